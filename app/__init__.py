@@ -1,0 +1,1 @@
+"""Simulink-style battery simulation and state estimation, on bdsim."""

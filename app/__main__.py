@@ -1,0 +1,3 @@
+from bdbattery.cli import main
+
+main()

@@ -1,0 +1,46 @@
+"""The command line: gathers the subcommands and turns errors into exit statuses."""
+
+import importlib
+import pkgutil
+import sys
+import warnings
+from typing import NoReturn
+
+import typer
+
+from bdbattery import commands
+from bdbattery.core.errors import BatteryWarning, InputError, RunError
+
+
+def application() -> typer.Typer:
+    app = typer.Typer(
+        help="Simulink-style battery simulation and state estimation, on bdsim.",
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(lambda: None)
+    for module in pkgutil.iter_modules(commands.__path__):
+        if not module.name.startswith("_"):
+            app.command(module.name)(importlib.import_module(f"{commands.__name__}.{module.name}").command)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", BatteryWarning)
+        warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+        try:
+            application()(arguments, prog_name="bdbattery")
+        except RunError as error:
+            _fail(str(error), status=1)
+        except InputError as error:
+            _fail(str(error), status=2)
+        except OSError as error:
+            _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), status=2)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    print(f"error: {message}", file=sys.stderr)
+    sys.exit(status)

@@ -1,0 +1,1 @@
+"""The bdsim block library."""

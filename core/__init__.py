@@ -1,0 +1,1 @@
+"""Cell model, estimator mathematics, fitting, profiles and log readers."""

@@ -1,0 +1,1 @@
+"""Protocols, drivers, the safety layer and instrument emulators."""
