@@ -5,6 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+_SHORTEST_GAP_S = 10.0
+_GAP_RATIO = 10.0
+_NEIGHBOURS = 5
+
 
 @dataclass(frozen=True, eq=False)
 class Log:
@@ -25,3 +29,27 @@ class Log:
 
     def __len__(self) -> int:
         return len(self.time_s)
+
+    def gaps(self) -> NDArray[np.bool_]:
+        """For each interval between two rows, whether logging stopped there.
+
+        A gap lasts over 10 s, and over ten times the usual interval on both sides of it. An interval
+        that is as long as the next or the one before is slow logging.
+        """
+        intervals = np.diff(self.time_s)
+        gaps = intervals > _SHORTEST_GAP_S
+        if not gaps.any():
+            return gaps
+        moving = intervals[intervals > 0]
+        if len(moving) == 1:
+            return np.zeros_like(gaps)
+        long = np.flatnonzero(moving > _SHORTEST_GAP_S)
+        padded = np.pad(moving, _NEIGHBOURS)
+        around = np.lib.stride_tricks.sliding_window_view(padded, 2 * _NEIGHBOURS + 1)[long]
+        before, after = around[:, :_NEIGHBOURS], around[:, _NEIGHBOURS + 1 :]
+        usual = np.maximum(np.median(before, axis=1), np.median(after, axis=1))
+        usual[usual == 0] = np.median(moving)
+        length = moving[long]
+        regular = np.isclose(before[:, -1], length, rtol=0.02) | np.isclose(after[:, 0], length, rtol=0.02)
+        gaps[np.flatnonzero(gaps)] = (length > _GAP_RATIO * usual) & ~regular
+        return gaps
