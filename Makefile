@@ -1,0 +1,44 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+DATA ?= ../shared/data
+
+# bdsim and mypy find only a strict editable install, which is a tree of links. A new file changes its
+# folder's time, so depending on the folders renews the links.
+FOLDERS := $(shell find app blocks core diagrams hardware -type d -not -name __pycache__)
+INSTALLED := $(VENV)/installed
+
+.PHONY: demo test lint cells
+
+demo: $(INSTALLED)
+	$(BIN)/bdbattery run --out out/demo
+
+test: $(INSTALLED)
+	$(BIN)/pytest -n auto --dist loadfile
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy -p bdbattery
+	$(BIN)/lint-imports
+
+$(INSTALLED): pyproject.toml $(FOLDERS)
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable '.[dev]' --config-settings editable_mode=strict
+	touch $@
+
+CALCE := CALCE, University of Maryland
+FIT = $(BIN)/bdbattery fit
+
+cells: $(INSTALLED)
+	$(FIT) $(foreach t,25,$(DATA)/panasonic_18650pf/$(t)C_Cycle[12].mat) --capacity 2.9 \
+		--credit "Data: P. Kollmeyer, University of Wisconsin-Madison, doi:10.17632/wykht8y7tg.1" \
+		-o out/cells/panasonic-18650pf.toml
+	$(FIT) $(DATA)/calce_inr18650_20r/25C_DST_80SOC.xls --capacity 2.0 \
+		--credit "Data: $(CALCE)" -o out/cells/calce-20r.toml
+	$(FIT) $(DATA)/calce_a123/20C_DST.csv --capacity 1.065 \
+		--credit "Data: $(CALCE)" -o out/cells/calce-a123.toml
+	$(FIT) $(foreach n,05122 05218 05344 05495 05708,$(DATA)/nasa_pcoe/B0005/$(n).csv) --ageing --cutoff 2.7 \
+		--capacity 2.0 --credit "Data: B. Saha and K. Goebel, NASA Ames Prognostics Data Repository" \
+		-o out/cells/nasa-b0005.toml
+	cp out/cells/*.toml core/cells/

@@ -1,0 +1,205 @@
+"""The cell file: what it may hold, and how it becomes a `Model`."""
+
+import os
+import re
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+import tomli_w
+from numpy.typing import NDArray
+from pydantic import BeforeValidator, Field, model_validator
+
+from bdbattery.core.builtin import CELLS, cell_names
+from bdbattery.core.errors import InputError, unknown
+from bdbattery.core.files import replacing
+from bdbattery.core.model import COLUMNS, MAX_PAIRS, Model
+from bdbattery.core.settings import FORMAT, Section, read_settings
+
+ROOM_TEMPERATURE_C = 25.0
+_POLYNOMIAL_POINTS = 1001
+
+
+def _table(value: Any) -> Any:
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError("its rows differ in length") from None
+    if array.dtype.kind not in "fi" or array.ndim > 2 or not array.size:
+        raise ValueError("should be a number, a list over SOC, or one such list for each temperature")
+    if not np.all(np.isfinite(array) & (array >= 0)):
+        raise ValueError("should be finite and not negative")
+    return array.tolist()
+
+
+Table = Annotated[float | list[float] | list[list[float]], BeforeValidator(_table)]
+
+
+def _must_rise(name: str, values: Any) -> None:
+    if (falls := np.flatnonzero(np.diff(values) <= 0)).size:
+        before, after = values[falls[0]], values[falls[0] + 1]
+        raise ValueError(f"{name} must rise throughout, but goes from {before:g} to {after:g}")
+
+
+def _must_be_soc(values: list[float]) -> None:
+    _must_rise("soc", values)
+    if values[0] < -0.5 or values[-1] > 1.5:
+        raise ValueError(f"soc runs from 0 to 1, not from {values[0]:g} to {values[-1]:g}")
+
+
+class Ocv(Section):
+    """A table, or the coefficients of a polynomial in SOC with the constant first."""
+
+    soc: list[float] | None = Field(None, min_length=2)
+    voltage_v: list[float] | None = None
+    polynomial: list[float] | None = Field(None, min_length=2)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.soc is None) != (self.voltage_v is None) or (self.soc is None) == (self.polynomial is None):
+            raise ValueError("give either soc and voltage_v, or polynomial")
+        soc, voltage = self.points()
+        if len(soc) != len(voltage):
+            raise ValueError(f"soc has {len(soc)} values and voltage_v has {len(voltage)}")
+        _must_be_soc(soc.tolist())
+        _must_rise("the open-circuit voltage", voltage)
+        return self
+
+    def points(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        if self.polynomial is None:
+            return np.array(self.soc), np.array(self.voltage_v)
+        soc = np.linspace(0, 1, _POLYNOMIAL_POINTS)
+        return soc, np.polynomial.Polynomial(self.polynomial)(soc)
+
+
+class Tables(Section):
+    """The circuit, and the error that the model left on the data it was fitted to."""
+
+    soc: list[float] = Field([0.5], min_length=1)
+    temperature_c: list[Annotated[float, Field(gt=-100, lt=200)]] = Field([ROOM_TEMPERATURE_C], min_length=1)
+    activation_energy_j_per_mol: float = Field(0.0, ge=0, le=2e5)
+    r0_ohm: Table
+    r1_ohm: Table | None = None
+    tau1_s: Table | None = None
+    r2_ohm: Table | None = None
+    tau2_s: Table | None = None
+    r3_ohm: Table | None = None
+    tau3_s: Table | None = None
+    hysteresis_v: Table = 0.0
+    hysteresis_rate: float = Field(0.0, ge=0)
+    error_v: Table = 0.01
+    slow_error_v: Table = 0.005
+    slow_error_tau_s: float = Field(300.0, gt=0)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _must_be_soc(self.soc)
+        _must_rise("temperature_c", self.temperature_c)
+        for j in range(1, MAX_PAIRS + 1):
+            if any((getattr(self, name) is None) == (j <= self.pairs) for name in (f"r{j}_ohm", f"tau{j}_s")):
+                raise ValueError("each RC pair needs both its resistance and its tau, numbered from 1")
+        self.stacked()
+        taus = [f"tau{j + 1}_s" for j in range(self.pairs)]
+        for name in ("r0_ohm", "error_v", *taus):
+            if self.grid(name).min() <= 0:
+                raise ValueError(f"{name} must be positive")
+        if np.any(np.diff([self.grid(name) for name in taus], axis=0) < 0):
+            raise ValueError("the RC pairs go fastest first, so each tau is at least the one before")
+        if self.grid("hysteresis_v").any() and not self.hysteresis_rate:
+            raise ValueError("hysteresis_v needs a hysteresis_rate")
+        return self
+
+    @property
+    def pairs(self) -> int:
+        return sum(tau is not None for tau in (self.tau1_s, self.tau2_s, self.tau3_s))
+
+    def grid(self, name: str) -> NDArray[np.float64]:
+        """One quantity, by temperature and SOC."""
+        shape = (len(self.temperature_c), len(self.soc))
+        given = getattr(self, name)
+        values = np.array(float(name.startswith("tau")) if given is None else given)
+        if values.shape != shape[2 - values.ndim :]:
+            raise ValueError(
+                f"{name} has {' by '.join(map(str, values.shape))} values, "
+                f"but temperature_c has {shape[0]} and soc has {shape[1]}"
+            )
+        return np.broadcast_to(values, shape)
+
+    def stacked(self) -> NDArray[np.float64]:
+        return np.stack([self.grid(name) for name in COLUMNS], axis=-1)
+
+
+class Cell(Section):
+    """A cell's model, as its file holds it. `modes` are the same cell at other ages."""
+
+    name: str = "cell"
+    credit: str = ""
+    command: str = ""
+    capacity_ah: float = Field(gt=0)
+    rated_capacity_ah: float | None = Field(None, gt=0)
+    coulombic_efficiency: float = Field(1.0, gt=0, le=1)
+    min_voltage_v: float = Field(gt=0)
+    max_voltage_v: float = Field(gt=0)
+    ocv: Ocv
+    circuit: Tables
+    modes: list["Cell"] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.min_voltage_v >= self.max_voltage_v:
+            raise ValueError("min_voltage_v must be below max_voltage_v")
+        return self
+
+    @property
+    def pairs(self) -> int:
+        return self.circuit.pairs
+
+    @property
+    def model(self) -> Model:
+        circuit = self.circuit
+        ocv_soc, ocv_v = self.ocv.points()
+        return Model(
+            capacity_ah=self.capacity_ah,
+            coulombic_efficiency=self.coulombic_efficiency,
+            pairs=self.pairs,
+            hysteresis_rate=circuit.hysteresis_rate,
+            activation_energy_j_per_mol=circuit.activation_energy_j_per_mol,
+            usual_temperature_c=min(circuit.temperature_c, key=lambda t: abs(t - ROOM_TEMPERATURE_C)),
+            slow_error_tau_s=circuit.slow_error_tau_s,
+            ocv_soc=ocv_soc,
+            ocv_v=ocv_v,
+            soc=circuit.soc,
+            temperature_c=circuit.temperature_c,
+            table=circuit.stacked(),
+        )
+
+    def changed(self, **values: Any) -> "Cell":
+        """A copy with some keys replaced, at the top level or in `[circuit]`."""
+        file = self.model_dump(exclude_defaults=True)
+        for key, value in values.items():
+            (file["circuit"] if key in Tables.model_fields else file)[key] = value
+        return Cell.checked(file, self.name)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        text = tomli_w.dumps({"format": FORMAT, **self.model_dump(exclude_defaults=True)})
+        # One row of numbers a line keeps a table readable.
+        text = re.sub(
+            r"\[\n((?: +[-+.e\d]+,\n)+) *\]", lambda row: f"[{' '.join(row[1].split())[:-1]}]", text
+        )
+        with replacing(path) as draft:
+            draft.write_text(text, encoding="utf-8")
+
+
+CellLike = Cell | str | os.PathLike[str]
+
+
+def load_cell(cell: CellLike) -> Cell:
+    """A built-in cell by name, or a cell file by path."""
+    if isinstance(cell, Cell):
+        return cell
+    if not isinstance(cell, str | os.PathLike):
+        raise InputError(f"a cell is a built-in name or the path of a cell file, not {cell!r}")
+    path = CELLS / f"{cell}.toml" if cell in cell_names() else Path(cell)
+    if not path.exists() and not path.suffix and len(path.parts) <= 1:
+        raise unknown("cell", str(cell), cell_names())
+    return read_settings(path, Cell)

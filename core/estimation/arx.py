@@ -1,0 +1,102 @@
+"""The circuit as a linear regression, and the way back from its coefficients.
+
+The overpotential y and the current I each pass through a chain of n first-order low-pass stages,
+G_j = g_j / (d + g_j) with d = z - 1. With y_j and I_j the outputs of stage j,
+
+    y = alpha_1 y_1 + ... + alpha_n y_n + R0 I + beta_1 I_1 + ... + beta_n I_n
+
+holds exactly for n RC pairs. With every g_j = 1 the stages are plain delays, and this is the textbook
+difference equation, which real noise defeats. Slower stages filter that noise out of both sides alike.
+theta is [alpha_1..n, R0, beta_1..n], and may have more elements after those.
+"""
+
+import math
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from bdbattery.core.model import MAX_PAIRS
+from bdbattery.core.native import Vector, jit, scratch
+
+_TERMS = MAX_PAIRS + 1
+
+
+def stage_gains(time_constants_s: Vector, dt: float) -> Vector:
+    """A time constant of zero gives a plain delay."""
+    with np.errstate(divide="ignore"):
+        return -np.expm1(-dt / np.asarray(time_constants_s, dtype=float))
+
+
+def to_theta(circuit: Vector, gains: Vector, dt: float) -> Vector:
+    """The coefficients for the first `len(gains)` pairs of a `circuit` signal."""
+    n = len(gains)
+    r0, resistances, rates = circuit[0], circuit[1::2][:n], stage_gains(circuit[2::2][:n], dt)
+
+    def monic(roots: Vector) -> Polynomial:
+        return Polynomial.fromroots(-roots) if len(roots) else Polynomial([1.0])
+
+    A = monic(rates)
+    B = r0 * A + sum(resistances[j] * rates[j] * monic(np.delete(rates, j)) for j in range(n))
+
+    def in_stages(numerator: Polynomial) -> list[float]:
+        weights = []
+        for j in range(n):
+            quotient, numerator = divmod(numerator.cutdeg(n - 1 - j), monic(gains[j + 1 :]))
+            weights.append(quotient.coef[0] / np.prod(gains[: j + 1]))
+        return weights
+
+    F = monic(gains)
+    return np.array([*in_stages(F - A), r0, *in_stages(B - r0 * F)])
+
+
+@jit
+def push(stages: Vector, gains: Vector, value: float) -> None:
+    """Advance a chain of stages by one sample."""
+    for j in range(len(gains)):
+        stages[j], value = stages[j] + gains[j] * (value - stages[j]), stages[j]
+
+
+@jit
+def to_circuit(theta: Vector, gains: Vector, dt: float, circuit: Vector) -> bool:
+    """Write the circuit that theta stands for, and say if it is one: real decays and positive resistances."""
+    n = len(gains)
+    # Horner's scheme for A(d) and B(d), lowest power first.
+    A, B, rates = scratch(_TERMS), scratch(_TERMS), scratch(MAX_PAIRS)
+    A[0], B[0], through = 1.0, theta[n], 1.0
+    for j in range(n):
+        for i in range(j + 1, -1, -1):
+            A[i] = gains[j] * A[i] + (A[i - 1] if i else 0.0)
+            B[i] = gains[j] * B[i] + (B[i - 1] if i else 0.0)
+        through *= gains[j]
+        A[0] -= theta[j] * through
+        B[0] += theta[n + 1 + j] * through
+    _negated_roots(A, n, rates)
+    circuit[0] = theta[n]
+    physical = theta[n] > 0
+    for j in range(n):
+        if not 0 < rates[j] < 1:
+            return False
+        residue = 0.0
+        for i in range(n, -1, -1):
+            residue = B[i] - rates[j] * residue
+        for i in range(n):
+            if i != j:
+                residue /= rates[i] - rates[j]
+        circuit[1 + 2 * j], circuit[2 + 2 * j] = residue / rates[j], -dt / math.log1p(-rates[j])
+        physical &= 0 < circuit[1 + 2 * j] < math.inf
+    return physical
+
+
+@jit
+def _negated_roots(A: Vector, n: int, rates: Vector) -> None:
+    """Minus the roots of a monic polynomial, largest first. Complex roots come out as NaN."""
+    if n == 1:
+        rates[0] = A[0]
+    elif n == 2:
+        rates[0] = (A[1] + np.sqrt(A[1] ** 2 - 4 * A[0])) / 2
+        rates[1] = A[0] / rates[0]
+    elif n == 3:
+        radius = np.sqrt(A[2] ** 2 - 3 * A[1]) / 3
+        angle = np.arccos((2 * A[2] ** 3 - 9 * A[2] * A[1] + 27 * A[0]) / (54 * radius**3))
+        for j in range(3):
+            rates[j] = A[2] / 3 + 2 * radius * math.cos((angle - 2 * math.pi * j) / 3)

@@ -1,0 +1,74 @@
+"""The extended Kalman filter, and Xia's adaptive form of it."""
+
+from bdbattery.core.estimation.filter import (
+    STATES,
+    FilterInputs,
+    FilterOutputs,
+    FilterSettings,
+    FilterState,
+    begin,
+    finish,
+    measurement_variance,
+)
+from bdbattery.core.estimation.matrices import correct, project
+from bdbattery.core.model import Model, ocv_and_slope
+from bdbattery.core.native import Matrix, Vector, jit, scratch
+
+
+@jit
+def linearise(model: Model, x: Vector, P: Matrix, Pxy: Vector) -> float:
+    """With H = [dOCV/dSOC, 1, ...], write P H' into `Pxy` and return H P H'."""
+    H = scratch(STATES)
+    for i in range(len(x)):
+        H[i] = 1.0 if i else ocv_and_slope(model, x[0])[1]
+    return project(P, H, Pxy)
+
+
+@jit
+def ekf(u: FilterInputs, s: FilterState, p: FilterSettings, y: FilterOutputs) -> None:
+    circuit = begin(u, s, p, y)
+    if y.sample_used:
+        Pxy = scratch(STATES)
+        S = linearise(p.model, s.x, s.P, Pxy) + measurement_variance(p, circuit)
+        correct(s.x, s.P, Pxy, S, u.voltage - y.voltage_model)
+    finish(u, s, p, y, circuit)
+
+
+class AdaptiveState(FilterState):
+    count: int
+    squares: Vector
+    """A ring of running totals of the squared innovation; a window's sum is the difference of two."""
+
+
+class AdaptiveOutputs(FilterOutputs):
+    voltage_noise: float
+
+
+@jit
+def windowed_power(s: AdaptiveState, innovation: float) -> float:
+    """The mean squared innovation over the window."""
+    size = len(s.squares)
+    total = s.squares[s.count % size] + innovation**2
+    s.count += 1
+    s.squares[s.count % size] = total
+    window = min(s.count, size - 1)
+    return (total - s.squares[(s.count - window) % size]) / window
+
+
+@jit
+def aekf(u: FilterInputs, s: AdaptiveState, p: FilterSettings, y: AdaptiveOutputs) -> None:
+    circuit = begin(u, s, p, y)
+    y.voltage_noise = circuit.error_v
+    Pxy, Q_scale = scratch(STATES), 0.0
+    if y.sample_used:
+        innovation = u.voltage - y.voltage_model
+        power = windowed_power(s, innovation)
+        explained = linearise(p.model, s.x, s.P, Pxy)
+        y.voltage_noise = max(power - explained, (circuit.error_v / 4) ** 2) ** 0.5
+        S = explained + measurement_variance(p, circuit) * (y.voltage_noise / circuit.error_v) ** 2
+        correct(s.x, s.P, Pxy, S, innovation)
+        Q_scale = min(power, S) / S**2
+    finish(u, s, p, y, circuit)
+    for i in range(len(s.x)):
+        for j in range(len(s.x)):
+            s.P[i, j] += Q_scale * Pxy[i] * Pxy[j]  # K H K'

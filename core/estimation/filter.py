@@ -1,0 +1,188 @@
+"""What the SOC filters share: their ports, the state x = [SOC, U1, ...], and its prediction.
+
+Each sample a filter calls `begin`, corrects x and P in its own way if the sample is `usable`, and calls
+`finish`, which reports the estimate and predicts the next sample's.
+"""
+
+import math
+
+import numpy as np
+
+from bdbattery.core.model import (
+    CIRCUIT,
+    MAX_PAIRS,
+    Circuit,
+    Model,
+    circuit_at,
+    first_hysteresis,
+    hysteresis_step,
+    ocv_and_slope,
+    rc_step,
+    soc_change,
+    soc_from_voltage,
+    with_signal,
+)
+from bdbattery.core.native import Matrix, Struct, Vector, jit, scratch
+
+STATES = 1 + MAX_PAIRS
+SOC_MARGIN = 0.1
+"""How far beyond 0 and 1 the state may go, as a cell does that holds more than its file says."""
+_HOLD_S = 5.0
+_UNKNOWN_C_RATE = 0.5
+_DOUBT_S = 20.0
+
+
+class Measurements(Struct):
+    current: float
+    voltage: float
+    temperature: float = math.nan
+
+
+class FilterInputs(Measurements):
+    circuit: Vector = np.full(len(CIRCUIT), math.nan)
+    capacity: float = math.nan
+
+
+class Ammeter(Struct):
+    """Stands in for a missing current."""
+
+    last_a: float
+    missing_s: float
+
+
+class FilterState(Struct):
+    started: bool
+    x: Vector
+    P: Matrix
+    hysteresis_v: float
+    mean_innovation_v: float
+    ammeter: Ammeter
+
+
+class FilterSettings(Struct):
+    dt: float
+    soc0: float
+    capacity_ah: float
+    soc_noise_per_root_h: float
+    rc_noise_v_per_root_h: float
+    voltage_noise_v: float
+    model: Model
+
+
+class Estimate(Struct):
+    soc: float
+    soc_std: float
+    voltage_model: float
+    sample_used: bool
+    soc_clamped: bool
+    soc_reopened: bool
+
+
+class FilterOutputs(Estimate):
+    polarisation: float
+    """The sum of the RC voltages and the hysteresis."""
+
+
+@jit
+def usable(u: Measurements) -> bool:
+    return math.isfinite(u.current) and math.isfinite(u.voltage)
+
+
+@jit
+def read_current(ammeter: Ammeter, current: float, dt: float) -> tuple[float, float]:
+    """The current to count, and the SOC variance that not knowing it adds.
+
+    A missing current is the last one for a few seconds, and then zero.
+    """
+    if math.isfinite(current):
+        ammeter.last_a, ammeter.missing_s = current, 0.0
+        return current, 0.0
+    before = ammeter.missing_s
+    ammeter.missing_s += dt
+    growth = (_UNKNOWN_C_RATE / 3600) ** 2 * (min(ammeter.missing_s, 3600.0) ** 2 - min(before, 3600.0) ** 2)
+    return (ammeter.last_a if ammeter.missing_s <= _HOLD_S else 0.0), growth
+
+
+@jit
+def first_soc(model: Model, guess: float, u: Measurements) -> float:
+    """The user's guess; without one, what the voltage says; without that, NaN."""
+    if math.isnan(guess) and usable(u):
+        return soc_from_voltage(model, u.current, u.voltage, u.temperature)
+    return guess
+
+
+@jit
+def report_soc(y: Estimate, soc: float, variance: float) -> None:
+    y.soc = min(max(soc, 0.0), 1.0)
+    y.soc_clamped = y.soc != soc
+    y.soc_std = math.sqrt(variance)
+
+
+@jit
+def polarisation(s: FilterState, x: Vector) -> float:
+    total = s.hysteresis_v
+    for j in range(1, len(s.x)):
+        total += x[j]
+    return total
+
+
+@jit
+def observe(s: FilterState, model: Model, circuit: Circuit, x: Vector, current: float) -> tuple[float, float]:
+    """The terminal voltage in state `x`, and its slope over SOC."""
+    open_circuit, slope = ocv_and_slope(model, x[0])
+    return open_circuit + polarisation(s, x) + circuit.r0_ohm * current, slope
+
+
+@jit
+def begin(u: FilterInputs, s: FilterState, p: FilterSettings, y: FilterOutputs) -> Circuit:
+    """Start on the first sample, predict the voltage, and return the circuit to use."""
+    if not s.started:
+        soc = first_soc(p.model, p.soc0, u)
+        s.started = not math.isnan(soc)
+        s.x[0] = soc if s.started else 0.5
+        s.hysteresis_v = first_hysteresis(circuit_at(p.model, s.x[0], u.temperature), s.x[0])
+    circuit = with_signal(circuit_at(p.model, s.x[0], u.temperature), u.circuit)
+    current = u.current if math.isfinite(u.current) else s.ammeter.last_a
+    y.voltage_model, slope = observe(s, p.model, circuit, s.x, current)
+    y.sample_used = usable(u)
+    y.soc_reopened = False
+    if y.sample_used:
+        # A filter that is sure of a wrong SOC would take hours to give it up.
+        s.mean_innovation_v += min(p.dt / _DOUBT_S, 0.2) * (u.voltage - y.voltage_model - s.mean_innovation_v)
+        if abs(s.mean_innovation_v) > 5 * max(circuit.error_v, 0.005) + 3 * slope * math.sqrt(s.P[0, 0]):
+            s.P[0, 0] += min(abs(s.mean_innovation_v) / slope, 0.3) ** 2
+            s.mean_innovation_v, y.soc_reopened = 0.0, True
+    return circuit
+
+
+@jit
+def measurement_variance(p: FilterSettings, circuit: Circuit) -> float:
+    """R. By default it is the white noise that averages away as slowly as the model's own error does."""
+    if not math.isnan(p.voltage_noise_v):
+        return p.voltage_noise_v**2
+    return circuit.error_v**2 + circuit.slow_error_v**2 * 2 * p.model.slow_error_tau_s / p.dt
+
+
+@jit
+def finish(u: FilterInputs, s: FilterState, p: FilterSettings, y: FilterOutputs, circuit: Circuit) -> None:
+    """Report the estimate, then x = A x + B I and P = A P A' + Q. The state equation is linear."""
+    x, P = s.x, s.P
+    x[0] = min(max(x[0], -SOC_MARGIN), 1 + SOC_MARGIN)
+    report_soc(y, x[0], P[0, 0])
+    y.polarisation = polarisation(s, x)
+
+    current, unknown_variance = read_current(s.ammeter, u.current, p.dt)
+    moved = soc_change(p.model, current, p.dt, u.capacity if u.capacity > 0 else p.capacity_ah)
+    A = scratch(STATES)
+    A[0] = 1.0
+    x[0] += moved
+    for j in range(1, len(x)):
+        A[j], b = rc_step(circuit, j - 1, p.dt)
+        x[j] = A[j] * x[j] + b * current
+    a, b = hysteresis_step(p.model, circuit, moved)
+    s.hysteresis_v = a * s.hysteresis_v + b
+    for i in range(len(x)):
+        for j in range(len(x)):
+            P[i, j] *= A[i] * A[j]
+        P[i, i] += (p.rc_noise_v_per_root_h if i else p.soc_noise_per_root_h) ** 2 * p.dt / 3600
+    P[0, 0] += unknown_variance

@@ -1,0 +1,59 @@
+"""Linear algebra on small matrices, in place and with no allocation."""
+
+import math
+
+from bdbattery.core.native import Matrix, Vector, jit, scratch
+
+MAX_STATES = 12
+MAX_ELEMENTS = MAX_STATES**2
+
+
+@jit
+def dot(a: Vector, b: Vector) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@jit
+def project(P: Matrix, H: Vector, PH: Vector) -> float:
+    """Write P H' into `PH`, and return H P H'."""
+    variance = 0.0
+    for i in range(len(P)):
+        total = 0.0
+        for j in range(len(P)):
+            total += P[i, j] * H[j]
+        PH[i] = total
+        variance += H[i] * total
+    return variance
+
+
+@jit
+def correct(x: Vector, P: Matrix, Pxy: Vector, S: float, innovation: float) -> None:
+    """The Kalman update for one measurement whose covariance with x is `Pxy` and whose variance is S.
+
+    P is updated in Joseph form, multiplied out: it stays symmetric, and an error in K enters only squared.
+    """
+    K = scratch(MAX_STATES)
+    for i in range(len(x)):
+        K[i] = Pxy[i] / S
+        x[i] += K[i] * innovation
+        for j in range(i + 1):
+            P[i, j] += K[i] * K[j] * S - K[i] * Pxy[j] - Pxy[i] * K[j]
+            P[j, i] = P[i, j]
+        P[i, i] = max(P[i, i], 0.0)
+
+
+@jit
+def cholesky(P: Matrix, roots: Vector) -> None:
+    """Write the columns of L, where L L' = P, one after another into zeroed `roots`. P may be singular."""
+    n = len(P)
+    for j in range(n):
+        for i in range(j, n):
+            rest = P[i, j]
+            for k in range(j):
+                rest -= roots[k * n + i] * roots[k * n + j]
+            if i == j and rest <= 1e-14 * P[j, j]:
+                break
+            roots[j * n + i] = math.sqrt(rest) if i == j else rest / roots[j * n + j]

@@ -1,0 +1,160 @@
+"""With its time constants fixed, the model is linear in its tables. This finds those tables."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg, optimize
+
+from bdbattery.core.fitting.tracks import Track
+from bdbattery.core.model import arrhenius, blend
+from bdbattery.core.native import Matrix, Struct, Vector, jit
+
+_LEAST_SLOPE_V = 0.005
+_USUAL_OHM_AH = 0.05
+_LEAST_OHM_AH = 1e-4
+OCV_SMOOTHING = 0.3
+SOC_SMOOTHING = 1.0
+TEMPERATURE_SMOOTHING = 1.0
+HYSTERESIS_SMOOTHING = 10.0
+
+
+class Shape(Struct):
+    """All of the model but the values in its tables."""
+
+    capacity_ah: float
+    activation_energy_j_per_mol: float
+    hysteresis_rate: float
+    usual_temperature_c: float
+    tau_s: Vector
+    ocv_soc: Vector
+    soc: Vector
+    temperature_c: Vector
+
+
+@dataclass(frozen=True)
+class Values:
+    ocv_v: Vector
+    resistance_ohm: NDArray[np.float64]
+    """By R0 and each pair, then temperature, then SOC."""
+    hysteresis_v: Vector
+
+
+@jit
+def _design(
+    shape: Shape, soc: Vector, current: Vector, celsius: Vector, dt: float, wanted: NDArray[np.int64]
+) -> Matrix:
+    """At the samples `wanted`, the voltage that a 1 in each entry of each table would give."""
+    knots, cells = len(shape.soc), len(shape.soc) * len(shape.temperature_c)
+    first_r0 = len(shape.ocv_soc)
+    first_h = first_r0 + cells * (1 + len(shape.tau_s))
+    design = np.zeros((len(wanted), first_h + knots))
+    response = np.zeros(first_h + knots)
+    drive = response[first_r0 : first_r0 + cells]
+    response[first_h + knots - 1] = 1.0 if soc[0] > 0.995 and shape.hysteresis_rate > 0 else 0.0
+    row = 0
+    for k in range(wanted[-1] + 1):
+        lower, upper, fuller = blend(shape.soc, soc[k])
+        temperature = shape.usual_temperature_c if np.isnan(celsius[k]) else celsius[k]
+        cold, warm, warmer = blend(shape.temperature_c, temperature)
+        for c in range(cells):
+            drive[c] = 0.0
+        for node, weight in ((cold, 1 - warmer), (warm, warmer)):
+            factor = arrhenius(shape.activation_energy_j_per_mol, temperature, shape.temperature_c[node])
+            drive[node * knots + lower] += weight * factor * (1 - fuller) * current[k]
+            drive[node * knots + upper] += weight * factor * fuller * current[k]
+        if k == wanted[row]:
+            for c in range(first_r0, len(response)):
+                design[row, c] = response[c]
+            below, above, share = blend(shape.ocv_soc, soc[k])
+            design[row, below], design[row, above] = 1 - share, share
+            row += 1
+        for j in range(len(shape.tau_s)):
+            rate, first = -np.expm1(-dt / shape.tau_s[j]), first_r0 + (j + 1) * cells
+            for c in range(cells):
+                # Decay must not reach the subnormal numbers, which are very slow.
+                value = response[first + c] + rate * (drive[c] - response[first + c])
+                response[first + c] = value if abs(value) > 1e-30 else 0.0
+        rate = -np.expm1(-shape.hysteresis_rate * abs(current[k]) * dt / (3600 * shape.capacity_ah))
+        for c in range(first_h, len(response)):
+            response[c] *= 1 - rate
+        response[first_h + lower] += rate * np.sign(current[k]) * (1 - fuller)
+        response[first_h + upper] += rate * np.sign(current[k]) * fuller
+    return design
+
+
+class Regression:
+    """Some of the samples of some tracks, each with a weight."""
+
+    def __init__(self, tracks: Sequence[Track], most_rows: int) -> None:
+        usable = [np.flatnonzero(track.measured) for track in tracks]
+        self.share = min(1.0, most_rows / sum(len(rows) for rows in usable))
+        # A regular stride could fall in step with a periodic load.
+        random = np.random.default_rng(0)
+        self.rows = [
+            np.sort(random.choice(r, max(1, round(self.share * len(r))), replace=False)) for r in usable
+        ]
+        self._inputs = [(t.soc, t.current_a, t.temperature_c, t.rows.dt) for t in tracks]
+        self._voltage = self.pick([track.rows.voltage_v for track in tracks])
+        self.weights = np.ones(len(self._voltage))
+
+    def pick(self, series: Sequence[Vector]) -> Vector:
+        return np.concatenate([values[rows] for values, rows in zip(series, self.rows, strict=True)])
+
+    def solve(self, shape: Shape) -> tuple[Values, Vector]:
+        """The best smooth tables with a rising OCV and positive resistances, and the weighted residuals."""
+        design = np.vstack(
+            [_design(shape, *each, rows) for each, rows in zip(self._inputs, self.rows, strict=True)]
+        )
+        scale = np.sqrt(self.weights / self.share)
+        design *= scale[:, None]
+        target = scale * self._voltage
+        penalty, usual, least = _prior(shape)
+
+        # The unknowns are the steps of the OCV and the excess of the rest, so that each bound is zero.
+        points = len(shape.ocv_soc)
+        summed = linalg.block_diag(np.tril(np.ones((points, points))), np.eye(len(least) - points))
+        gram = design.T @ design + penalty.T @ penalty
+        moment = design.T @ target + penalty.T @ (penalty @ usual) - gram @ least
+        gram = summed.T @ gram @ summed
+        root = linalg.cholesky(gram + np.diag(1e-12 * gram.diagonal() + 1e-12))
+        excess = optimize.nnls(
+            root, linalg.solve_triangular(root, summed.T @ moment, trans="T"), maxiter=10**5
+        )[0]
+        theta = least + summed @ excess
+
+        ocv, resistance, hysteresis = np.split(theta, [points, -len(shape.soc)])
+        values = Values(ocv, resistance.reshape(-1, len(shape.temperature_c), len(shape.soc)), hysteresis)
+        return values, np.concatenate([target - design @ theta, penalty @ (usual - theta)])
+
+
+def _prior(shape: Shape) -> tuple[Matrix, Vector, Vector]:
+    """What decides a value that the data leave open: a penalty, the values it favours, and lower bounds."""
+    knots, nodes, tables = len(shape.soc), len(shape.temperature_c), 1 + len(shape.tau_s)
+    widths = np.diff(shape.ocv_soc)
+    bends = np.diff(np.diff(np.eye(len(widths) + 1), axis=0) / widths[:, None], axis=0) * widths[1:, None]
+
+    # Between temperatures, resistances are compared as they would be at the usual one.
+    warmth = [
+        arrhenius(shape.activation_energy_j_per_mol, shape.usual_temperature_c, t)
+        for t in shape.temperature_c
+    ]
+    steps, carried = np.diff(np.eye(knots), axis=0), np.diag(warmth)
+    smooth = shape.capacity_ah * np.vstack(
+        [
+            SOC_SMOOTHING * np.kron(carried, steps),
+            TEMPERATURE_SMOOTHING * np.kron(np.diff(carried, axis=0), np.eye(knots)),
+            0.02 * np.kron(carried, np.eye(knots)),
+        ]
+    )
+    hysteresis = np.vstack([HYSTERESIS_SMOOTHING * steps, 0.1 * np.eye(knots)])
+    penalty = linalg.block_diag(OCV_SMOOTHING * bends, *[smooth] * tables, hysteresis)
+
+    ohms = np.tile(np.repeat(1 / np.array(warmth), knots), tables) / shape.capacity_ah
+    first = np.arange(len(ohms)) < nodes * knots
+    usual = np.concatenate(
+        [0 * shape.ocv_soc, _USUAL_OHM_AH * ohms * np.where(first, 1, 0.3), np.zeros(knots)]
+    )
+    rising = _LEAST_SLOPE_V * (shape.ocv_soc - shape.ocv_soc[0])
+    return penalty, usual, np.concatenate([rising, _LEAST_OHM_AH * ohms, np.zeros(knots)])

@@ -1,0 +1,48 @@
+"""What a fitted model gets wrong, by temperature and SOC. The filters take their noise from this."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from bdbattery.core.cell import Cell
+from bdbattery.core.fitting.tracks import Track
+from bdbattery.core.native import Matrix, Vector
+
+_SLOW_S = 300.0
+_LEAST_ERROR_V = 0.001
+
+
+def error_tables(cell: Cell, tracks: Sequence[Track], errors: Sequence[Vector]) -> dict[str, Any]:
+    """The RMS of the free-running error, and of the part of it that lasts for minutes."""
+    model = cell.model
+    shape = (len(model.temperature_c), len(model.soc))
+    count, power, slow_power = np.zeros(shape), np.zeros(shape), np.zeros(shape)
+    for track, error in zip(tracks, errors, strict=True):
+        known = np.isfinite(error)
+        error, width = np.nan_to_num(error), max(1, round(_SLOW_S / track.rows.dt))
+        slow = (
+            ndimage.uniform_filter1d(error, width)[known]
+            / ndimage.uniform_filter1d(1.0 * known, width)[known]
+        )
+        temperature = np.nan_to_num(track.temperature_c[known], nan=model.usual_temperature_c)
+        by_temperature, by_soc = _hats(model.temperature_c, temperature), _hats(model.soc, track.soc[known])
+        # Hours of rest at one SOC say little about the error under load.
+        by_temperature *= np.where(np.abs(track.current_a[known]) > cell.capacity_ah / 100, 1.0, 0.1)
+        count += by_temperature @ by_soc.T
+        power += by_temperature * error[known] ** 2 @ by_soc.T
+        slow_power += by_temperature * slow**2 @ by_soc.T
+
+    def table(total: Matrix) -> Matrix:
+        # An entry with next to no data takes the worst that its temperature saw.
+        mean = total / np.maximum(count, 1e-9)
+        mean = np.where(count > 1, mean, mean.max(axis=1, keepdims=True))
+        return np.hypot(np.sqrt(mean), _LEAST_ERROR_V)
+
+    return {"error_v": table(power), "slow_error_v": table(slow_power)}
+
+
+def _hats(knots: Vector, values: Vector) -> Matrix:
+    """The share of each value that linear interpolation gives to each knot."""
+    return np.array([np.interp(values, knots, unit) for unit in np.eye(len(knots))])

@@ -1,0 +1,172 @@
+"""The equivalent circuit, as every kernel evaluates it.
+
+    V[k]     = OCV(soc[k]) + h[k] + R0 I[k] + sum of U_j[k]
+    U_j[k+1] = a_j U_j[k] + R_j (1 - a_j) I[k],    a_j = exp(-dt / tau_j)
+    soc[k+1] = soc[k] + efficiency I[k] dt / (3600 capacity)
+
+This is exact for a current that is held over each sample.
+"""
+
+import math
+from typing import NamedTuple
+
+from bdbattery.core.native import Cube, Struct, Vector, jit, scratch
+
+MAX_PAIRS = 3
+CIRCUIT = ("r0_ohm", "r1_ohm", "tau1_s", "r2_ohm", "tau2_s", "r3_ohm", "tau3_s")
+"""The elements of a `circuit` signal. A pair that the circuit lacks has no resistance."""
+COLUMNS = (*CIRCUIT, "hysteresis_v", "error_v", "slow_error_v")
+_COLUMN_COUNT = len(COLUMNS)
+_GAS_CONSTANT = 8.314462618
+_ZERO_CELSIUS_K = 273.15
+
+
+class Model(Struct):
+    """A cell's numbers. `table` is indexed by temperature, SOC and `COLUMNS`."""
+
+    capacity_ah: float
+    coulombic_efficiency: float
+    pairs: int
+    hysteresis_rate: float
+    activation_energy_j_per_mol: float
+    usual_temperature_c: float
+    slow_error_tau_s: float
+    ocv_soc: Vector
+    ocv_v: Vector
+    soc: Vector
+    temperature_c: Vector
+    table: Cube
+
+
+class Circuit(NamedTuple):
+    """The model at one SOC and temperature."""
+
+    r0_ohm: float
+    r_ohm: tuple[float, float, float]
+    tau_s: tuple[float, float, float]
+    hysteresis_v: float
+    error_v: float
+    slow_error_v: float
+
+
+@jit
+def segment(knots: Vector, x: float) -> int:
+    """The index of the interval that holds `x`, or of the end interval nearest to it."""
+    low, high = 0, len(knots) - 1
+    while high - low > 1:
+        middle = (low + high) >> 1
+        if x >= knots[middle]:
+            low = middle
+        else:
+            high = middle
+    return low
+
+
+@jit
+def blend(knots: Vector, x: float) -> tuple[int, int, float]:
+    """The knots on either side of `x` and the weight of the upper one. Beyond the ends, the end knot."""
+    if len(knots) == 1:
+        return 0, 0, 0.0
+    i = segment(knots, x)
+    return i, i + 1, min(max((x - knots[i]) / (knots[i + 1] - knots[i]), 0.0), 1.0)
+
+
+@jit
+def ocv_and_slope(model: Model, soc: float) -> tuple[float, float]:
+    """The open-circuit voltage and its slope over SOC. The end segments continue beyond the table."""
+    i = segment(model.ocv_soc, soc)
+    slope = (model.ocv_v[i + 1] - model.ocv_v[i]) / (model.ocv_soc[i + 1] - model.ocv_soc[i])
+    return model.ocv_v[i] + slope * (soc - model.ocv_soc[i]), slope
+
+
+@jit
+def ocv(model: Model, soc: float) -> float:
+    return ocv_and_slope(model, soc)[0]
+
+
+@jit
+def soc_at_ocv(model: Model, voltage: float) -> float:
+    i = segment(model.ocv_v, voltage)
+    fraction = (voltage - model.ocv_v[i]) / (model.ocv_v[i + 1] - model.ocv_v[i])
+    return model.ocv_soc[i] + fraction * (model.ocv_soc[i + 1] - model.ocv_soc[i])
+
+
+@jit
+def arrhenius(energy_j_per_mol: float, temperature_c: float, reference_c: float) -> float:
+    """The factor by which a resistance at `reference_c` changes at `temperature_c`."""
+    if temperature_c == reference_c:
+        return 1.0
+    coldness = 1 / (temperature_c + _ZERO_CELSIUS_K) - 1 / (reference_c + _ZERO_CELSIUS_K)
+    return math.exp(energy_j_per_mol / _GAS_CONSTANT * coldness)
+
+
+@jit
+def circuit_at(model: Model, soc: float, temperature_c: float) -> Circuit:
+    """Look the circuit up. A temperature that no cell can have, such as NaN, means the usual one."""
+    if not -100 < temperature_c < 200:
+        temperature_c = model.usual_temperature_c
+    table, v = model.table, scratch(_COLUMN_COUNT)
+    lower, upper, fuller = blend(model.soc, soc)
+    cold, warm, warmer = blend(model.temperature_c, temperature_c)
+    for row in range(cold, warm + 1):
+        weight = 1 - warmer if row == cold else warmer
+        if weight > 0:
+            factor = arrhenius(model.activation_energy_j_per_mol, temperature_c, model.temperature_c[row])
+            for c in range(_COLUMN_COUNT):
+                value = table[row, lower, c] + fuller * (table[row, upper, c] - table[row, lower, c])
+                v[c] += weight * value * (factor if c == 0 or c == 1 or c == 3 or c == 5 else 1.0)
+    return Circuit(v[0], (v[1], v[3], v[5]), (v[2], v[4], v[6]), v[7], v[8], v[9])
+
+
+@jit
+def with_signal(circuit: Circuit, signal: Vector) -> Circuit:
+    """`circuit`, with the resistances and time constants of a `circuit` signal if that has any."""
+    if not signal[0] > 0:
+        return circuit
+    r, tau = (signal[1], signal[3], signal[5]), (signal[2], signal[4], signal[6])
+    return Circuit(signal[0], r, tau, circuit.hysteresis_v, circuit.error_v, circuit.slow_error_v)
+
+
+@jit
+def write_signal(circuit: Circuit, signal: Vector) -> None:
+    signal[0] = circuit.r0_ohm
+    for j in range(MAX_PAIRS):
+        signal[1 + 2 * j], signal[2 + 2 * j] = circuit.r_ohm[j], circuit.tau_s[j]
+
+
+@jit
+def soc_change(model: Model, current: float, dt: float, capacity_ah: float) -> float:
+    """Coulombic efficiency acts while charging."""
+    return (model.coulombic_efficiency if current > 0 else 1.0) * current * dt / (3600 * capacity_ah)
+
+
+@jit
+def rc_step(circuit: Circuit, pair: int, dt: float) -> tuple[float, float]:
+    """The a and b of U[k+1] = a U[k] + b I[k]."""
+    a = math.exp(-dt / circuit.tau_s[pair])
+    return a, circuit.r_ohm[pair] * (1 - a)
+
+
+@jit
+def hysteresis_step(model: Model, circuit: Circuit, moved_soc: float) -> tuple[float, float]:
+    """The a and b of h[k+1] = a h[k] + b: passing charge pulls h to its limit on that side."""
+    if model.hysteresis_rate == 0:
+        return 1.0, 0.0
+    a = math.exp(-model.hysteresis_rate * abs(moved_soc))
+    return a, (1 - a) * math.copysign(circuit.hysteresis_v, moved_soc)
+
+
+@jit
+def first_hysteresis(circuit: Circuit, soc: float) -> float:
+    """A full cell can only have come from a charge; of any other, nothing is known."""
+    return circuit.hysteresis_v if soc > 0.995 else 0.0
+
+
+@jit
+def soc_from_voltage(model: Model, current: float, voltage: float, temperature_c: float) -> float:
+    """The SOC of a relaxed cell that shows `voltage` the moment that `current` starts."""
+    soc = 0.5
+    for _ in range(3):
+        drop = circuit_at(model, soc, temperature_c).r0_ohm * current
+        soc = min(max(soc_at_ocv(model, voltage - drop), 0.0), 1.0)
+    return soc
