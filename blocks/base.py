@@ -1,0 +1,124 @@
+"""The one adapter between kernels and bdsim."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from bdsim.components import Block, Clock, SampledBlock
+
+from bdbattery.core.errors import InputError, unknown, whole
+from bdbattery.core.native import Kernel, Vector
+from bdbattery.core.native.kernel import invoke
+from bdbattery.core.noise import Random, stream
+
+
+class KernelBlock(SampledBlock):
+    """A sampled block that runs a `Kernel`, on either engine.
+
+    :param ports: the optional inputs to show, after the required ones
+    :param cells: run one copy for each cell of a string. An output then holds every cell's value, and an
+        input takes either that or one value for all.
+    """
+
+    _blockclass = "sampled"
+
+    def __init__(
+        self, clock: Clock, kernel: Kernel, *, ports: Iterable[str] = (), cells: int = 1, **blockargs: Any
+    ) -> None:
+        self.kernels = [_for_cell(kernel, index) for index in range(whole("cells", cells, 1))]
+        self.input_names = [name for name in kernel.u.fields if name not in kernel.u.defaults]
+        self.output_names = list(kernel.y.fields)
+        self._runner: _Runner | None = None
+        super().__init__(
+            clock,
+            # bdsim refuses a sampled block with no state, so there is always one spare element.
+            x0=np.concatenate([*(each.s.buffer for each in self.kernels), [0.0]]),
+            feedthrough=kernel.latch is None and bool(kernel.u.fields),
+            nin=len(self.input_names),
+            nout=len(self.output_names),
+            inames=self.input_names,
+            onames=self.output_names,
+            **blockargs,
+        )
+        for name in [ports] if isinstance(ports, str) else ports:
+            self.input_port(name)
+
+    def input_port(self, name: str) -> int:
+        """The number of an input port. An optional one appears when it is first asked for."""
+        if name not in self.kernels[0].u.fields:
+            raise unknown(f"input of {self.name}", name, self.kernels[0].u.fields)
+        if name not in self.input_names:
+            self.input_names.append(name)
+            self.nin = len(self.input_names)
+            self.inport_names(self.input_names)
+            self._runner = None
+        return self.input_names.index(name)
+
+    def started_at(self, x: Vector) -> list[Kernel]:
+        """Fresh copies of the kernels, in the state `x`."""
+        kernels = [kernel.copy() for kernel in self.kernels]
+        for kernel, state in zip(kernels, np.split(x[:-1], len(kernels)), strict=True):
+            kernel.s.buffer[:] = state
+        return kernels
+
+    def output(self, t: float, u: Sequence[Any], x: Any) -> list[Any]:
+        runner = self._loaded(u if self.feedthrough else (), x)
+        invoke(runner.steps)
+        return [values.item() if values.size == 1 else values.flatten() for values in runner.outputs]
+
+    def next(self, t: float, u: Sequence[Any], x: Any) -> Vector:
+        runner = self._loaded(u, x)
+        invoke(runner.steps_and_latches)
+        return runner.x.copy()
+
+    def _loaded(self, u: Sequence[Any], x: Vector) -> "_Runner":
+        """Kernels work on a copy of the state, so `output` and `next` are pure, as bdsim needs."""
+        runner = self._runner = self._runner or _Runner(self)
+        runner.x[:] = x
+        for name, target, value in zip(self.input_names, runner.inputs, u, strict=False):
+            target[:] = (
+                value if isinstance(value, float) else spread(self, name, np.ravel(value), target.shape)
+            )
+        return runner
+
+
+class _Runner:
+    """A block's kernels, laid out so that all cells' values of a port are one array."""
+
+    def __init__(self, block: KernelBlock) -> None:
+        first, count = block.kernels[0], len(block.kernels)
+        self.x = np.zeros(block.ndstates)
+        u, y = np.tile(first.u.buffer, (count, 1)), np.tile(first.y.buffer, (count, 1))
+        states = np.split(self.x[:-1], count)
+        kernels = [
+            Kernel(first.step, first.u.over(u[i]), first.s.over(states[i]), first.p, first.y.over(y[i]))
+            for i in range(count)
+        ]
+        self.inputs = [u[:, first.u.span(name)] for name in block.input_names]
+        self.outputs = [y[:, first.y.span(name)] for name in block.output_names]
+        steps = [kernel.call(first.step) for kernel in kernels]
+        latches = [kernel.call(first.latch) for kernel in kernels if first.latch]
+        self.steps, self.steps_and_latches = np.array(steps), np.array(steps + latches)
+        self._alive = (u, y)
+
+
+def spread(block: Block, port: str, values: Any, shape: tuple[int, ...]) -> Any:
+    """Share a signal out over a port's `shape`, which is cells by width."""
+    if values.size == math.prod(shape):
+        return values.reshape(shape)
+    if values.size in (1, shape[1]):
+        return np.broadcast_to(values, shape)
+    raise InputError(
+        f"input {port} of {block.name} takes a signal of width {math.prod(shape)}, not {values.size}"
+    )
+
+
+def _for_cell(kernel: Kernel, index: int) -> Kernel:
+    """A copy whose noise is its own."""
+    kernel = kernel.copy()
+    for name, field in kernel.s.fields.items():
+        if field.kind is Random and index:
+            random = getattr(kernel.s, name)
+            random.key = stream(random.key, f"cell {index}").key
+    return kernel

@@ -1,0 +1,28 @@
+"""A user's own diagram file."""
+
+import importlib.util
+import sys
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+
+from bdbattery.core.errors import InputError
+from bdbattery.diagrams.diagram import Diagram
+
+
+def load_diagram(path: Path) -> Callable[[Diagram], None]:
+    """The `build` function of a Python file."""
+    if not path.is_file():
+        raise InputError(f"cannot read {path}: no such file")
+    name = f"user_diagram_{zlib.crc32(bytes(path.resolve())):x}"
+    spec = importlib.util.spec_from_file_location(name, path)
+    if not spec or not spec.loader:
+        raise InputError(f"{path} is no diagram: a diagram is a built-in name or a .py file")
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    try:
+        spec.loader.exec_module(module)
+    except SyntaxError as error:
+        raise InputError(f"{path}, line {error.lineno}: {error.msg}") from None
+    if not callable(getattr(module, "build", None)):
+        raise InputError(f"{path} must define a function build(d) that adds its blocks to the diagram d")
+    return module.build

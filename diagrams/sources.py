@@ -1,0 +1,128 @@
+"""Where a diagram's measurements come from. A diagram is built the same way on any of these."""
+
+import contextlib
+import os
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from bdbattery.blocks.plant import Plant
+from bdbattery.blocks.sensors import CurrentSensor, VoltageSensor
+from bdbattery.blocks.signals import Replay
+from bdbattery.core.cell import Cell
+from bdbattery.core.errors import InputError, within
+from bdbattery.core.log import Log
+from bdbattery.core.resample import resample
+from bdbattery.diagrams.diagram import Diagram
+from bdbattery.diagrams.loads import Load, add_load
+
+
+class Source(ABC):
+    name: str
+    dt: float
+    samples: int
+    """The most that a run may take. It is known once `close` has been called."""
+    start_s = 0.0
+
+    @abstractmethod
+    def open(self, d: Diagram) -> None:
+        """Add the blocks that come before the estimator, and set the diagram's measurements."""
+
+    @abstractmethod
+    def close(self, d: Diagram) -> None:
+        """Finish the wiring, now that the estimator and any controller are there."""
+
+    def running(self, d: Diagram) -> contextlib.AbstractContextManager[Any]:
+        """Entered for as long as an engine runs."""
+        return contextlib.nullcontext()
+
+    def figures(self) -> dict[str, Any]:
+        """What the source adds to the summary of a run."""
+        return {}
+
+
+class Driven(Source):
+    """A source whose current a profile or a controller commands. A subclass adds its `plant`."""
+
+    plant: Any
+    load: Load
+
+    def __init__(self, profile: str | os.PathLike[str] | None, dt: float | None) -> None:
+        self.profile = "udds" if profile is None else profile
+        self.dt = 1.0 if dt is None else within("dt", dt, 1e-3, 3600)
+
+    @abstractmethod
+    def add_plant(self, d: Diagram) -> None:
+        """Set `self.plant`, and the diagram's measurements."""
+
+    def open(self, d: Diagram) -> None:
+        self.load = add_load(d, self.profile)
+        d.demand = self.load.commands["demand"]
+        self.add_plant(d)
+
+    def close(self, d: Diagram) -> None:
+        d.wire(self.plant, **(self.load.commands | d.commands))
+        self.samples = self.load.close(d, self.plant)
+
+
+class Simulation(Driven):
+    """A simulated cell, seen through noisy sensors."""
+
+    def __init__(
+        self, profile: str | os.PathLike[str] | None, dt: float | None, true_soc0: float | None
+    ) -> None:
+        super().__init__(profile, dt)
+        self.name = f"a simulated cell under {self.profile}"
+        self.true_soc0 = true_soc0
+
+    def add_plant(self, d: Diagram) -> None:
+        full = 0.0 if self.load.charging else 1.0
+        self.plant = d.add(Plant, "plant", true_soc0=full if self.true_soc0 is None else self.true_soc0)
+        d.current = d.add(CurrentSensor, "current_sensor", self.plant.current)[0]
+        d.voltage = d.add(VoltageSensor, "voltage_sensor", self.plant.voltage)[0]
+        d.temperature = self.plant.temperature
+        d.record(
+            soc_true=self.plant.soc,
+            current_true_ampere=self.plant.current,
+            voltage_true_volt=self.plant.voltage,
+        )
+
+
+class Recording(Source):
+    """A log. Its sensors are perfect until `--set` gives them a fault."""
+
+    def __init__(self, log: Log, cell: Cell, dt: float | None, true_soc0: float | None) -> None:
+        _must_be_one_cell(log, cell)
+        self.rows = resample(log, dt)
+        self.name, self.true_soc0 = log.name, true_soc0
+        self.dt, self.start_s, self.samples = self.rows.dt, self.rows.start_s, len(self.rows)
+
+    def open(self, d: Diagram) -> None:
+        log = d.add(Replay, "log", log=self.rows, true_soc0=self.true_soc0)
+        d.current = d.add(CurrentSensor, "current_sensor", log.current, noise_a=0.0)[0]
+        d.voltage = d.add(VoltageSensor, "voltage_sensor", log.voltage, noise_v=0.0)[0]
+        if self.rows.temperature_c is not None and np.isfinite(self.rows.temperature_c).any():
+            d.temperature = log.temperature
+        if d.arguments["log"]["true_soc0"] is not None:
+            d.record(soc_true=log.soc)
+        if self.rows.held.any():
+            d.record(sample_held=log.held)
+        d.stop_when(log.done, "the end of the log")
+
+    def close(self, d: Diagram) -> None:
+        """A log cannot be commanded, so a controller's output is only there to be recorded."""
+
+
+def _must_be_one_cell(log: Log, cell: Cell) -> None:
+    if not np.isfinite(log.voltage_v + log.current_a).any():
+        raise InputError(f"{log.name} has no row with both a current and a voltage")
+    usual = float(np.nanmedian(log.voltage_v))
+    if not 0.6 * cell.min_voltage_v < usual < 1.15 * cell.max_voltage_v:
+        cells = round(2 * usual / (cell.min_voltage_v + cell.max_voltage_v))
+        guess = f"It may be a pack of about {cells} cells in series; " if 2 <= cells < 500 else ""
+        raise InputError(
+            f"{log.name} is mostly at {usual:.4g} V, but the cell {cell.name} works from "
+            f"{cell.min_voltage_v:g} to {cell.max_voltage_v:g} V. {guess}"
+            f"{'a' if guess else 'A'} run needs one cell's voltage in volts, and that cell's file (--cell)."
+        )
