@@ -1,0 +1,53 @@
+import json
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from bdbattery.commands._output import announcing_compilation, print_table
+from bdbattery.commands._run_options import with_run_options
+from bdbattery.core.errors import InputError
+from bdbattery.core.files import replacing
+
+_FIGURES = ("soc_rmse_points", "soc_max_error_points", "within_3_sigma", "voltage_rmse_mv", "final_soc")
+
+
+@with_run_options
+def command(
+    options: dict[str, Any],
+    diagrams: Annotated[list[str], Argument(metavar="DIAGRAM...", help="Built-in diagrams or files.")],
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write one report here, and a folder for each diagram.")
+    ] = None,
+) -> None:
+    """Run several diagrams on the same measurements, and rank them."""
+    from bdbattery.api import run
+    from bdbattery.core.scores import LABELS
+    from bdbattery.diagrams.catalogue import find
+    from bdbattery.report import render
+
+    if options["rig"]:
+        raise InputError("a bench cannot repeat its measurements: record one run, and compare with --log")
+    diagrams = list(dict.fromkeys(diagrams))
+    names = [find(diagram)[0] for diagram in diagrams]
+    if len(set(names)) < len(names):
+        raise InputError(f"each diagram needs a name of its own, and these are {', '.join(names)}")
+    with announcing_compilation():
+        results = [run(diagram, **options, progress=True) for diagram in diagrams]
+    results.sort(
+        key=lambda r: [r.summary.get(key, math.inf) for key in ("soc_rmse_points", "voltage_rmse_mv")]
+    )
+    summaries = [result.summary for result in results]
+    figures = [key for key in _FIGURES if any(key in summary for summary in summaries)]
+    print_table(
+        ([summary["diagram"], *(summary.get(key, "") for key in figures)] for summary in summaries),
+        header=["Diagram", *(LABELS[key] for key in figures)],
+    )
+    if out:
+        with replacing(out / "report.html") as report, replacing(out / "summary.json") as table:
+            report.write_text(render(results), encoding="utf-8")
+            table.write_text(json.dumps(summaries, indent=2) + "\n", encoding="utf-8")
+            for result in results:
+                result.save(out / result.diagram.name)
+        print(f"Report: {out / 'report.html'}")

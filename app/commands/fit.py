@@ -1,0 +1,77 @@
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from bdbattery.commands._log_options import Columns, Sign, Units, open_log
+from bdbattery.commands._output import announcing_compilation, print_table
+from bdbattery.core.errors import InputError
+
+
+def command(
+    logs: Annotated[list[Path], Argument(metavar="LOG...", help="Drive cycles, pulse tests or discharges.")],
+    output: Annotated[
+        Path, Option("-o", "--output", metavar="CELL.toml", help="The cell file. Its picture goes beside it.")
+    ],
+    capacity: Annotated[
+        float | None, Option(metavar="AH", help="The charge from SOC 1 to 0; with --ageing, the rating.")
+    ] = None,
+    ageing: Annotated[bool, Option("--ageing", help="Fit one mode to each log, a whole discharge.")] = False,
+    cutoff: Annotated[
+        float | None, Option(metavar="V", help="Where --ageing counts capacity down to.")
+    ] = None,
+    rc: Annotated[int, Option(metavar="N", help="The number of RC pairs, 0 to 3.")] = 2,
+    true_soc0: Annotated[
+        float | None, Option(metavar="SOC", help="The SOC at each log's first row, if that is not full.")
+    ] = None,
+    holdout: Annotated[
+        list[Path] | None, Option(metavar="LOG", help="Report the error on this log, without fitting to it.")
+    ] = None,
+    dt: Annotated[float | None, Option(metavar="S", help="The period to average the logs onto.")] = None,
+    credit: Annotated[str, Option(metavar="TEXT", help="Who made the data, for the cell file.")] = "",
+    columns: Columns = None,
+    units: Units = None,
+    sign: Sign = None,
+) -> None:
+    """Fit a cell to measurements, and print its free-running voltage error."""
+    from bdbattery.core.fitting.ageing import discharge_to, fit_ageing
+    from bdbattery.core.fitting.circuit import fit_tracks, tracks_of
+    from bdbattery.core.scores import rms
+    from bdbattery.fit_plot import draw_fit
+
+    picture = output.with_name(f"{output.stem}.png")
+    if picture == output or output.resolve() in [log.resolve() for log in [*logs, *(holdout or ())]]:
+        raise InputError(f"{output} cannot be the cell file; give a name that ends in .toml")
+    if ageing and (holdout or dt is not None or true_soc0 is not None):
+        raise InputError("--ageing takes whole discharges from full, without --holdout, --dt or --true-soc0")
+    measured = [open_log(path, columns, units, sign) for path in logs]
+    with announcing_compilation():
+        if ageing and cutoff is not None:
+            cell = fit_ageing(measured, cutoff, rc=rc, rated_capacity_ah=capacity)
+            modes = {mode.capacity_ah: mode for mode in cell.modes}
+            discharges = [discharge_to(log, cutoff) for log in measured]
+            runs = [(f"{t.name} ({ah:.3f} Ah)", t, t.error_v(modes[ah])) for ah, t in discharges]
+        elif not ageing and cutoff is None and capacity is not None:
+            tracks = tracks_of(measured, capacity, true_soc0, dt)
+            others = [open_log(path, columns, units, sign) for path in holdout or ()]
+            unseen = tracks_of(others, capacity, true_soc0, dt) if others else []
+            cell = fit_tracks(tracks, capacity, rc)
+            runs = [(track.name, track, track.error_v(cell)) for track in tracks]
+            runs += [(f"{track.name} (held out)", track, track.error_v(cell)) for track in unseen]
+        else:
+            raise InputError("give either --capacity AH, or --ageing with --cutoff V")
+
+    numbers = {"--capacity": capacity, "--cutoff": cutoff, "--rc": rc, "--true-soc0": true_soc0, "--dt": dt}
+    words = ["bdbattery", "fit", *(log.name for log in logs), *(["--ageing"] if ageing else [])]
+    words += [word for flag, value in numbers.items() if value is not None for word in (flag, f"{value:g}")]
+    texts = {"--column": columns, "--unit": units, "--sign": [sign] if sign else None}
+    words += [word for flag, values in texts.items() for value in values or () for word in (flag, value)]
+    cell = cell.changed(name=output.stem, credit=credit, command=shlex.join([*words, "-o", output.name]))
+    cell.save(output)
+    draw_fit(cell, runs, picture)
+    rows = [
+        (title, f"{t.soc.max():.2f} to {t.soc.min():.2f}", f"{1000 * rms(e):.1f} mV") for title, t, e in runs
+    ]
+    print_table(rows, header=["Log", "SOC", "Free-running voltage RMSE"])
+    print(f"Cell: {output}\nPicture: {picture}")

@@ -1,0 +1,35 @@
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from bdbattery.commands._output import announcing_compilation, print_table
+from bdbattery.commands._run_options import with_run_options
+
+
+@with_run_options
+def command(
+    options: dict[str, Any],
+    diagram: Annotated[str, Argument(help="A built-in diagram or a diagram file.")] = "recommended",
+    require: Annotated[
+        list[str] | None, Option(metavar="TEXT", help="A requirement on a signal; a failure exits with 1.")
+    ] = None,
+    live: Annotated[bool, Option("--live", help="Watch the run on a scope, or in the terminal.")] = False,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write signals.csv, summary.json and report.html here.")
+    ] = None,
+) -> None:
+    """Run a diagram on a simulated cell, a log or the bench."""
+    from bdbattery.api import run
+    from bdbattery.core.scores import LABELS
+
+    with announcing_compilation():
+        summary = run(diagram, **options, require=require or (), progress=True, live=live, out=out).summary
+    if "engine_reason" in summary:
+        print(f"note: the bdsim engine ran this, since {summary['engine_reason']}", file=sys.stderr)
+    print("{diagram} on {source}, with the cell {cell}".format_map(summary))
+    print("{samples:,} samples of {dt_s:g} s on the {engine} engine, to {ended_by}".format_map(summary))
+    print_table((label, summary[key]) for key, label in LABELS.items() if key in summary)
+    if out:
+        print(f"Report: {out / 'report.html'}")

@@ -1,0 +1,130 @@
+"""The public data sets, which logs of them are fitted and which judged, and the two trials.
+
+The measurements are not part of the repository. Set BDBATTERY_DATA to their folder.
+"""
+
+import functools
+import os
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.io
+
+import bdbattery as bb
+from bdbattery.core.fitting.tracks import track
+from bdbattery.core.native import Vector
+
+DATA = Path(os.environ.get("BDBATTERY_DATA", Path(__file__).parents[2] / "shared" / "data"))
+TRIALS = ("full", "hard")
+_SPLIT_UDDS = "panasonic_18650pf/25C_UDDS_trips_derived.mat"
+
+
+@dataclass(frozen=True)
+class Case:
+    """One judged log, and the logs that its cell is fitted to."""
+
+    group: str
+    name: str
+    file: str
+    fitted_to: tuple[str, ...]
+    capacity_ah: float
+    drive_only: bool = False
+    """Start where the drive cycle does, leaving out the charge and rests that come before it."""
+
+    @property
+    def cell(self) -> bb.Cell:
+        return _fitted(self.fitted_to, self.capacity_ah)
+
+    def trial(self, trial: str, **overrides: Any) -> dict[str, Any]:
+        """The keywords of `bb.run` for the full start or the hard start."""
+        log = read(self.file)
+        counted = track(log, self.capacity_ah)
+        soc = np.interp(log.time_s, counted.rows.time_s, counted.soc)
+        first = _start_of_drive(log) if self.drive_only else 0
+        if trial == "hard":
+            first = int(np.flatnonzero((soc[:-1] >= 0.75) & (soc[1:] < 0.75))[0]) + 1
+        options = {
+            "cell": overrides.get("cell") or self.cell,
+            "log": rows_of(log, slice(first, None)),
+            "true_soc0": soc[first],
+            "soc0": {"full": 0.6, "hard": 0.45}[trial],
+            "set": {"current_sensor.bias_a": 0.01 * self.capacity_ah} if trial == "hard" else {},
+        }
+        return options | overrides | {"set": options["set"] | overrides.get("set", {})}
+
+
+def _panasonic() -> Iterator[Case]:
+    def cycles(*temperatures: str) -> tuple[str, ...]:
+        return tuple(f"panasonic_18650pf/{t}C_Cycle{n}.mat" for t in temperatures for n in (1, 2))
+
+    warm = {"UDDS": _SPLIT_UDDS} | {
+        name.rstrip("a"): f"panasonic_18650pf/25C_{name}.mat" for name in ("HWFETa", "US06", "LA92")
+    }
+    for name, file in warm.items():
+        yield Case("Panasonic, 25 °C", name, file, cycles("25"), 2.9)
+    every = cycles("25", "10", "0", "n10")
+    for stem in ("10C_HWFET", "10C_US06", "0C_LA92", "0C_UDDS", "n10C_HWFET", "n10C_LA92"):
+        name = stem.replace("n", "−").replace("C_", " °C ")
+        yield Case("Panasonic, cold", name, f"panasonic_18650pf/{stem}.mat", every, 2.9)
+    for name, file in warm.items():
+        yield Case("Panasonic, 25 °C, cell of all temperatures", name, file, every, 2.9)
+
+
+def _calce() -> Iterator[Case]:
+    files = {name: f"calce_inr18650_20r/25C_{name}_80SOC.xls" for name in ("DST", "FUDS")}
+    for group, drive_only in (("CALCE 20R", False), ("CALCE 20R, drive cycle only", True)):
+        for name, other in (("DST", "FUDS"), ("FUDS", "DST")):
+            yield Case(group, name, files[name], (files[other],), 2.0, drive_only)
+    for name in ("US06", "FUDS"):
+        yield Case("CALCE A123", name, f"calce_a123/20C_{name}.csv", ("calce_a123/20C_DST.csv",), 1.065)
+
+
+CASES = [*_panasonic(), *_calce()]
+
+
+def case(group: str, name: str) -> Case:
+    return next(each for each in CASES if (each.group, each.name) == (group, name))
+
+
+@functools.cache
+def read(file: str) -> bb.Log:
+    if file == _SPLIT_UDDS:
+        trips = scipy.io.loadmat(DATA / file, simplify_cells=True)["udds_data"]
+        time, current, voltage = (
+            np.concatenate([t[key] for t in trips]) for key in ("Time_duration", "I", "V")
+        )
+        return bb.Log(time, current, voltage, name="25C_UDDS")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", bb.BatteryWarning)
+        return bb.read_log(DATA / file)
+
+
+def rows_of(log: bb.Log, rows: slice) -> bb.Log:
+    columns = {name: values[rows] for name, values in vars(log).items() if isinstance(values, np.ndarray)}
+    return replace(log, **columns)  # type: ignore[arg-type]
+
+
+def nasa_discharges(battery: str) -> tuple[list[str], Vector]:
+    """The files of every discharge of B0005 or B0007 in order of age, and NASA's capacity for each."""
+    table = np.genfromtxt(
+        DATA / "nasa_pcoe" / f"{battery}_discharges.csv", delimiter=",", names=True, dtype=None
+    )
+    return [f"nasa_pcoe/{battery}/{name}" for name in table["filename"]], table["Capacity"]
+
+
+NASA_MODES = tuple(f"nasa_pcoe/B0005/{n}.csv" for n in ("05122", "05218", "05344", "05495", "05708"))
+
+
+@functools.cache
+def _fitted(files: tuple[str, ...], capacity_ah: float) -> bb.Cell:
+    return bb.fit([read(file) for file in files], capacity_ah)
+
+
+def _start_of_drive(log: bb.Log) -> int:
+    """The last row of the last long rest."""
+    loaded = np.flatnonzero(np.abs(log.current_a) > 0.01)
+    return int(loaded[np.flatnonzero(np.diff(log.time_s[loaded]) > 1800)[-1] + 1]) - 1
