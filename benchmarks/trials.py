@@ -113,7 +113,7 @@ def nasa_discharges(battery: str) -> tuple[list[str], Vector]:
     table = np.genfromtxt(
         DATA / "nasa_pcoe" / f"{battery}_discharges.csv", delimiter=",", names=True, dtype=None
     )
-    return [f"nasa_pcoe/{battery}/{name}" for name in table["filename"]], table["Capacity"]
+    return [f"nasa_pcoe/{battery}/{name}" for name in table["file"]], table["capacity_ah"]
 
 
 NASA_MODES = tuple(f"nasa_pcoe/B0005/{n}.csv" for n in ("05122", "05218", "05344", "05495", "05708"))
