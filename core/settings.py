@@ -1,15 +1,14 @@
 """Reading the TOML files that users keep: cells, rigs and studies."""
 
 import os
-import tomllib
 import typing
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from bdbattery.core.errors import InputError, unknown
+from bdbattery.core.toml import read_toml
 
 FORMAT = 1
 
@@ -33,14 +32,9 @@ S = TypeVar("S", bound=Section)
 
 def read_settings(path: str | os.PathLike[str], schema: type[S]) -> S:
     """Read a TOML file that declares `format = 1`, and check the rest against `schema`."""
-    try:
-        values = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+    values = read_toml(path)
     version = values.pop("format", None)
-    if version != FORMAT:
+    if version != FORMAT or version is True:
         found = "has no format line" if version is None else f"has format = {version!r}"
         raise InputError(f"{path} {found}; this release reads format = {FORMAT}")
     return schema.checked(values, str(path))

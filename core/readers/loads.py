@@ -1,37 +1,52 @@
 """Reading a load profile: time, and current, power or C-rate."""
 
 import os
-from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bdbattery.core.errors import InputError
+from bdbattery.core.readers.headers import CLOCKS, Column
+from bdbattery.core.readers.numbers import numbers
+from bdbattery.core.readers.signs import by_states, by_voltage, turned
+from bdbattery.core.readers.sources import open_table
+from bdbattery.core.readers.table import Floats, Request, Table
+from bdbattery.core.readers.times import read_time
+
+Unit = Literal["A", "W", "C"]
+_UNITS: dict[str, Unit] = {"current": "A", "power": "W", "rate": "C"}
+_NEEDED = "a profile is a table with time_s and one of current_a, power_w or c_rate"
 
 
-@dataclass(frozen=True, eq=False)
-class Load:
-    """A demand over time. Positive values charge the cell, and each holds until the next row."""
+def read(path: str | os.PathLike[str]) -> tuple[Floats, Floats, Unit]:
+    request = Request(Path(path).name or str(path), _NEEDED, has_options=False)
+    table = open_table(path, request)
+    clock, times = table.require("time", *CLOCKS)
+    role, column = table.require("current, power or C-rate", *_UNITS)
+    if times.name.lower().startswith("duration") and len(table) and numbers(table, clock, times)[0][0] > 0:
+        raise request.unusable(
+            f"gives each step's length in {times.name!r}, and not the time at which it starts"
+        )
+    time = read_time(table, clock, times)
+    values = numbers(table, role, column)[0]
+    if (missing := np.isnan(values)).any():
+        found = f"{table.count(missing)}, such as {table.quote(column, int(missing.argmax()))}"
+        raise request.error(f"{column.name!r} is not a number in {found}")
+    values = _charging(table, column, time, values)
+    request.issue_warnings()
+    return time, values, _UNITS[role]
 
-    time_s: NDArray[np.float64]
-    values: NDArray[np.float64]
-    unit: Literal["A", "W", "C"]
 
-
-def read_load(path: str | os.PathLike[str]) -> Load:
-    """Read a table of time and current, power or C-rate."""
-    import pandas as pd
-
-    frame = pd.read_csv(path, float_precision="round_trip")
-    found = {
-        word: frame[name]
-        for name in frame
-        for word in ("time", "cur", "pow", "rate")
-        if word in str(name).lower()
-    }
-    units: dict[str, Literal["A", "W", "C"]] = {"cur": "A", "pow": "W", "rate": "C"}
-    for word, unit in units.items():
-        if word in found and "time" in found:
-            return Load(found["time"].to_numpy(float), found[word].to_numpy(float), unit)
-    raise InputError(f"{path} needs a column of time, and one of current, power or C-rate")
+def _charging(table: Table, column: Column, time: Floats, values: Floats) -> Floats:
+    """Positive charges, unless a column of states, the column's name or a recorded voltage says otherwise."""
+    if (stated := by_states(table, values, None)) is not None:
+        return stated
+    volts = table.header.best("voltage")
+    if volts and by_voltage(time, values, numbers(table, *volts)[0]).sign < 0:
+        reason = repr(volts[1].name)
+    elif "discharg" in column.name.lower() and values.sum() > 0:
+        reason = f"the name {column.name!r}"
+    else:
+        return values
+    table.request.warn(f"going by {reason}, positive values discharge, so their sign was turned")
+    return turned(values, -1)

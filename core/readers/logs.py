@@ -1,59 +1,134 @@
-"""Reading a log."""
+"""Reading a log: from a table's cells to checked measurements of one cell."""
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bdbattery.core.errors import InputError
+from bdbattery.core.errors import unknown
 from bdbattery.core.log import Log
+from bdbattery.core.readers.counters import with_counter
+from bdbattery.core.readers.headers import CLOCKS, Column, plain_unit
+from bdbattery.core.readers.numbers import numbers, readings
+from bdbattery.core.readers.signs import SIGNS, charging_current
+from bdbattery.core.readers.sources import open_table
+from bdbattery.core.readers.table import Floats, Request, Table
+from bdbattery.core.readers.times import read_time
+from bdbattery.core.readers.vocabulary import UNITS
 
-_NAMES = {
-    "time": ("test_time_second", "test_time(s)", "test_time", "time", "time_s", "duration (sec)"),
-    "current": ("current_ampere", "current(a)", "current_a", "current", "current_measured", "ma"),
-    "voltage": ("voltage_volt", "voltage(v)", "voltage_v", "voltage", "voltage_measured", "mv"),
-    "temperature": ("battery_temp_degc", "temperature_measured", "temperature_c", "temperature"),
-    "charge": ("ah",),
+_ROLES = {
+    "time": ("s", "ms", "min", "h", "days"),
+    "current": ("A", "mA", "uA"),
+    "voltage": ("V", "mV"),
+    "temperature": ("C", "K", "F"),
 }
+_NEEDED = "a log is a table with columns of time, current and voltage (--column ROLE=NAME names them)"
+_HIGHEST_CELL_V = 5.5
 
 
-def read_log(
-    source: Any,
-    *,
-    columns: Mapping[str, str] | None = None,
-    units: Mapping[str, str] | None = None,
-    sign: str | None = None,
-) -> Log:
-    """Read a path, a DataFrame or a mapping of arrays."""
-    if isinstance(source, Log):
-        return source
-    name = "log"
-    if isinstance(source, str | os.PathLike):
-        name, source = Path(source).name, _table(Path(source))
-    names = {str(key).lower(): key for key in source}
-    found = {}
-    for role, known in _NAMES.items():
-        key = (columns or {}).get(role) or next((names[key] for key in known if key in names), None)
-        if key is not None:
-            milli = (units or {}).get(role, key) in ("mA", "mV")
-            found[role] = np.asarray(source[key], dtype=float) / (1000 if milli else 1)
-        elif role in ("time", "current", "voltage"):
-            raise InputError(f"{name} has no column of {role}")
-    current = -found["current"] if sign == "discharge-positive" else found["current"]
-    charge = found["charge"] - found["charge"][0] if "charge" in found else None
-    return Log(found["time"], current, found["voltage"], found.get("temperature"), charge, name)
+def read(source: Any, columns: Mapping[str, str], units: Mapping[str, str], sign: str | None) -> Log:
+    _check_options(columns, units, sign)
+    name = Path(source).name or str(source) if isinstance(source, str | os.PathLike) else "log"
+    request = Request(name, _NEEDED, {role: str(column) for role, column in columns.items()})
+    table = open_table(source, request)
+
+    def column_of(what: str, *roles: str) -> tuple[str, Column]:
+        role, column = table.require(what, *(roles or [what]))
+        return role, replace(column, unit=plain_unit(units[what])) if what in units else column
+
+    (clock, times), (_, amperes), (_, volts) = (
+        column_of("time", *CLOCKS),
+        column_of("current"),
+        column_of("voltage"),
+    )
+    used = f"time from {_described(times, 's')}, current from {_described(amperes, 'A')}"
+    request.notes.insert(
+        0, f"{table.header.format or 'a plain table'}: {used}, voltage from {_described(volts, 'V')}"
+    )
+    time = read_time(table, clock, times)
+    voltage = _voltage(table, volts, is_given="voltage" in units)
+    current = charging_current(table, time, _current(table, amperes), voltage, sign)
+    if "temperature" in columns:
+        column_of("temperature")
+    temperature = _temperature(table, plain_unit(units.get("temperature", "")))
+    log = with_counter(table, Log(time, current, voltage, temperature, name=name))
+    request.issue_warnings()
+    return replace(log, notes=tuple(request.notes))
 
 
-def _table(path: Path) -> Any:
-    import pandas as pd
-    from scipy.io import loadmat
+def _check_options(columns: Mapping[str, str], units: Mapping[str, str], sign: str | None) -> None:
+    for role in (*columns, *units):
+        if role not in _ROLES:
+            raise unknown("role", str(role), _ROLES)
+    for role, unit in units.items():
+        if plain_unit(unit) not in UNITS[role]:
+            raise unknown(f"unit of {role}", unit, _ROLES[role])
+    if sign is not None and sign not in SIGNS:
+        raise unknown("sign", str(sign), SIGNS)
 
-    with path.open("rb") as file:
-        start = file.read(6)
-    if start == b"MATLAB":
-        return loadmat(path, simplify_cells=True)["meas"]
-    if start.startswith(b"PK"):
-        return max(pd.read_excel(path, sheet_name=None, engine="openpyxl").values(), key=len)
-    return pd.read_csv(path, float_precision="round_trip")
+
+def _described(column: Column, default: str) -> str:
+    return repr(column.name) if column.unit or default == "s" else f"{column.name!r} (taken as {default})"
+
+
+def _voltage(table: Table, column: Column, is_given: bool) -> Floats:
+    voltage = readings(table, "voltage", column)
+    known = voltage[np.isfinite(voltage)]
+    usual = float(np.median(known[:: max(1, len(known) // 10_000)]))
+    if not is_given and table.size_of("voltage", column) == 1 and 1000 < usual < 1000 * _HIGHEST_CELL_V:
+        found = f"{column.name!r} holds values around {usual:.0f}"
+        table.request.warn(f"{found}, which were taken as mV; --unit voltage=V overrides that")
+        voltage, usual = voltage / 1000, usual / 1000
+    if (
+        0 < usual < _HIGHEST_CELL_V
+        and (odd := (voltage > _HIGHEST_CELL_V) | (voltage < min(usual - 1, 0.01))).any()
+    ):
+        found = f"the voltage is beyond what a cell can have in {table.count(odd)}"
+        table.request.warn(f"{found}, such as {voltage[odd.argmax()]:.4g} V; the readings were kept")
+    if usual < 0:
+        table.request.warn(f"the voltage is negative, around {usual:.3g} V; the sense leads may be swapped")
+    return voltage
+
+
+def _current(table: Table, column: Column) -> Floats:
+    current = readings(table, "current", column)
+    if not column.unit and not table.header.format and (peak := np.nanmax(np.abs(current))) > 200:
+        found = f"{column.name!r} has no unit and reaches {peak:.0f}"
+        if peak >= 1000:
+            raise table.request.error(f"{found}; give --unit current=mA or --unit current=A")
+        table.request.warn(f"{found}; if that is not in A, give --unit current=mA")
+    return current
+
+
+def _temperature(table: Table, unit: str) -> Floats | None:
+    """The first sensor that reads anything: one on the cell, or else the one in the chamber."""
+    header = table.header
+    taken = header.essential
+    for role in ("temperature", "ambient"):
+        for column in header.roles.get(role, ()):
+            if column.index in taken or (column.unit and column.unit not in UNITS[role]):
+                continue
+            values = _celsius(table, column, numbers(table, role, column)[0], unit or column.unit)
+            # A channel with no sensor reads zero throughout, but so may a simulated cell.
+            is_trusted = column.rank < 0 or (header.format == "BDF" and role == "temperature")
+            if np.isnan(values).all() or not (is_trusted or np.nan_to_num(values).any()):
+                continue
+            stand_in = ", as no sensor on the cell was logged" if role == "ambient" else ""
+            table.request.notes.append(f"temperature from {column.name!r}{stand_in}")
+            if (odd := (values < -100) | (values > 1500)).any():
+                table.request.warn(f"the temperature is impossible in {table.count(odd)}: taken as missing")
+            return None if odd.all() else np.where(odd, np.nan, values)
+    return None
+
+
+def _celsius(table: Table, column: Column, values: Floats, unit: str) -> Floats:
+    known = values[np.isfinite(values)]
+    if not unit and len(known) and known.min() > 220 and known.max() < 400:
+        table.request.warn(f"{column.name!r} has no unit, and was taken as kelvin from its values")
+        unit = "k"
+    if unit in ("k", "kelvin"):
+        return values - 273.15
+    return (values - 32) / 1.8 if unit in ("f", "degf", "fahrenheit") else values

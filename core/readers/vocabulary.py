@@ -1,0 +1,94 @@
+"""The names and units that cyclers and people give their columns."""
+
+# Each role's names, best first, in lower case and without punctuation or unit.
+NAMES = {
+    "time": """testtime totaltime cumulativetime progtime programtime runtime elapsedtime timeelapsed test
+        time elapsed relativetime reltime times t seconds secs duration zeit temps tiempo
+        总时间 测试时间 时间""",
+    "date": """unixtime timestamp datetime dateandtime datetimeisostring dpttime realtime absolutetime
+        systemtime epoch date datum""",
+    "step_time": "steptime tstep",
+    "current": """current currentmeasured measuredcurrent cellcurrent batterycurrent i amps amp amperes mamps
+        cur curr ibat ibatt icell strom courant corriente 电流 a ma""",
+    "voltage": """voltage voltagemeasured measuredvoltage cellvoltage batteryvoltage terminalvoltage ecell ewe
+        potential volts volt mvolts vol u v vbat vbatt vcell ubat ucell spannung tension voltaje 电压 mv""",
+    "temperature": """celltemperature celltemp batterytemperature batterytemp surfacetemperature surfacetemp
+        surfacetemperaturet1 temperaturet1 temperaturemeasured temperature temp temperature1 temp1 t1
+        auxtemperature1 auxtemperature logtemp001 tcell tbat tbatt temperatur 温度 t""",
+    "ambient": "ambienttemperature ambienttemp chambertemperature chambertemp tamb tambient evtemp",
+    "power": "power p watts leistung w",
+    "rate": "crate rate current c",
+    "net": "netcapacity qqo ah ahaccu amphr mamphr capacity cap charge",
+    "charged": "chargecapacity chargingcapacity chgcap qcharge",
+    "discharged": "dischargecapacity dischargingcapacity dchgcap qdischarge",
+    "state": """state md status steptype stepname command mode direction cd chargedischarge chgdchg chgdis
+        stepmode type step""",
+    "step": "stepindex step stepcount stepnumber stepid ns",
+}
+
+# A column that is not listed above still counts if it has one of these words, and is the only one that does.
+KEYWORDS = {
+    "time": {"time"},
+    "current": {"current", "curr", "amps"},
+    "voltage": {"voltage", "volts", "volt"},
+    "temperature": {"temperature", "temp"},
+    "power": {"power"},
+}
+NOT_MEASURED = """model true ref reference est estimate estimated predicted sim set setpoint target demand
+    command control limit max min nominal cutoff error std ocv open oc aux start end onset oneset range delta
+    step cycle constant chamber ambient circuit cpu board"""
+
+
+def _units(sizes: dict[str, float]) -> dict[str, float]:
+    return {spelling: size for spellings, size in sizes.items() for spelling in spellings.split()}
+
+
+_SECONDS = _units(
+    {
+        "s sec secs second seconds mmss": 1,
+        "ms msec millisecond milliseconds": 1e-3,
+        "us microsecond microseconds": 1e-6,
+        "ns": 1e-9,
+        "min mins minute minutes": 60,
+        "h hr hrs hour hours hhmm": 3600,
+        "d day days": 86400,
+        "hms hhmmss hmmss hminsms hmsms hhmmssms hhmmssfff utc": 1,
+    }
+)
+_DEGREES = _units({"c degc celsius oc degreesc k kelvin f degf fahrenheit": 1})
+_AMPERE_HOURS = _units({"ah ahr amphr amperehour": 1, "mah mamphr": 1e-3, "uah": 1e-6})
+
+# Each role's units, as multiples of the one that the package uses.
+UNITS = {
+    "time": _SECONDS,
+    "date": _SECONDS,
+    "step_time": _SECONDS,
+    "current": _units(
+        {"a amp amps ampere amperes": 1, "ma mamps milliamps milliampere": 1e-3, "ua": 1e-6, "ka": 1e3}
+    ),
+    "voltage": _units({"v volt volts": 1, "mv mvolts millivolt millivolts": 1e-3, "uv": 1e-6}),
+    "temperature": _DEGREES,
+    "ambient": _DEGREES,
+    "power": _units({"w watt watts": 1, "mw": 1e-3, "kw": 1e3}),
+    "rate": _units({"c crate 1h": 1}),
+    "net": _AMPERE_HOURS,
+    "charged": _AMPERE_HOURS,
+    "discharged": _AMPERE_HOURS,
+    "state": {},
+    "step": {},
+}
+
+# The columns that give a format away. In all of them but Maccor's, positive current charges.
+FORMATS = {
+    "BDF": (r"test_time_second|test time / s", r"current_ampere|current / a"),
+    "Arbin": (r"data[ _]point", r"test[ _]time.*"),
+    "Basytec": (r"dataset", r"command", r"i\[m?a\]"),
+    "BioLogic": (r"time/s", r"<?(ecell|ewe)>?/v"),
+    "Digatron": (r"prog(ram)? time", r"status"),
+    "Landt": (r"channel_index", r"test_time_s", r"step_name"),
+    "Maccor": (r"rec#?", r"cyc#|cycle.*"),
+    "NASA": (r"voltage_measured", r"current_measured"),
+    "Neware": (r"datapoint|record id", r"(total|cumulative|real) ?time"),
+    "Novonix": (r"run time \(h\)", r"potential \(v\)"),
+    "Panasonic": (r"battery_temp_degc", r"chamber_temp_degc", r"ah"),
+}
