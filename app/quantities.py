@@ -1,0 +1,65 @@
+"""What a signal's name says about it: its title, its unit, and which signal it belongs with."""
+
+import re
+from typing import NamedTuple
+
+# The suffix of a name, the unit that it is shown in, and the factor into that unit.
+_UNITS = {
+    "volt": ("V", 1.0),
+    "v": ("V", 1.0),
+    "ampere": ("A", 1.0),
+    "a": ("A", 1.0),
+    "ohm": ("mΩ", 1000.0),
+    "second": ("s", 1.0),
+    "s": ("s", 1.0),
+    "ah": ("Ah", 1.0),
+    "celsius": ("°C", 1.0),
+    "c": ("°C", 1.0),
+    "watt": ("W", 1.0),
+    "w": ("W", 1.0),
+    "wh": ("Wh", 1.0),
+    "farad": ("F", 1.0),
+}
+_FRACTIONS = {"soc", "soh", "probability", "probabilities"}
+_SMALL = {"noise", "bias", "error", "hysteresis", "bleed", "leak", "spread"}
+_SPELLINGS = {"soc": "SOC", "soh": "SOH", "ocv": "OCV", "rc": "RC", "tau1": "τ1", "tau2": "τ2", "tau3": "τ3"}
+
+
+class Quantity(NamedTuple):
+    title: str
+    unit: str
+    """Empty for a pure number."""
+    scale: float
+
+
+def quantity(name: str) -> Quantity:
+    words, suffix = _parts(name)
+    if suffix:
+        unit, scale = _UNITS[suffix]
+        if unit in ("V", "A") and _SMALL & set(words):
+            unit, scale = f"m{unit}", 1000.0
+    else:
+        unit, scale = ("%", 100.0) if _FRACTIONS & set(words) else ("", 1.0)
+    first, *rest = [word.upper() if re.fullmatch(r"r\d", word) else word for word in words]
+    title = [_SPELLINGS.get(first, first[:1].upper() + first[1:]), *(_SPELLINGS.get(w, w) for w in rest)]
+    return Quantity(" ".join(title), unit, scale)
+
+
+def companion(name: str, kind: str) -> str:
+    """The name of a signal's "std", "true" or "model": capacity_ah has capacity_std_ah."""
+    words, suffix = _parts(name)
+    return "_".join([*words, kind, *([suffix] if suffix else [])])
+
+
+def host(name: str) -> str | None:
+    """The measurement that a limit, a demand or another temperature is plotted with."""
+    words, suffix = _parts(name)
+    unit = quantity(name).unit
+    if unit == "°C" or (suffix and {"limit", "demand"} & set(words)):
+        return {"A": "current_ampere", "V": "voltage_volt", "°C": "surface_temperature_celsius"}.get(unit)
+    return None
+
+
+def _parts(name: str) -> tuple[list[str], str]:
+    *words, last = name.split("_")
+    return (words, last) if words and last in _UNITS else ([*words, last], "")

@@ -1,0 +1,354 @@
+// Draws the plots that panels.py describes, from the traces that traces.py packs. Time is counted in samples.
+
+const FAINT = "#64748b", RULE = "#e8edf3", FAILED = "#dc2626", RAISED = "#d97706";
+const MARGIN = { left: 58, right: 14, top: 8, bottom: 36 };
+const FLAG_ROW = 30;
+const TIME_UNITS = [[86400, "days"], [3600, "h"], [60, "min"], [1, "s"]];
+
+const byId = (id) => document.getElementById(id);
+const chart = JSON.parse(byId("chart").textContent);
+const traces = await Promise.all(JSON.parse(byId("traces").textContent).map(unpack));
+const WHOLE = [0, Math.max(chart.samples - 1, 1)];
+const plots = [];
+let view = WHOLE;
+
+async function unpack({ samples, stride, origin, step, data }) {
+  const packed = Uint8Array.from(atob(data), (character) => character.charCodeAt(0));
+  const stream = new Blob([packed]).stream().pipeThrough(new DecompressionStream("deflate"));
+  const bytes = new Uint8Array(await new Response(stream).arrayBuffer());
+  const width = bytes[0], values = new Float64Array((bytes.length - 1) / width);
+  for (let i = 0, level = 0; i < values.length; i++) {
+    let folded = 0;
+    for (let plane = width - 1; plane >= 0; plane--) folded = folded * 256 + bytes[1 + plane * values.length + i];
+    level += folded % 2 ? -(folded + 1) / 2 : folded / 2;
+    values[i] = level ? origin + (level - 1) * step : NaN;
+  }
+  const points = Math.ceil(samples / stride);
+  return { stride, step, low: values.subarray(0, points), high: values.subarray(values.length - points) };
+}
+
+// The points of a trace in view, as [sample, lowest, highest], merged until there is about one a pixel.
+function visible({ stride, low, high }, pixels) {
+  const first = Math.max(0, Math.floor(view[0] / stride) - (stride > 1));
+  const last = Math.min(low.length - 1, Math.ceil(view[1] / stride));
+  const group = Math.max(1, Math.floor((view[1] - view[0]) / stride / pixels)), points = [];
+  for (let i = first; i <= last; i += group) {
+    const end = Math.min(i + group, last + 1);
+    let lowest = Infinity, highest = -Infinity;
+    for (let j = i; j < end; j++) {
+      if (low[j] < lowest) lowest = low[j];
+      if (high[j] > highest) highest = high[j];
+    }
+    points.push([Math.min(((i + end) * stride - 1) / 2, WHOLE[1]), lowest, highest]);
+  }
+  return points;
+}
+
+const isKnown = ([, lowest, highest]) => lowest <= highest;
+
+function unbroken(points) {
+  const runs = [[]];
+  for (const point of points) isKnown(point) ? runs.at(-1).push(point) : runs.push([]);
+  return runs.filter((run) => run.length);
+}
+
+function ticks(low, high, most) {
+  const rough = (high - low) / most, power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * [1, 2, 5, 10].find((multiple) => multiple * power >= rough), first = Math.ceil(low / step);
+  const count = Math.min(Math.floor(high / step) - first + 1, most + 1);
+  return Array.from({ length: count }, (_, i) => [(first + i) * step, number((first + i) * step, step)]);
+}
+
+function number(value, step) {
+  const decimals = Math.max(0, -Math.floor(Math.log10(step) + 1e-9)), size = Math.abs(value);
+  const rare = size >= 1e8 || decimals > 7;
+  const text = size < step / 2 ? "0" : rare ? value.toExponential(1) : value.toFixed(decimals);
+  return text.replace("-", "−");
+}
+
+function element(tag, properties = {}, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
+
+function swatch({ style, colour }) {
+  return element("i", { className: `swatch ${style}`, style: `color: ${colour}` });
+}
+
+const sampleAt = (seconds) => (seconds - chart.start) / chart.dt;
+const secondsAt = (sample) => +(chart.start + sample * chart.dt).toFixed(6);
+
+// A card with a time axis, which follows the pointer and zooms together with the others.
+class Plot {
+  constructor(title, unit, main, height) {
+    this.canvas = element("canvas", { role: "img", ariaLabel: title, style: `height: ${height}px` });
+    this.cursor = element("div", { className: "cursor", hidden: true });
+    this.tip = element("div", { className: "tip", hidden: true });
+    this.header = element("header", {}, element("h2", {}, `${title} `, element("small", {}, `(${unit})`)));
+    const frame = element("div", { className: "frame" }, this.canvas, this.cursor, this.tip);
+    byId("plots").append(element("section", { className: `card plot ${main ? "main" : ""}` }, this.header, frame));
+    this.bottom = height - MARGIN.bottom;
+    this.listen();
+    plots.push(this);
+  }
+
+  get width() { return Math.max(1, this.canvas.clientWidth - MARGIN.left - MARGIN.right); }
+
+  x(sample) { return MARGIN.left + (this.width * (sample - view[0])) / (view[1] - view[0]); }
+
+  sampleUnder(event) {
+    const share = Math.min(1, Math.max(0, (event.offsetX - MARGIN.left) / this.width));
+    return view[0] + share * (view[1] - view[0]);
+  }
+
+  listen() {
+    let anchor = null;
+    const on = (name, listener) => this.canvas.addEventListener(name, listener, { passive: false });
+    on("pointerdown", (event) => {
+      if (event.button) return;
+      anchor = this.sampleUnder(event);
+      this.canvas.setPointerCapture(event.pointerId);
+    });
+    on("pointermove", (event) => {
+      const sample = this.sampleUnder(event);
+      if (anchor !== null && event.shiftKey) show(view[0] + anchor - sample, view[1] + anchor - sample);
+      else point(sample, anchor ?? sample);
+    });
+    on("pointerup", (event) => {
+      const sample = this.sampleUnder(event);
+      const dragged = anchor !== null && !event.shiftKey && Math.abs(this.x(sample) - this.x(anchor)) > 4;
+      if (dragged) show(Math.min(anchor, sample), Math.max(anchor, sample));
+      anchor = null;
+    });
+    on("pointercancel", () => (anchor = null));
+    on("pointerleave", () => point(null));
+    on("dblclick", () => show(...WHOLE));
+    on("wheel", (event) => {
+      if (!event.ctrlKey && !event.metaKey) return;
+      event.preventDefault();
+      const about = this.sampleUnder(event), factor = Math.exp(Math.max(-0.4, Math.min(0.4, event.deltaY / 100)));
+      show(about + (view[0] - about) * factor, about + (view[1] - about) * factor);
+    });
+  }
+
+  point(sample, anchor) {
+    const rows = sample === null ? [] : this.readings(Math.round(sample));
+    this.cursor.hidden = sample === null;
+    this.tip.hidden = !rows.length;
+    if (sample === null) return;
+    const x = this.x(sample), left = Math.min(x, this.x(anchor)), width = Math.abs(x - this.x(anchor));
+    this.cursor.style.cssText = `left: ${left}px; width: ${width}px; top: 0; height: ${this.bottom}px`;
+    this.tip.style.cssText = x < this.width / 2 ? `left: ${x + 10}px` : `right: ${this.canvas.clientWidth - x + 10}px`;
+    this.tip.replaceChildren(...rows);
+  }
+
+  readings() { return []; }
+
+  draw() {
+    const { canvas } = this, pen = (this.pen = canvas.getContext("2d"));
+    canvas.width = canvas.clientWidth * devicePixelRatio;
+    canvas.height = canvas.clientHeight * devicePixelRatio;
+    pen.scale(devicePixelRatio, devicePixelRatio);
+    Object.assign(pen, { font: `11px ${getComputedStyle(canvas).fontFamily}`, textBaseline: "middle", lineJoin: "round" });
+    const [from, to] = view.map((sample) => sample * chart.dt);
+    const [seconds, unit] = TIME_UNITS.find(([size]) => to - from >= 3 * size) ?? TIME_UNITS.at(-1);
+    for (const [time, text] of ticks(from / seconds, to / seconds, Math.ceil(this.width / 80))) {
+      const x = this.x((time * seconds) / chart.dt);
+      this.rule(x, MARGIN.top, x, this.bottom, RULE);
+      this.text(text, x, this.bottom + 11, "center");
+    }
+    const title = chart.start ? "Time from the start" : "Time";
+    this.text(`${title} (${unit})`, MARGIN.left + this.width / 2, this.bottom + 27, "center");
+    this.drawContent();
+    for (const sample of chart.failures.map(sampleAt).filter(inView)) {
+      this.rule(this.x(sample), MARGIN.top, this.x(sample), this.bottom, FAILED, [4, 3]);
+    }
+  }
+
+  rule(x0, y0, x1, y1, colour, dashes = []) {
+    const { pen } = this, crisp = (value) => Math.round(value - 0.5) + 0.5;
+    Object.assign(pen, { strokeStyle: colour, lineWidth: 1 }).setLineDash(dashes);
+    pen.beginPath();
+    pen.moveTo(crisp(x0), crisp(y0));
+    pen.lineTo(crisp(x1), crisp(y1));
+    pen.stroke();
+  }
+
+  text(text, x, y, align, colour = FAINT) {
+    Object.assign(this.pen, { textAlign: align, fillStyle: colour }).fillText(text, x, y);
+  }
+
+  // A remark beside a point, on white, turned toward the middle of the plot.
+  note(text, x, y, colour) {
+    const { pen } = this, width = pen.measureText(text).width + 6;
+    const left = x < MARGIN.left + this.width / 2 ? x + 7 : x - 7 - width;
+    Object.assign(pen, { fillStyle: "#ffffffe0" }).fillRect(left, y - 7, width, 14);
+    this.text(text, left + 3, y, "left", colour);
+  }
+}
+
+class Lines extends Plot {
+  constructor(panel) {
+    super(panel.title, panel.unit || "no unit", panel.main, panel.main ? 200 : 170);
+    this.panel = panel;
+    for (const series of panel.series) {
+      const button = element("button", { ariaPressed: "true" }, swatch(series), series.label);
+      button.onclick = () => {
+        series.hidden = !series.hidden;
+        button.ariaPressed = !series.hidden;
+        this.draw();
+      };
+      this.header.append(button);
+    }
+  }
+
+  get shown() { return this.panel.series.filter((series) => !series.hidden); }
+
+  readings(sample) {
+    return this.shown.map((series) => {
+      const { stride, step, low, high } = traces[series.trace], i = Math.floor(sample / stride);
+      const ends = [...new Set([low[i], high[i]])].filter(Number.isFinite).map((value) => number(value, step));
+      return element("div", {}, swatch(series), ends.length ? `${ends.join(" to ")} ${this.panel.unit}` : "missing");
+    });
+  }
+
+  // The range of the axis. While an estimator settles, its band or error would flatten all that follows.
+  range(drawn) {
+    const settled = chart.settled / chart.dt, from = view[1] > 2 * settled ? settled : 0;
+    let low = Infinity, high = -Infinity;
+    for (const [series, points] of drawn) {
+      const counts = ([sample]) => sample >= from || !(this.panel.settles || series.style === "band");
+      for (const [, lowest, highest] of points.filter(counts)) [low, high] = [Math.min(low, lowest), Math.max(high, highest)];
+    }
+    if (low > high) return [0, 1];
+    const margin = 0.07 * (high - low) || 0.05 * Math.abs(high) || 1;
+    return [low - margin, high + margin];
+  }
+
+  drawContent() {
+    const { pen } = this, drawn = this.shown.map((series) => [series, visible(traces[series.trace], this.width)]);
+    const [low, high] = (this.limits = this.range(drawn));
+    this.y = (value) => this.bottom - (this.bottom - MARGIN.top) * Math.max(-50, Math.min(50, (value - low) / (high - low)));
+    for (const [value, text] of ticks(low, high, 6)) {
+      this.rule(MARGIN.left, this.y(value), MARGIN.left + this.width, this.y(value), value ? RULE : "#b6c2d1");
+      this.text(text, MARGIN.left - 7, this.y(value), "right");
+    }
+    pen.save();
+    pen.beginPath();
+    pen.rect(MARGIN.left - 2, MARGIN.top, this.width + 4, this.bottom - MARGIN.top);
+    pen.clip();
+    for (const [series, points] of drawn) for (const run of unbroken(points)) this.stroke(series, run);
+    pen.restore();
+    this.markOffScale(drawn.filter(([series]) => series.style !== "band").flatMap(([, points]) => points));
+    this.markFailures();
+  }
+
+  stroke({ style, colour }, run) {
+    const { pen } = this, sparse = run.length === 1 || this.x(run[1][0]) - this.x(run[0][0]) > 9;
+    Object.assign(pen, { strokeStyle: colour, fillStyle: style === "band" ? `${colour}26` : colour });
+    Object.assign(pen, { lineWidth: 1.25 }).setLineDash(style === "dashed" ? [5, 4] : []);
+    pen.beginPath();
+    if (style === "band") {
+      for (const [sample, , highest] of run) pen.lineTo(this.x(sample), this.y(highest));
+      for (const [sample, lowest] of run.toReversed()) pen.lineTo(this.x(sample), this.y(lowest));
+      return pen.fill();
+    }
+    let previous = 0;
+    for (const [sample, lowest, highest] of run) {
+      const ends = Math.abs(previous - lowest) < Math.abs(previous - highest) ? [lowest, highest] : [highest, lowest];
+      for (const value of ends) pen.lineTo(this.x(sample), this.y(value));
+      previous = ends[1];
+    }
+    pen.stroke();
+    for (const [sample, lowest, highest] of sparse ? run : []) {
+      if (lowest === highest) pen.fillRect(this.x(sample) - 1.5, this.y(lowest) - 1.5, 3, 3);
+    }
+  }
+
+  markOffScale(points) {
+    const [low, high] = this.limits, known = points.filter(isKnown);
+    const lowest = known.reduce((a, b) => (b[1] < a[1] ? b : a), [0, low, high]);
+    const highest = known.reduce((a, b) => (b[2] > a[2] ? b : a), [0, low, high]);
+    const mark = (arrow, sample, value, y) =>
+      this.note(`${arrow} reaches ${number(value, Math.abs(value) / 100 || 1)}`, Math.max(this.x(sample), MARGIN.left), y, "#334155");
+    if (lowest[1] < low) mark("▼", lowest[0], lowest[1], this.bottom - 8);
+    if (highest[2] > high) mark("▲", highest[0], highest[2], MARGIN.top + 8);
+  }
+
+  markFailures() {
+    const { pen } = this;
+    this.panel.marks.filter(({ time }) => inView(sampleAt(time))).forEach(({ time, value, text }, row) => {
+      const x = this.x(sampleAt(time));
+      this.note(`✗ ${text}`, x, MARGIN.top + 24 + 15 * row, FAILED);
+      if (value === null) return;
+      Object.assign(pen, { strokeStyle: FAILED, lineWidth: 2 }).setLineDash([]);
+      pen.beginPath();
+      pen.arc(x, Math.max(MARGIN.top, Math.min(this.bottom, this.y(value))), 5, 0, 2 * Math.PI);
+      pen.stroke();
+    });
+  }
+}
+
+class Flags extends Plot {
+  constructor(flags) {
+    const raised = flags.filter((flag) => flag.share), never = flags.filter((flag) => !flag.share);
+    super("Flags", "shaded where raised", true, raised.length ? MARGIN.top + FLAG_ROW * raised.length + MARGIN.bottom : 0);
+    this.raised = raised;
+    if (never.length) this.header.append(element("small", {}, `Never: ${never.map((flag) => flag.label).join(", ")}`));
+  }
+
+  drawContent() {
+    this.raised.forEach(({ label, share, trace }, row) => {
+      const { pen } = this, top = MARGIN.top + FLAG_ROW * row, right = MARGIN.left + this.width;
+      const points = visible(traces[trace], this.width);
+      const width = Math.max(2, points.length > 1 ? this.x(points[1][0]) - this.x(points[0][0]) + 0.5 : 2);
+      this.text(`${label}, in ${+(100 * share).toPrecision(3)} % of samples`, MARGIN.left + 4, top + 8, "left", "#334155");
+      Object.assign(pen, { fillStyle: RULE }).fillRect(MARGIN.left, top + 16, this.width, 10);
+      pen.fillStyle = RAISED;
+      for (const [sample, , highest] of points) {
+        const from = Math.max(MARGIN.left, this.x(sample) - width / 2), to = Math.min(right, this.x(sample) + width / 2);
+        if (highest > 0.5 && to > from) pen.fillRect(from, top + 16, Math.max(2, to - from), 10);
+      }
+    });
+  }
+}
+
+function inView(sample) {
+  return view[0] <= sample && sample <= view[1] + 1e-6;
+}
+
+function point(sample, anchor) {
+  for (const plot of plots) plot.point(sample, anchor);
+  const stride = Math.max(1, ...traces.map((trace) => trace.stride));
+  const detail = stride > 1 ? `Points are the extremes of up to ${stride} samples` : "Every sample is here";
+  byId("readout").value = sample === null ? detail : `t = ${secondsAt(Math.round(sample))} s`;
+}
+
+function show(from, to) {
+  const span = Math.min(Math.max(to - from, 4), WHOLE[1]);
+  const start = Math.max(0, Math.min((from + to - span) / 2, WHOLE[1] - span));
+  view = [start, start + span];
+  byId("whole").disabled = span === WHOLE[1];
+  for (const plot of plots) plot.draw();
+  point(null);
+}
+
+for (const panel of chart.panels.filter((panel) => panel.main)) new Lines(panel);
+if (chart.flags.length) new Flags(chart.flags);
+for (const panel of chart.panels.filter((panel) => !panel.main)) new Lines(panel);
+
+byId("whole").onclick = () => show(...WHOLE);
+for (const button of document.querySelectorAll("[data-time]")) {
+  button.onclick = () => {
+    const sample = sampleAt(+button.dataset.time);
+    show(sample - 60, sample + 60);
+    byId("whole").parentElement.scrollIntoView({ behavior: "smooth" });
+  };
+}
+new ResizeObserver(() => {
+  show(...view);
+  // In a notebook, the frame round this page grows to hold it.
+  if (window.frameElement) window.frameElement.style.height = `${document.body.scrollHeight}px`;
+  document.body.dataset.drawn = "true";
+}).observe(byId("plots"));

@@ -1,0 +1,74 @@
+"""Fitting signals into a page of a given size without losing a spike.
+
+A trace keeps every sample if there is room, and otherwise the lowest and highest of every `stride` samples.
+Values are whole multiples of `step` above `origin`, stored as deflated differences. plots.js reads them.
+"""
+
+import base64
+import math
+import zlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bdbattery.core.native import Vector
+
+Range = tuple[Vector, Vector]
+"""The lowest and highest value at each sample. For a single line both are the same array."""
+
+_LEVELS = 20_000
+_HEADER_BYTES = 150
+_WORST_BYTES_A_POINT = 11
+
+
+def pack(traces: Sequence[Range], room: int) -> list[dict[str, Any]]:
+    """Share `room` bytes out. What the later traces leave goes to the earlier, which matter most."""
+    packed = []
+    for waiting, trace in reversed(list(enumerate(traces, start=1))):
+        packed.append(_finest(trace, max(room // waiting - _HEADER_BYTES, 100)))
+        room -= _HEADER_BYTES + len(packed[-1]["data"])
+    return packed[::-1]
+
+
+def _finest(trace: Range, room: int) -> dict[str, Any]:
+    """Start from a stride that must fit, and refine it for as long as the result still does."""
+    samples = len(trace[0])
+    origin, step = _scale(trace)
+    stride = max(1, math.ceil(samples * _WORST_BYTES_A_POINT / room))
+    data = _encode(trace, stride, origin, step)
+    guess = math.ceil(stride * 1.05 * len(data) / room)
+    while guess < stride:
+        attempt = _encode(trace, guess, origin, step)
+        if len(attempt) <= room:
+            stride, data = guess, attempt
+        guess = math.ceil(guess * 1.05 * len(attempt) / room)
+    return {"samples": samples, "stride": stride, "origin": origin, "step": step, "data": data}
+
+
+def _scale(trace: Range) -> tuple[float, float]:
+    """The step resolves the bulk of the values, so that one wild reading does not flatten the rest."""
+    values = trace[0] if trace[0] is trace[1] else np.concatenate(trace)
+    values = values[np.isfinite(values)]
+    if not values.size:
+        return 0.0, 1.0
+    low, high = float(values.min()), float(values.max())
+    bulk = float(np.ptp(np.percentile(values[:: 1 + len(values) // 10_000], [1, 99])))
+    step = 10.0 ** math.floor(math.log10(max((bulk or high - low or abs(low) or 1) / _LEVELS, 1e-30)))
+    while (high - low) / step > 2**46:
+        step *= 10
+    return step * math.floor(low / step), step
+
+
+def _encode(trace: Range, stride: int, origin: float, step: float) -> str:
+    """Lows, then any highs. Level 0 is a missing value. Bytes of like weight lie together, to deflate well."""
+    low, high = (np.where(np.isfinite(values), values, np.nan) for values in trace)
+    starts = np.arange(0, len(low), stride)
+    if stride > 1 or trace[0] is not trace[1]:
+        low = np.concatenate([np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts)])
+    levels = np.nan_to_num(np.rint((low - origin) / step) + 1).astype(np.int64)
+    change = np.diff(levels, prepend=0)
+    folded = ((change << 1) ^ (change >> 63)).astype("<u8")
+    width = max(1, (int(folded.max(initial=0)).bit_length() + 7) // 8)
+    planes = folded.view(np.uint8).reshape(-1, 8)[:, :width].T.tobytes()
+    return base64.b64encode(zlib.compress(bytes([width]) + planes, 4)).decode()

@@ -1,0 +1,181 @@
+"""What a picture of a diagram shows: its blocks, their roles and ports, and the wires between them."""
+
+import numbers
+from dataclasses import dataclass, field
+
+import numpy as np
+from bdsim.components import Block
+from scipy.sparse.csgraph import connected_components
+
+from bdbattery.blocks.signals import Delay, Replay
+from bdbattery.diagrams.diagram import Diagram
+
+_ROLE_OF_MODULE = {
+    "profile": "load",
+    "plant": "plant",
+    "bench": "plant",
+    "sensors": "sensor",
+    "faults": "fault",
+    "identifiers": "identifier",
+    "filters": "filter",
+    "health": "health",
+    "controllers": "controller",
+}
+_ROLE_OF_SIGNAL = {"soc": "filter", "capacity_ah": "health", "r0_ohm": "identifier"}
+_SOURCE_ROLES = ("load", "plant", "sensor")
+
+
+@dataclass(eq=False)
+class Node:
+    """A block, or a whole subsystem. The layout gives it a place: `x` and `y` are its top left corner."""
+
+    name: str
+    kind: str
+    role: str
+    copies: int = 1
+    inputs: list[str] = field(default_factory=list)
+    outputs: list["Net"] = field(default_factory=list)
+    returning: bool = False
+    """A delay that closes a loop. It is drawn under the rest, facing left."""
+    x: int = 0
+    y: int = 0
+    width: int = 0
+    height: int = 0
+
+    @property
+    def in_source(self) -> bool:
+        return self.role in _SOURCE_ROLES
+
+
+@dataclass(eq=False)
+class Net:
+    """An output, and the inputs that it feeds."""
+
+    source: Node
+    name: str
+    vector: bool
+    recorded: bool = False
+    sinks: list["Sink"] = field(default_factory=list)
+
+
+@dataclass(eq=False)
+class Sink:
+    node: Node
+    port: int
+    feedback: bool = False
+
+
+def schematic(d: Diagram) -> list[Node]:
+    """The blocks of a compiled diagram, with the outputs that are wired or recorded."""
+    blocks = d.bd.blocklist
+    named: dict[str, Node] = {}
+    node_of = {block: named.setdefault(_outer_name(d, block), _node(d, block)) for block in blocks}
+    feeds = [
+        (plug.block, plug.port, block, port)
+        for block in blocks
+        for port, plug in enumerate(block.inports)
+        if plug.block is block or node_of[plug.block] is not node_of[block] or not _inside(d, block)
+    ]
+    recorded = {(probe.block, probe.port) for probe in d.probes.values()}
+    used = recorded | {(p.block, p.port) for p in d.stops.values()} | {feed[:2] for feed in feeds}
+    nets = {}
+    for block in blocks:
+        for port in range(block.nout):
+            if (block, port) in used:
+                vector = np.size(block.outport_value(port)) > 1
+                net = Net(node_of[block], _wire_name(d, block, port), vector, (block, port) in recorded)
+                nets[block, port] = net
+                node_of[block].outputs.append(net)
+    for source, output, block, port in feeds:
+        node, net = node_of[block], nets[source, output]
+        if not (_inside(d, block) and any(sink.node is node for sink in net.sinks)):
+            net.sinks.append(Sink(node, len(node.inputs)))
+            node.inputs.append("" if _inside(d, block) else _input_name(block, port))
+    nodes = list(named.values())
+    _mark_loops(nodes, {node_of[block] for block in blocks if isinstance(block, Delay)})
+    _put_feedback_last(nodes)
+    return nodes
+
+
+def _outer_name(d: Diagram, block: Block) -> str:
+    """bdsim dissolves a subsystem into blocks named SUBSYSTEM/BLOCK."""
+    outer = str(block.name).partition("/")[0]
+    return outer if outer in d.bd.subsystems else str(block.name)
+
+
+def _inside(d: Diagram, block: Block) -> bool:
+    return _outer_name(d, block) != block.name
+
+
+def _node(d: Diagram, block: Block) -> Node:
+    name = _outer_name(d, block)
+    shown = d.bd.subsystems.get(name, block)
+    kind = "z⁻¹" if isinstance(shown, Delay) else type(shown).__name__
+    if isinstance(value := getattr(shown, {"gain": "K", "constant": "value"}.get(shown.type, ""), None), numbers.Real):
+        kind += f" {value:.4g}"
+    return Node(name, kind, _role(d, shown), len(getattr(shown, "kernels", [shown])))
+
+
+def _role(d: Diagram, block: Block) -> str:
+    """From the block's family, or else from what the diagram does with its output."""
+    if isinstance(block, Delay | Replay):
+        return "plant" if isinstance(block, Replay) else "other"
+    for base in type(block).__mro__:
+        package, _, module = base.__module__.rpartition(".")
+        if package == "bdbattery.blocks" and module in _ROLE_OF_MODULE:
+            return _ROLE_OF_MODULE[module]
+    if any(_outer_name(d, delay.block.inports[0].block) == block.name for delay in d.commands.values()):
+        return "controller"
+    made = [name for name, probe in d.probes.items() if probe.block is block]
+    return next((role for name, role in _ROLE_OF_SIGNAL.items() if name in made), "other")
+
+
+def _wire_name(d: Diagram, block: Block, port: int) -> str:
+    """The port's name, unless the diagram has a more telling one for a block's only output."""
+    own = block.outport_name(port)
+    if block.nout > 1 and not own.startswith("["):
+        return own
+    known = [*d.measurements.items(), *d.commands.items(), *d.probes.items()]
+    for name, signal in known:
+        if signal.block is block and signal.port == port:
+            return name
+    if isinstance(block, Delay) and not isinstance((before := block.inports[0]).block, Delay):
+        return f"last {_wire_name(d, before.block, before.port)}"
+    return _outer_name(d, block).strip("_") if own.startswith("[") else own
+
+
+def _input_name(block: Block, port: int) -> str:
+    signs = getattr(block, "signs", None) or getattr(block, "ops", None)
+    name = signs[port].replace("-", "−") if isinstance(signs, str) else block.inport_name(port)
+    return "" if name.startswith("[") else name
+
+
+def _mark_loops(nodes: list[Node], delays: set[Node]) -> None:
+    """A loop comes back through its delay, or else by the wire that goes to an earlier block."""
+    order = {node: i for i, node in enumerate(nodes)}
+    wires = [(node, sink) for node in nodes for net in node.outputs for sink in net.sinks]
+
+    def in_loops() -> list[tuple[Node, Sink]]:
+        links = np.zeros((len(nodes), len(nodes)))
+        for node, sink in wires:
+            links[order[node], order[sink.node]] = not sink.feedback
+        loop = connected_components(links, connection="strong")[1]
+        return [(n, sink) for n, sink in wires if loop[order[n]] == loop[order[sink.node]]]
+
+    for node, _ in in_loops():
+        node.returning = node in delays
+    for node, sink in wires:
+        sink.feedback = node.returning or sink.node.returning
+    for node, sink in in_loops():
+        sink.feedback |= order[sink.node] <= order[node]
+
+
+def _put_feedback_last(nodes: list[Node]) -> None:
+    """Feedback comes from below, so it crosses the fewest wires on its way to the lowest inputs."""
+    sinks = [sink for node in nodes for net in node.outputs for sink in net.sinks]
+    for node in nodes:
+        if all(node.inputs):
+            own = sorted((s for s in sinks if s.node is node), key=lambda sink: (sink.feedback, sink.port))
+            node.inputs = [node.inputs[sink.port] for sink in own]
+            for port, sink in enumerate(own):
+                sink.port = port
