@@ -1,6 +1,7 @@
 """Writing a file whole or not at all."""
 
 import os
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,16 +12,21 @@ from bdbattery.core.errors import InputError
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a draft path with the same suffix, which replaces `path` only if the block succeeds."""
-    target = Path(path)
-    if target.is_dir():
-        raise InputError(f"cannot write {target}: it is a folder")
-    draft = target.with_name(f".draft-{os.getpid()}-{target.name}")
+    # Through a link, the file that it points to is the one replaced.
+    target = Path(os.path.realpath(path))
+    draft = target.parent / f".draft-{os.getpid()}-{Path(path).name[-100:]}"
     try:
+        if target.exists() and not target.is_file():
+            raise InputError(f"cannot write {path}: it is {'a folder' if target.is_dir() else 'not a file'}")
+        if blocking := [parent for parent in target.parents if parent.is_file()]:
+            raise InputError(f"cannot write {path}: {blocking[0]} is a file, not a folder")
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield draft
+            if target.exists():
+                shutil.copymode(target, draft)
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"cannot write {target}: {error.strerror or error}") from error
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from error

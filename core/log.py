@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from bdbattery.core.errors import InputError
+
 _SHORTEST_GAP_S = 10.0
 _GAP_RATIO = 10.0
 _NEIGHBOURS = 5
@@ -26,6 +28,23 @@ class Log:
     name: str = "log"
     notes: tuple[str, ...] = ()
     """What the reader decided, dropped or repaired."""
+
+    def __post_init__(self) -> None:
+        for name in ("time_s", "current_a", "voltage_v", "temperature_c", "charge_ah"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, self._column(name))
+        time = self.time_s
+        if not (np.isfinite(time).all() and (time[1:] >= time[:-1]).all()):
+            raise InputError(f"{self.name}: time_s must be finite and never fall; read_log repairs it")
+
+    def _column(self, name: str) -> NDArray[np.float64]:
+        try:
+            values = np.asarray(getattr(self, name), dtype=np.float64)
+        except (TypeError, ValueError):
+            raise InputError(f"{self.name}: {name} must be an array of numbers") from None
+        if values.ndim != 1 or values.shape != np.shape(self.time_s):
+            raise InputError(f"{self.name}: {name} has the shape {values.shape}, not one value a row")
+        return values
 
     def __len__(self) -> int:
         return len(self.time_s)

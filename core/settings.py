@@ -5,7 +5,7 @@ import typing
 from collections.abc import Iterator, Mapping
 from typing import Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from bdbattery.core.errors import InputError, unknown
 from bdbattery.core.toml import read_toml
@@ -17,6 +17,18 @@ class Section(BaseModel):
     """A table of a settings file. An unknown key is an error."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_truth_as_number(cls, values: Any) -> Any:
+        """pydantic would take `max_current_a = true` for 1 A."""
+        for key, value in values.items() if isinstance(values, Mapping) else ():
+            items = value if isinstance(value, list) else [value]
+            if key in cls.model_fields and any(isinstance(item, bool) for item in items):
+                types = list(_parts(cls.model_fields[key].annotation))
+                if (int in types or float in types) and bool not in types and Any not in types:
+                    raise ValueError(f"{key} should be a number, not true or false")
+        return values
 
     @classmethod
     def checked(cls, values: Mapping[str, Any], origin: str) -> typing.Self:
@@ -35,7 +47,7 @@ def read_settings(path: str | os.PathLike[str], schema: type[S]) -> S:
     values = read_toml(path)
     version = values.pop("format", None)
     if version != FORMAT or version is True:
-        found = "has no format line" if version is None else f"has format = {version!r}"
+        found = "has no format line above its first table" if version is None else f"has format = {version!r}"
         raise InputError(f"{path} {found}; this release reads format = {FORMAT}")
     return schema.checked(values, str(path))
 
@@ -59,7 +71,11 @@ def _first_fault(schema: type[Section], error: ValidationError) -> str:
 
 
 def _sections(annotation: Any) -> Iterator[type[Section]]:
-    if isinstance(annotation, type) and issubclass(annotation, Section):
-        yield annotation
+    return (part for part in _parts(annotation) if isinstance(part, type) and issubclass(part, Section))
+
+
+def _parts(annotation: Any) -> Iterator[Any]:
+    """A type, and all that it is made of."""
+    yield annotation
     for argument in typing.get_args(annotation):
-        yield from _sections(argument)
+        yield from _parts(argument)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from bdbattery.core.errors import InputError
+from bdbattery.core.errors import BatteryWarning, InputError
 
 if TYPE_CHECKING:
     from bdbattery.core.log import Log
@@ -15,7 +15,9 @@ if TYPE_CHECKING:
 Columns = Annotated[
     list[str] | None,
     typer.Option(
-        "--column", metavar="ROLE=NAME", help="The log's column for time, current, voltage or temperature."
+        "--column",
+        metavar="ROLE=NAME",
+        help="The log's column for time, current, voltage, temperature or state.",
     ),
 ]
 Units = Annotated[
@@ -40,14 +42,15 @@ def open_log(
     from bdbattery.core.readers import read_log
 
     with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+        warnings.simplefilter("always", BatteryWarning)
         log = read_log(
             path, columns=_by_role("--column", columns), units=_by_role("--unit", units), sign=sign
         )
-    warned = {str(warning.message) for warning in caught}
-    for note in log.notes:
-        line = f"{log.name}: {note}"
-        print(f"{'warning' if line in warned else 'note'}: {line}", file=sys.stderr)
+    warned = [str(warning.message) for warning in caught]
+    decided = [note for note in log.notes if f"{log.name}: {note}" not in warned]
+    print(f"note: {log.name}: {'; '.join(decided)}", file=sys.stderr)
+    for line in warned:
+        print(f"warning: {line}", file=sys.stderr)
     return log
 
 
@@ -58,5 +61,5 @@ def _by_role(option: str, pairs: list[str] | None) -> dict[str, str]:
         if not value:
             example = "current=mA" if option == "--unit" else "current=Amps"
             raise InputError(f"{option} takes a role and a value, as in {option} {example}, not {pair!r}")
-        chosen[role] = value
+        chosen[role.lower()] = value
     return chosen

@@ -41,8 +41,8 @@ def read_log(
     What was decided is in the log's `notes`. Repairs and doubtful data also raise a `BatteryWarning`.
 
     :param source: a file, a DataFrame or a mapping of arrays. A `Log` is returned as it is.
-    :param columns: the column for "time", "current", "voltage" or "temperature", where its name is not known.
-    :param units: the unit for any of those, such as ``{"current": "mA"}``.
+    :param columns: the column for "time", "current", "voltage", "temperature" or "state" (C or D).
+    :param units: the unit for any of the first four, such as ``{"current": "mA"}``.
     :param sign: "charge-positive" or "discharge-positive": how the source counts its current.
     """
     if isinstance(source, Log):

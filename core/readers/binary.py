@@ -15,15 +15,16 @@ from bdbattery.core.readers.table import Request, Table
 _NASA_COLUMNS = ("Time", "Current_measured", "Voltage_measured", "Temperature_measured")
 
 
-def from_arrays(arrays: Any, request: Request) -> Table:
+def from_arrays(source: Any, request: Request) -> Table:
     """A table from a DataFrame or a mapping. A DataFrame's index serves as time if no column does."""
-    pairs = [(str(name), values) for name, values in arrays.items()]
+    pairs = [(str(name), values) for name, values in source.items()]
     header = Header.of([name for name, _ in pairs], request.chosen)
-    index = getattr(arrays, "index", None)
+    index = getattr(source, "index", None)
     if index is not None and not header.best(*CLOCKS) and (index.name or index.dtype.kind in "mM"):
         pairs.append((str(index.name or "time"), index))
         header = Header.of([name for name, _ in pairs], request.chosen)
-    shapes = {index: np.shape(pairs[index][1]) for index in header.used}
+    arrays = {index: _flat(pairs[index][1]) for index in header.used}
+    shapes = {index: np.shape(values) for index, values in arrays.items()}
     essential = {shapes[index] for index in header.essential}
     if len(essential) > 1 or any(len(shape) != 1 for shape in essential):
         found = ", ".join(f"{pairs[index][0]} {shapes[index]}" for index in header.essential)
@@ -33,8 +34,14 @@ def from_arrays(arrays: Any, request: Request) -> Table:
     if essential and (unfit := [index for index in shapes if shapes[index] != shape]):
         request.notes.extend(f"left out {pairs[index][0]!r}, whose length differs" for index in unfit)
         header = Header.of([name * (at not in unfit) for at, (name, _) in enumerate(pairs)], request.chosen)
-    cells = {index: _cells(pairs[index][1]) for index in header.used if essential}
+    cells = {index: _cells(arrays[index]) for index in header.used if essential}
     return Table(request, header, cells, np.arange(1, shape[0] + 1))
+
+
+def _flat(values: Any) -> Any:
+    """MATLAB's vectors are matrices with one row or one column."""
+    is_vector = isinstance(values, np.ndarray) and values.ndim == 2 and 1 in values.shape
+    return values.ravel() if is_vector else values
 
 
 def _cells(values: Any) -> pa.ChunkedArray:
@@ -91,9 +98,11 @@ def _joined(records: Any, request: Request) -> dict[str, Any]:
     parts = {
         name: [np.atleast_1d(getattr(record.data, name)) for record in records] for name in _NASA_COLUMNS
     }
-    parts["Time"] = [
-        time + (start - starts[0]).total_seconds() for time, start in zip(parts["Time"], starts, strict=True)
-    ]
+    end = 0.0
+    for index, start in enumerate(starts):
+        # The dates come from another clock than the times, so a record may seem to start too soon.
+        parts["Time"][index] = parts["Time"][index] + max(end, (start - starts[0]).total_seconds())
+        end = np.nanmax(parts["Time"][index], initial=end)
     request.notes.append(f"joined {len(records)} charges and discharges by their dates")
     return {name: np.concatenate(arrays) for name, arrays in parts.items()}
 
@@ -116,6 +125,6 @@ def _read_neware(path: Path, request: Request, module: str, function: str) -> Ta
     except ImportError:
         raise request.error("Neware's binary files need an extra: pip install 'bdbattery[neware]'") from None
     frame = read(str(path), software_cycle_number=False).drop(columns="Step_Index")
-    # Time runs by step, and is finer than the date stamps.
-    names = {"Time": "Step Time (s)", "Voltage": "Voltage (V)"}
+    # As in Neware's own CSV. Time runs by step, and is finer than the date stamps.
+    names = {"Index": "DataPoint", "Time": "Step Time (s)", "Voltage": "Voltage (V)"}
     return from_arrays(frame.drop(columns="Timestamp").rename(columns=names), request)

@@ -84,7 +84,7 @@ def _report(table: Table, log: Log, gaps: Mask) -> None:
 
     def described(rows: Mask) -> str:
         return (
-            f"logging stops for {seconds[rows].sum():.0f} s in all, after {table.count(np.r_[rows, False])}"
+            f"a gap in logging follows {table.count(np.r_[rows, False])}, {seconds[rows].sum():.0f} s in all"
         )
 
     if log.charge_ah is None:
@@ -94,7 +94,7 @@ def _report(table: Table, log: Log, gaps: Mask) -> None:
     unlogged = gaps & (np.abs(charge) > 1e-4 * np.ptp(log.charge_ah))
     if unlogged.any():
         table.request.notes.append(
-            f"{described(unlogged)}; the counter shows {charge[unlogged].sum():+.4g} Ah"
+            f"{described(unlogged)}; the counter shows {charge[unlogged].sum():+.4g} Ah that was not logged"
         )
     if (rests := gaps & ~unlogged).any():
         table.request.notes.append(f"{described(rests)}; the counter shows a rest")

@@ -14,11 +14,12 @@ import pyarrow as pa
 import pyarrow.csv
 from numpy.typing import NDArray
 
-from bdbattery.core.readers.headers import Header, find_header, is_number
+from bdbattery.core.readers.headers import CERTAIN, LIKELY, Header, find_header, is_number
 from bdbattery.core.readers.table import Request, Table, tally
 from bdbattery.core.text import encoding_of
 
-_HEAD_LINES = 500
+_HEAD_LINES = 100, 5000
+"""Where the header is looked for first, and the longest preamble."""
 _BLOCK = 2**22
 _Block = tuple[pa.Table, NDArray[np.int64]]
 
@@ -44,11 +45,32 @@ class _Dialect:
         except csv.Error:
             return [line]
 
+    def rows(self, lines: list[str]) -> list[list[str]]:
+        """A row a line. One that runs over several, as a spreadsheet's wrapped names do, is on the last."""
+        lines = [self.plain(line) for line in lines]
+        for index in range(len(lines) - 1):
+            if lines[index].count('"') % 2 and re.search(r'(^|[\t;,|])"[^"]*$', lines[index]):
+                closing = re.match(r'[^"]*"([\t;,|]|$)', lines[index + 1])
+                if closing:
+                    lines[index : index + 2] = "", f"{lines[index]} {lines[index + 1]}"
+        return [self.split(line) for line in lines]
+
 
 _DIALECTS = [
     *(_Dialect(delimiter, wrapped) for wrapped in (False, True) for delimiter in "\t;,|"),
     _Dialect("\t", spaced=True),
 ]
+
+
+@dataclass(frozen=True)
+class _Layout:
+    score: float
+    dialect: _Dialect
+    header: Header
+    start: int
+    """The number of lines before the data."""
+    width: int
+    """The usual number of fields in a row."""
 
 
 def read_delimited(file: IO[bytes], request: Request) -> Table:
@@ -57,48 +79,56 @@ def read_delimited(file: IO[bytes], request: Request) -> Table:
     with io.TextIOWrapper(file, encoding, errors="replace") as text:
         blocks = _blocks(text, request)
         head = next(blocks, "")
-        dialect, start, header, width = _layout(head, request)
-        body = itertools.chain(["".join(head.split("\n", start)[start:])], blocks)
-        return _Parser(request, dialect, header, width, start + 1).read(body)
+        layout = _layout(head, request)
+        body = itertools.chain(["".join(head.split("\n", layout.start)[layout.start :])], blocks)
+        return _Parser(request, layout).read(body)
 
 
 def _blocks(text: IO[str], request: Request) -> Iterator[str]:
     """The text in runs of whole lines, which keeps memory low however wide the table is."""
     while block := text.read(_BLOCK):
         rest = text.readline(_BLOCK)
-        if len(rest) == _BLOCK and rest.strip("\0"):
+        if len(rest) == _BLOCK:
             raise request.unusable("has a line of millions of characters")
         yield (block + rest).replace("\0", "").replace("\x1a", "")
 
 
-def _layout(head: str, request: Request) -> tuple[_Dialect, int, Header, int]:
-    """The dialect, the number of lines before the data, the header, and the usual number of fields."""
+def _layout(head: str, request: Request) -> _Layout:
     if not head.strip():
         raise request.unusable("is empty")
-    lines = head.split("\n", _HEAD_LINES)[:_HEAD_LINES]
     found = []
+    for count in _HEAD_LINES:
+        for layout in _layouts(head.split("\n", count)[:count], request):
+            if layout.score > CERTAIN:
+                return layout
+            found.append(layout)
+        best = max(found, key=lambda layout: layout.score)
+        if best.score > LIKELY and best.start < count - 10:
+            break
+    if not best.header.names:
+        raise request.unusable(f"has no row of column names, and starts with {head.strip()[:40]!r}")
+    return best
+
+
+def _layouts(lines: list[str], request: Request) -> Iterator[_Layout]:
     for dialect in _DIALECTS:
         if dialect.spaced or any(dialect.delimiter in line for line in lines):
-            rows = [dialect.split(dialect.plain(line)) for line in lines]
+            rows = dialect.rows(lines)
             score, start, header = find_header(rows, request.chosen)
-            data = [row for row in rows[start:] if any(map(is_number, row))]
-            width = Counter(map(len, data)).most_common(1)[0][0] if data else len(header.names)
-            found.append(((width > 1, score - dialect.spaced), dialect, start, header, width))
-            if width > 1 and score > 3.5:
-                break
-    _, dialect, start, header, width = max(found, key=lambda layout: layout[0])
-    if not header.names:
-        raise request.unusable(f"has no row of column names, and starts with {head.strip()[:40]!r}")
-    return dialect, start, header, width
+            widths = Counter(len(row) for row in rows[start:] if any(map(is_number, row)))
+            width = widths.most_common(1)[0][0] if widths else len(header.names)
+            # Spaces split any prose into words, and any delimiter leaves one column.
+            yield _Layout(score - dialect.spaced - 10 * (width < 2), dialect, header, start, width)
 
 
 class _Parser:
     """Turns the lines below the header into a table, and keeps count of those that do not fit."""
 
-    def __init__(self, request: Request, dialect: _Dialect, header: Header, width: int, line: int) -> None:
-        self.request, self.dialect, self.header, self.line = request, dialect, header, line
+    def __init__(self, request: Request, layout: _Layout) -> None:
+        header = layout.header
+        self.request, self.dialect, self.header, self.line = request, layout.dialect, header, layout.start + 1
         self.needed = max(header.essential, default=0) + 1
-        self.width = max(width, self.needed)
+        self.width = max(layout.width, self.needed)
         # Columns without a name matter too: they mark summary rows, or fields that have shifted.
         unnamed = range(len(header.names), self.width)
         self.indices = sorted({*header.used, *header.margin, *unnamed} or {0})
@@ -154,13 +184,11 @@ class _Parser:
 
     def _ended(self, text: str) -> str:
         """The last block, without its last line if that was cut off."""
-        *above, last = (self.dialect.split(line) for line in text.rsplit("\n", 11)[-11:])
+        *above, last = (self.dialect.split(line) for line in text.rsplit("\n", 101)[-101:])
         above = [row for row in above if len(row) == self.width]
         cut = bool(above) and any(map(is_number, last)) and len(last) < self.width
-        if len(above) == 10 and len(last) == self.width and self.width - 1 in self.header.used:
-            digits = min(len(re.sub(r"^[^.,]*", "", row[-1])) for row in above)
-            shorter = len(re.sub(r"^[^.,]*", "", last[-1])) < digits
-            cut = shorter and last[-1] != "0" and above[-1][-1].startswith(last[-1][:-1] or last[-1])
+        if len(above) > 2 and len(last) == self.width and self.width - 1 in self.header.used:
+            cut = _is_cut_short(last[-1].strip(), [row[-1].strip() for row in above])
         if not cut:
             return text + "\n"
         self._fault("dropped {}, which was cut off", self.line + text.count("\n"))
@@ -220,3 +248,14 @@ class _Parser:
 
     def _fault(self, fault: str, line: int) -> None:
         self.faults.setdefault(fault, []).append(line)
+
+
+def _is_cut_short(last: str, above: list[str]) -> bool:
+    """Whether the last number of a file has lost digits, going by those above it."""
+    *decimals, left = (len(re.sub(r"^[^.,]*", "", number)) for number in (*above, last))
+    if not all(map(is_number, above)) or last == "0":
+        return False
+    if len(above) >= 50 and len(set(decimals)) == 1:
+        return left < decimals[0] or not last
+    # Writers that drop trailing zeros often end a digit short.
+    return left < min(decimals) - 1 and above[-1].startswith(last[:-1] or last)

@@ -1,21 +1,24 @@
 """Finding a table's header, and what each of its columns holds."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from bdbattery.core.readers.vocabulary import FORMATS, KEYWORDS, NAMES, NOT_MEASURED, UNITS
+from bdbattery.core.readers.vocabulary import FORMATS, KEYWORDS, NAMES, NOT_MEASURED, SURROUNDINGS, UNITS
 
 CLOCKS = ("time", "date", "step_time")
 GUESS = 100
 """The rank of a column that is known only by a keyword or by its unit."""
+LIKELY, CERTAIN = 3.5, 4.5
+"""The scores of a header above numbers, when it names two and all three of time, load and voltage."""
 
 _RANKS = {role: {name: rank for rank, name in enumerate(names.split())} for role, names in NAMES.items()}
-_NOT_MEASURED = set(NOT_MEASURED.split())
 _MARKED_UNIT = re.compile(r"(.+?)\s*(?:[(\[{]([^()\[\]]*)[)\]}]|(?:/|,| in )\s*([^/,]+))")
 _LAST_WORD = re.compile(r"(.+?)[\s_.-]+([^\s_.-]+)|(.*[a-z])((?:m?[AV]|Sec|Ms))")
+_LONGEST_NAME = 100
 _NUMBER = re.compile(r"\s*[-+−]?[.,]?\d")
 
 
@@ -39,7 +42,9 @@ class Header:
     @classmethod
     def of(cls, names: Sequence[str], chosen: Mapping[str, str], units: Sequence[str] = ()) -> "Header":
         """Match `names`, and the row of `units` below them, to roles. `chosen` names come first."""
-        names = [name.strip().lstrip("#~%\ufeff").strip() for name in names]
+        names = [" ".join(name.strip().lstrip("#~%\ufeff").split())[:_LONGEST_NAME] for name in names]
+        # The BDF fixes its names, so any other column is not a measurement: a run's estimates, say.
+        worst = GUESS if cls(names, {}).format == "BDF" else math.inf
         roles: dict[str, list[Column]] = {}
         for index, name in enumerate(names):
             unit = plain_unit(units[index]) if index < len(units) else ""
@@ -47,7 +52,7 @@ class Header:
             for role in picked:
                 roles.setdefault(role, []).append(Column(-1, index, name, _stated_unit(name, role) or unit))
             for role, rank, stated in () if picked else _meanings(name, unit):
-                if ("time" if role in CLOCKS else role) not in chosen:
+                if rank < worst and ("time" if role in CLOCKS else role) not in chosen:
                     roles.setdefault(role, []).append(Column(rank, index, name, stated))
         return cls(names, {role: sorted(found, key=lambda c: c.rank) for role, found in roles.items()})
 
@@ -81,20 +86,26 @@ class Header:
 
 
 def find_header(rows: Sequence[Sequence[str]], chosen: Mapping[str, str]) -> tuple[float, int, Header]:
-    """The likeliest header among `rows`, after its score and the index of the first row below it."""
+    """The likeliest header among `rows`, after its score and the index of the first row below it.
+
+    A row scores a point each for naming time, load and voltage, and another if numbers follow it.
+    """
     best = (-1.0, 0, Header([], {}))
-    for index, row in enumerate(rows):
-        filled = [cell for cell in row if cell.strip()]
-        numbers = sum(map(is_number, filled))
-        if 2 * numbers >= len(filled) and not set(filled) & set(chosen.values()):
+    filled = [(index, row) for index, row in enumerate(rows) if any(cell.strip() for cell in row)]
+    for position, (index, row) in enumerate(filled):
+        cells = [cell for cell in row if cell.strip()]
+        numbers = sum(map(is_number, cells))
+        if 2 * numbers >= len(cells) and not set(cells) & set(chosen.values()):
             continue
-        units = rows[index + 1] if index + 1 < len(rows) and _is_units(rows[index + 1]) else ()
+        below = filled[position + 1 : position + 3]
+        end, units = below.pop(0) if below and _is_units(below[0][1]) else (index, ())
         header = Header.of(row, chosen, units)
+        has_data = bool(below) and sum(map(is_number, below[0][1])) > 1
         # A preamble may name the same things, but puts their values beside them.
-        score = len(header.essential) + (0.5 if not numbers else 0) + 0.4 * (1 - 1 / len(filled))
+        score = len(header.essential) + has_data + 0.5 * (not numbers) + 0.4 * (1 - 1 / len(cells))
         if score > best[0]:
-            best = (score, index + 1 + bool(units), header)
-        if score > 3.5:
+            best = (score, end + 1, header)
+        if score > CERTAIN:
             break
     return best
 
@@ -122,7 +133,10 @@ def _is_named(name: str, wanted: str, names: Sequence[str]) -> bool:
 
 def _is_units(row: Sequence[str]) -> bool:
     known = sum(any(plain_unit(cell) in units for units in UNITS.values()) for cell in row)
-    return known > 0 and not any(map(is_number, row)) and len(Header.of(row, {}).essential) < 3
+    if not known or any(map(is_number, row)):
+        return False
+    # "Seconds, Amps, Volts" could also be names.
+    return known == sum(bool(cell.strip()) for cell in row) or len(Header.of(row, {}).essential) < 3
 
 
 def _readings(name: str) -> Iterator[tuple[str, str, bool]]:
@@ -165,5 +179,8 @@ def _guesses(name: str, unit_below: str) -> Iterator[tuple[str, float, str]]:
         words = set(re.findall(r"[a-z]+", text.lower()))
         stated = unit if known or marked else unit_below
         by_unit = role in ("time", "current", "voltage") and (marked or not known) and stated in UNITS[role]
-        if (words & keywords or by_unit) and not words & _NOT_MEASURED:
-            yield role, GUESS + (not words & keywords), stated
+        if role == "temperature":
+            words.discard("aux")  # where a cycler logs its thermocouples
+        if (words & keywords or by_unit) and not words & NOT_MEASURED:
+            is_ambient = role == "temperature" and words & SURROUNDINGS
+            yield "ambient" if is_ambient else role, GUESS + (not words & keywords), stated

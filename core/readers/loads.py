@@ -8,7 +8,7 @@ import numpy as np
 
 from bdbattery.core.readers.headers import CLOCKS, Column
 from bdbattery.core.readers.numbers import numbers
-from bdbattery.core.readers.signs import by_states, by_voltage, turned
+from bdbattery.core.readers.signs import Evidence, by_states, by_voltage, turned
 from bdbattery.core.readers.sources import open_table
 from bdbattery.core.readers.table import Floats, Request, Table
 from bdbattery.core.readers.times import read_time
@@ -19,14 +19,12 @@ _NEEDED = "a profile is a table with time_s and one of current_a, power_w or c_r
 
 
 def read(path: str | os.PathLike[str]) -> tuple[Floats, Floats, Unit]:
-    request = Request(Path(path).name or str(path), _NEEDED, has_options=False)
+    request = Request(Path(path).name or str(path), _NEEDED, is_log=False)
     table = open_table(path, request)
     clock, times = table.require("time", *CLOCKS)
     role, column = table.require("current, power or C-rate", *_UNITS)
     if times.name.lower().startswith("duration") and len(table) and numbers(table, clock, times)[0][0] > 0:
-        raise request.unusable(
-            f"gives each step's length in {times.name!r}, and not the time at which it starts"
-        )
+        raise request.unusable(f"gives each step's length in {times.name!r}, and not its start")
     time = read_time(table, clock, times)
     values = numbers(table, role, column)[0]
     if (missing := np.isnan(values)).any():
@@ -42,9 +40,10 @@ def _charging(table: Table, column: Column, time: Floats, values: Floats) -> Flo
     if (stated := by_states(table, values, None)) is not None:
         return stated
     volts = table.header.best("voltage")
-    if volts and by_voltage(time, values, numbers(table, *volts)[0]).sign < 0:
-        reason = repr(volts[1].name)
-    elif "discharg" in column.name.lower() and values.sum() > 0:
+    seen = by_voltage(time, values, numbers(table, *volts)[0]) if volts else Evidence()
+    if seen.sign < 0 and (seen.is_firm or not table.header.format):
+        reason = seen.source
+    elif not seen.sign and "discharg" in column.name.lower() and values.sum() > 0:
         reason = f"the name {column.name!r}"
     else:
         return values

@@ -39,20 +39,15 @@ def read(source: Any, columns: Mapping[str, str], units: Mapping[str, str], sign
         role, column = table.require(what, *(roles or [what]))
         return role, replace(column, unit=plain_unit(units[what])) if what in units else column
 
-    (clock, times), (_, amperes), (_, volts) = (
-        column_of("time", *CLOCKS),
-        column_of("current"),
-        column_of("voltage"),
-    )
-    used = f"time from {_described(times, 's')}, current from {_described(amperes, 'A')}"
-    request.notes.insert(
-        0, f"{table.header.format or 'a plain table'}: {used}, voltage from {_described(volts, 'V')}"
-    )
+    clock, times = column_of("time", *CLOCKS)
+    amperes, volts = column_of("current")[1], column_of("voltage")[1]
+    used = f"{times.name!r}, {_described(amperes, 'A')} and {_described(volts, 'V')}"
+    request.notes.insert(0, f"read as {table.header.format or 'a plain table'}, from {used}")
+    for role in columns:
+        column_of(role)
     time = read_time(table, clock, times)
     voltage = _voltage(table, volts, is_given="voltage" in units)
     current = charging_current(table, time, _current(table, amperes), voltage, sign)
-    if "temperature" in columns:
-        column_of("temperature")
     temperature = _temperature(table, plain_unit(units.get("temperature", "")))
     log = with_counter(table, Log(time, current, voltage, temperature, name=name))
     request.issue_warnings()
@@ -61,8 +56,8 @@ def read(source: Any, columns: Mapping[str, str], units: Mapping[str, str], sign
 
 def _check_options(columns: Mapping[str, str], units: Mapping[str, str], sign: str | None) -> None:
     for role in (*columns, *units):
-        if role not in _ROLES:
-            raise unknown("role", str(role), _ROLES)
+        if role not in (known := _ROLES if role in units else [*_ROLES, "state"]):
+            raise unknown("role", str(role), known)
     for role, unit in units.items():
         if plain_unit(unit) not in UNITS[role]:
             raise unknown(f"unit of {role}", unit, _ROLES[role])
@@ -71,7 +66,7 @@ def _check_options(columns: Mapping[str, str], units: Mapping[str, str], sign: s
 
 
 def _described(column: Column, default: str) -> str:
-    return repr(column.name) if column.unit or default == "s" else f"{column.name!r} (taken as {default})"
+    return repr(column.name) if column.unit else f"{column.name!r} (taken as {default})"
 
 
 def _voltage(table: Table, column: Column, is_given: bool) -> Floats:
@@ -82,10 +77,8 @@ def _voltage(table: Table, column: Column, is_given: bool) -> Floats:
         found = f"{column.name!r} holds values around {usual:.0f}"
         table.request.warn(f"{found}, which were taken as mV; --unit voltage=V overrides that")
         voltage, usual = voltage / 1000, usual / 1000
-    if (
-        0 < usual < _HIGHEST_CELL_V
-        and (odd := (voltage > _HIGHEST_CELL_V) | (voltage < min(usual - 1, 0.01))).any()
-    ):
+    odd = (voltage > _HIGHEST_CELL_V) | (voltage < min(usual - 1, 0.01))
+    if 0 < usual < _HIGHEST_CELL_V and odd.any():
         found = f"the voltage is beyond what a cell can have in {table.count(odd)}"
         table.request.warn(f"{found}, such as {voltage[odd.argmax()]:.4g} V; the readings were kept")
     if usual < 0:
@@ -104,23 +97,26 @@ def _current(table: Table, column: Column) -> Floats:
 
 
 def _temperature(table: Table, unit: str) -> Floats | None:
-    """The first sensor that reads anything: one on the cell, or else the one in the chamber."""
+    """The first sensor on the cell that reads anything."""
     header = table.header
-    taken = header.essential
-    for role in ("temperature", "ambient"):
-        for column in header.roles.get(role, ()):
-            if column.index in taken or (column.unit and column.unit not in UNITS[role]):
-                continue
-            values = _celsius(table, column, numbers(table, role, column)[0], unit or column.unit)
-            # A channel with no sensor reads zero throughout, but so may a simulated cell.
-            is_trusted = column.rank < 0 or (header.format == "BDF" and role == "temperature")
-            if np.isnan(values).all() or not (is_trusted or np.nan_to_num(values).any()):
-                continue
-            stand_in = ", as no sensor on the cell was logged" if role == "ambient" else ""
-            table.request.notes.append(f"temperature from {column.name!r}{stand_in}")
-            if (odd := (values < -100) | (values > 1500)).any():
-                table.request.warn(f"the temperature is impossible in {table.count(odd)}: taken as missing")
-            return None if odd.all() else np.where(odd, np.nan, values)
+    for column in header.roles.get("temperature", ()):
+        if column.index in header.essential or (column.unit and column.unit not in UNITS["temperature"]):
+            continue
+        values = numbers(table, "temperature", column)[0]
+        # A channel with no sensor reads zero throughout, but so may a simulated cell.
+        is_trusted = column.rank < 0 or header.format == "BDF"
+        if np.isnan(values).all() or not (is_trusted or np.nan_to_num(values).any()):
+            continue
+        values = _celsius(table, column, values, unit or column.unit)
+        if (odd := (values < -100) | (values > 1500)).any():
+            table.request.warn(f"{column.name!r} is impossible in {table.count(odd)}: taken as missing")
+        if not odd.all():
+            table.request.notes.append(f"temperature from {column.name!r}")
+            return np.where(odd, np.nan, values)
+    for column in header.roles.get("ambient", ())[:1]:
+        if np.nan_to_num(numbers(table, "ambient", replace(column, unit=""))[0]).any():
+            option = f'--column "temperature={column.name}"'
+            table.request.warn(f"only the temperature around the cell is logged; to use it, give {option}")
     return None
 
 

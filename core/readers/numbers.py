@@ -88,14 +88,16 @@ def _typed(cell: str, role: str, size: float) -> float:
 
 def _with_points(table: Table, column: Column, text: pa.ChunkedArray) -> pa.ChunkedArray:
     """The text with decimal points, and without marks between thousands."""
+    both = pc.match_substring_regex(text, r"\d\.\d{3},\d")
+    if pc.any(both).as_py():
+        text = pc.if_else(both, pc.replace_substring(text, ".", ""), text)
     mark = _mark(text) or _file_mark(table)
-    commas = pc.match_substring_regex(text, r"\d,\d")
-    if not mark and pc.any(commas).as_py():
-        mark = {";": ",", ",": "."}.get(table.delimiter, "")
-        if not mark:
-            row = int(commas.to_numpy().argmax())
-            found = f"{table.quote(column, row)} on {table.where(row)}"
-            raise table.request.error(f"the comma in {found} may be decimal or mark thousands; use a point")
+    if not mark and (commas := pc.match_substring_regex(text, r"\d,\d").to_numpy()).any():
+        if table.delimiter != ";":
+            found = f"{table.quote(column, int(commas.argmax()))} on {table.where(int(commas.argmax()))}"
+            fix = "write a decimal point, and no mark between thousands"
+            raise table.request.error(f"the comma in {found} may be decimal or mark thousands; {fix}")
+        mark = ","
     other = "." if mark == "," else ","
     marked = text.filter(pc.match_substring(text, other))
     grouped = rf"^\D?[1-9]\d{{0,2}}([{other}]\d{{3}})+([{mark or '.'}]\d*)?\D*$"

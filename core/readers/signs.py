@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from bdbattery.core.readers.numbers import strings
-from bdbattery.core.readers.table import Floats, Table
+from bdbattery.core.readers.table import Floats, Table, is_text
 
 SIGNS = {"charge-positive": 1, "discharge-positive": -1}
 _WORDS = {1: "positive current charges", -1: "positive current discharges, so its sign was turned"}
@@ -44,7 +44,9 @@ def charging_current(
     elif vendor and not (seen.sign < 0 and seen.is_firm):
         factor, source = 1, f"as always in {vendor} files"
     elif seen.is_split:
-        raise request.error(f"{unsigned}; add a column 'State' of C and D, or give {_OPTION}")
+        raise request.error(
+            f"{unsigned}; name a column of C and D with --column state=NAME, or give {_OPTION}"
+        )
     elif seen.sign:
         factor, source = seen.sign, f"going by {seen.source}"
     else:
@@ -54,8 +56,8 @@ def charging_current(
         request.warn(f"{decision}, but {unsigned}")
     elif seen.sign == -factor and (seen.is_firm or not sign):
         request.warn(f"{decision}, but {seen.source} says otherwise; check it, and see --sign")
-    elif vendor and not sign and factor < 0:
-        request.warn(f"{decision}, against the rule for {vendor} files; --sign overrides that")
+    elif not sign and factor < 0:
+        request.warn(f"{decision}{f', against the rule for {vendor} files' if vendor else ''}; see --sign")
     else:
         request.notes.append(decision)
     return turned(current, factor)
@@ -70,20 +72,25 @@ def by_states(table: Table, current: Floats, sign: str | None) -> Floats | None:
     """`current` signed by a column that says charge or discharge, if there is one."""
     for column in table.header.roles.get("state", ()):
         labels = table.cells[column.index]
-        distinct = pc.unique(labels)
+        distinct = pc.unique(labels if is_text(labels) else labels[:0])
         if len(distinct) > 1000:
             continue
         meanings = [_direction(label) for label in strings(distinct).to_pylist()]
         if not any(meanings):
+            if column.rank < 0:
+                raise table.request.error(
+                    f"{column.name!r} has no words for charge or discharge, like C and D"
+                )
             continue
         states = np.array(meanings, dtype=float)[pc.index_in(labels, distinct).to_numpy()]
         charging, discharging = np.nansum(current[states > 0]), np.nansum(current[states < 0])
-        if charging * discharging > 0:
-            table.request.notes.append(f"current is unsigned, and took its direction from {column.name!r}")
+        flow = np.abs(np.nan_to_num(current))
+        labelled = flow[states != 0].sum()
+        if charging * discharging > 0 and abs(charging + discharging) > 0.99 * labelled:
+            table.request.notes.append(f"current is unsigned, and took its sign from {column.name!r}")
             return _with_directions(table, current, states)
         # The labels decide only if they cover a fair share of the current, and agree with it.
-        flow = np.abs(np.nan_to_num(current))
-        if not sign and abs(charging - discharging) > max(0.9 * flow[states != 0].sum(), 0.2 * flow.sum()):
+        if not sign and abs(charging - discharging) > max(0.9 * labelled, 0.2 * flow.sum()):
             factor = 1 if charging > discharging else -1
             table.request.notes.append(f"{_WORDS[factor]} (going by {column.name!r})")
             return turned(current, factor)

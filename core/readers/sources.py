@@ -32,9 +32,11 @@ _GZIP_RATIO = 1032  # the most that deflate can pack
 def open_table(source: Any, request: Request) -> Table:
     """The table in a file, a DataFrame or a mapping of arrays, without its summary rows."""
     if isinstance(source, str | os.PathLike):
-        table = _open_file(Path(source), request)
+        table = _open_file(Path(source).expanduser(), request)
     elif hasattr(source, "keys"):
         table = binary.from_arrays(source, request)
+    elif isinstance(source, np.ndarray) and source.dtype.names:
+        table = binary.from_arrays({name: source[name] for name in source.dtype.names}, request)
     else:
         raise InputError(f"a log is a path, a DataFrame or a mapping of arrays, not {type(source).__name__}")
     if margin := [table.cells[index] for index in table.header.margin if index in table.cells]:
@@ -95,5 +97,7 @@ def _read_text(file: IO[bytes], largest_size: int, request: Request) -> Table:
             while block := file.read(2**24):
                 rows, size = rows + block.count(b"\n"), size + len(block)
                 request.check_size(rows=rows, size=size)
+                if b"\n" not in block:
+                    break
             file.seek(0)
         return read_delimited(file, request)

@@ -24,8 +24,8 @@ class Request:
     needed: str
     """What the file should hold, as the end of an error message."""
     chosen: Mapping[str, str] = field(default_factory=dict)
-    has_options: bool = True
-    """Whether the user can name columns and units, or must change the file."""
+    is_log: bool = True
+    """Otherwise it is a profile, for which no option names columns or units."""
     notes: list[str] = field(default_factory=list)
     _warnings: list[str] = field(default_factory=list)
 
@@ -39,7 +39,7 @@ class Request:
             warn(f"{self.name}: {note}")
 
     def fix(self, option: str, otherwise: str) -> str:
-        return f"give {option}" if self.has_options else otherwise
+        return f"give {option}" if self.is_log else otherwise
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.name}: {cause}")
@@ -79,7 +79,8 @@ class Table:
         return tally(int(rows.sum()), self.where(int(rows.argmax())))
 
     def quote(self, column: Column, row: int) -> str:
-        return f"{str(self.cells[column.index][row].as_py() or '')[:40]!r}"
+        cell = self.cells[column.index][row].as_py()
+        return repr("" if cell is None else str(cell)[:40])
 
     def take(self, rows: NDArray[np.intp]) -> None:
         """Keep only these rows, in this order."""

@@ -34,23 +34,27 @@ def read_time(table: Table, role: str, column: Column) -> Floats:
         time = _forwards(table, role, column, _unwrapped(table, time) if is_clock else time)
     if time[0] == time[-1]:
         raise table.request.error(f"time stands still: every row of {column.name!r} has the same value")
+    if (repeats := np.r_[False, time[1:] == time[:-1]]).mean() > 0.4 and is_clock and table.request.is_log:
+        return _spread(table, column, time)
+    if repeats.mean() > 0.6:
+        table.request.warn(f"time stands still in {table.count(repeats)}; it may have been rounded")
     return time
 
 
 def _seconds(table: Table, role: str, column: Column) -> tuple[Floats, bool]:
-    """Seconds, with NaN where there are none, and whether they may come from a clock that wraps."""
+    """Seconds, with NaN where there are none, and whether they come from a clock, which may wrap."""
     cells = table.cells[column.index]
     if pa.types.is_timestamp(cells.type) or pa.types.is_duration(cells.type):
         ticks = cells.cast(pa.int64())
         if pa.types.is_timestamp(cells.type):
             ticks = pc.subtract(ticks, pc.min(ticks))
-        return scaled(ticks.cast(pa.float64(), safe=False).to_numpy(), UNITS["time"][cells.type.unit]), False
+        return scaled(ticks.cast(pa.float64(), safe=False).to_numpy(), UNITS["time"][cells.type.unit]), True
     if is_text(cells) or pa.types.is_temporal(cells.type):
         sample = [cell for cell in strings(cells[:200]).to_pylist() if cell]
         if 2 * sum(map(stamps.is_duration, sample)) > len(sample):
             if (days := _days_beside(table, column)) is None:
                 return stamps.durations(table, column, strings(cells)), True
-            return stamps.dates(table, column, pc.binary_join_element_wise(days, strings(cells), " ")), False
+            return stamps.dates(table, column, pc.binary_join_element_wise(days, strings(cells), " ")), True
         if 2 * sum(map(stamps.is_date, sample)) > len(sample):
             table.request.notes.append("time counts from the first date stamp")
             return stamps.dates(table, column, strings(cells)), True
@@ -73,7 +77,14 @@ def _in_likely_unit(table: Table, column: Column, time: Floats) -> Floats:
     for unit, low, high in (("ms", 1e11, 1e13), ("us", 1e14, 1e16), ("ns", 1e17, 1e19), ("days", 2e4, 8e4)):
         if low < first < high and (unit != "days" or "date" in column.name.lower()):
             table.request.warn(f"took {column.name!r} to be dates in {unit}, from the size of its numbers")
-            return scaled(time, UNITS["time"][unit])
+            seconds = scaled(time, UNITS["time"][unit])
+            # A spreadsheet keeps its dates to the millisecond.
+            return np.round(seconds, 3) if unit == "days" else seconds
+    rises = np.diff(time[:1000])
+    if not table.header.format and (rises > 0).any() and (usual := np.median(rises[rises > 0])) < 0.05:
+        fix = table.request.fix("--unit time=h or --unit time=min", "name its unit, as in 'Time (h)'")
+        found = f"{column.name!r} has no unit, and its rows are only {usual:.2g} apart"
+        table.request.warn(f"{found}; if that is not in seconds, {fix}")
     return time
 
 
@@ -102,6 +113,21 @@ def _unwrapped(table: Table, time: Floats) -> Floats:
             table.request.notes.append(f"the clock passes {period / 3600:g}:00:00 at {table.count(wraps)}")
             return np.asarray(time + period * np.cumsum(wraps))
     return time
+
+
+def _spread(table: Table, column: Column, time: Floats) -> Floats:
+    """Share out the time between stamps that are coarser than the logging, so that every row counts."""
+    marks, first, counts = np.unique(time, return_index=True, return_counts=True)
+    tick, usual = float(np.median(np.diff(marks))), float(np.median(counts))
+    table.request.warn(
+        f"{column.name!r} ticks only every {tick:g} s; the rows of each tick were spread evenly"
+    )
+    spacing = np.minimum(np.diff(marks, append=np.inf), tick) / counts
+    # The recording starts late in its first tick, and ends early in its last.
+    spacing[[0, -1]] = np.minimum(spacing[[0, -1]], tick / usual)
+    marks[0] += max(0.0, min(tick, marks[1] - marks[0]) - counts[0] * spacing[0])
+    mark = np.repeat(np.arange(len(marks)), counts)
+    return np.asarray(marks[mark] + (np.arange(len(time)) - first[mark]) * spacing[mark])
 
 
 def _forwards(table: Table, role: str, column: Column, time: Floats) -> Floats:

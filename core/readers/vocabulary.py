@@ -2,28 +2,30 @@
 
 # Each role's names, best first, in lower case and without punctuation or unit.
 NAMES = {
-    "time": """testtime totaltime cumulativetime progtime programtime runtime elapsedtime timeelapsed test
-        time elapsed relativetime reltime times t seconds secs duration zeit temps tiempo
-        总时间 测试时间 时间""",
+    "time": """testtime totaltime cumulativetime progtime programtime programmdauer runtime elapsedtime
+        timeelapsed test time elapsed relativetime reltime times t seconds secs sec minutes hours duration
+        zeit temps tiempo tempo время 总时间 测试时间 时间 時間 시간""",
     "date": """unixtime timestamp datetime dateandtime datetimeisostring dpttime realtime absolutetime
-        systemtime epoch date datum""",
-    "step_time": "steptime tstep",
+        systemtime epoch zeitstempel date datum""",
+    "step_time": "steptime tstep schrittdauer",
     "current": """current currentmeasured measuredcurrent cellcurrent batterycurrent i amps amp amperes mamps
-        cur curr ibat ibatt icell strom courant corriente 电流 a ma""",
+        cur curr ibat ibatt icell imeas strom courant corriente corrente ток 电流 電流 전류 a ma""",
     "voltage": """voltage voltagemeasured measuredvoltage cellvoltage batteryvoltage terminalvoltage ecell ewe
-        potential volts volt mvolts vol u v vbat vbatt vcell ubat ucell spannung tension voltaje 电压 mv""",
+        potential volts volt mvolts vol u v vbat vbatt vcell vmeas vt ubat ucell spannung tension tensión
+        tensione voltaje напряжение 电压 電圧 전압 mv""",
     "temperature": """celltemperature celltemp batterytemperature batterytemp surfacetemperature surfacetemp
         surfacetemperaturet1 temperaturet1 temperaturemeasured temperature temp temperature1 temp1 t1
-        auxtemperature1 auxtemperature logtemp001 tcell tbat tbatt temperatur 温度 t""",
-    "ambient": "ambienttemperature ambienttemp chambertemperature chambertemp tamb tambient evtemp",
+        auxtemperature1 auxtemperature logtemp001 tcell tbat tbatt tsurf surfacetemperaturet2 temperaturet2
+        temperaturet3 temperaturet4 temperaturet5 temperatur température temperatura температура 温度 t""",
+    "ambient": "ambienttemperature ambienttemp chambertemperature chambertemp tamb tambient tchamber evtemp",
     "power": "power p watts leistung w",
     "rate": "crate rate current c",
-    "net": "netcapacity qqo ah ahaccu amphr mamphr capacity cap charge",
+    "net": "netcapacity qqo ah ahaccu ahakku amphr mamphr capacity cap charge",
     "charged": "chargecapacity chargingcapacity chgcap qcharge",
     "discharged": "dischargecapacity dischargingcapacity dchgcap qdischarge",
-    "state": """state md status steptype stepname command mode direction cd chargedischarge chgdchg chgdis
-        stepmode type step""",
-    "step": "stepindex step stepcount stepnumber stepid ns",
+    "state": """state md status steptype stepname command mode direction cd dc cdr chargedischarge chgdchg
+        chgdis stepmode zustand type step""",
+    "step": "stepindex step stepcount stepnumber stepid schritt ns",
 }
 
 # A column that is not listed above still counts if it has one of these words, and is the only one that does.
@@ -33,10 +35,15 @@ KEYWORDS = {
     "voltage": {"voltage", "volts", "volt"},
     "temperature": {"temperature", "temp"},
     "power": {"power"},
+    "state": {"state", "status", "mode", "direction", "dir", "flag", "type", "phase", "operation", "action"},
 }
-NOT_MEASURED = """model true ref reference est estimate estimated predicted sim set setpoint target demand
-    command control limit max min nominal cutoff error std ocv open oc aux start end onset oneset range delta
-    step cycle constant chamber ambient circuit cpu board"""
+NOT_MEASURED = {
+    *("model", "true", "ref", "reference", "est", "estimate", "estimated", "predicted", "sim", "std"),
+    *("set", "setpoint", "target", "demand", "command", "control", "limit", "max", "min", "nominal"),
+    *("cutoff", "error", "ocv", "open", "oc", "aux", "start", "end", "onset", "oneset", "range", "delta"),
+    *("step", "cycle", "constant", "circuit", "cpu", "board", "chip", "die"),
+}
+SURROUNDINGS = {"ambient", "amb", "chamber", "environment", "env", "room", "air", "oven", "coolant"}
 
 
 def _units(sizes: dict[str, float]) -> dict[str, float]:
@@ -45,7 +52,7 @@ def _units(sizes: dict[str, float]) -> dict[str, float]:
 
 _SECONDS = _units(
     {
-        "s sec secs second seconds mmss": 1,
+        "s sec secs sek second seconds mmss": 1,
         "ms msec millisecond milliseconds": 1e-3,
         "us microsecond microseconds": 1e-6,
         "ns": 1e-9,
@@ -64,7 +71,12 @@ UNITS = {
     "date": _SECONDS,
     "step_time": _SECONDS,
     "current": _units(
-        {"a amp amps ampere amperes": 1, "ma mamps milliamps milliampere": 1e-3, "ua": 1e-6, "ka": 1e3}
+        {
+            "a amp amps ampere amperes": 1,
+            "ma mamps milliamp milliamps milliampere": 1e-3,
+            "ua": 1e-6,
+            "ka": 1e3,
+        }
     ),
     "voltage": _units({"v volt volts": 1, "mv mvolts millivolt millivolts": 1e-3, "uv": 1e-6}),
     "temperature": _DEGREES,
@@ -80,7 +92,7 @@ UNITS = {
 
 # The columns that give a format away. In all of them but Maccor's, positive current charges.
 FORMATS = {
-    "BDF": (r"test_time_second|test time / s", r"current_ampere|current / a"),
+    "BDF": (r"test_time_(milli)?second|test time / m?s", r"current_ampere|current / a"),
     "Arbin": (r"data[ _]point", r"test[ _]time.*"),
     "Basytec": (r"dataset", r"command", r"i\[m?a\]"),
     "BioLogic": (r"time/s", r"<?(ecell|ewe)>?/v"),
@@ -88,7 +100,7 @@ FORMATS = {
     "Landt": (r"channel_index", r"test_time_s", r"step_name"),
     "Maccor": (r"rec#?", r"cyc#|cycle.*"),
     "NASA": (r"voltage_measured", r"current_measured"),
-    "Neware": (r"datapoint|record id", r"(total|cumulative|real) ?time"),
+    "Neware": (r"datapoint|record id", r"(total|cumulative|real|step) ?time.*"),
     "Novonix": (r"run time \(h\)", r"potential \(v\)"),
     "Panasonic": (r"battery_temp_degc", r"chamber_temp_degc", r"ah"),
 }
