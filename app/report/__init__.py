@@ -64,5 +64,7 @@ def _settings(d: Diagram) -> dict[str, dict[str, Any]]:
         block = d.bd.blocknames.get(name) or d.bd.subsystems[name]
         values = {key: parameter.default for key, parameter in parameters_of(type(block)).items()} | given
         plain = numbers.Real | str | os.PathLike
-        found[name] = {key: value for key, value in values.items() if isinstance(value, plain) and key != "cells"}
+        found[name] = {
+            key: value for key, value in values.items() if isinstance(value, plain) and key != "cells"
+        }
     return {name: values for name, values in found.items() if values}

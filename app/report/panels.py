@@ -146,7 +146,9 @@ def _column_word(name: str) -> str:
     return "mode" if "mode" in name.split("_") or "probabilit" in name else "cell"
 
 
-def _lines(label: str, values: Matrix, colour: str, column: str = "cell", style: str = "line") -> list[Series]:
+def _lines(
+    label: str, values: Matrix, colour: str, column: str = "cell", style: str = "line"
+) -> list[Series]:
     """A line a column. Many columns, or the columns of a reference, become their lowest and highest."""
     count = values.shape[1]
     if count == 1:
@@ -167,7 +169,9 @@ def _errors(signals: Mapping[str, Matrix]) -> dict[str, Panel]:
         if "soc_std" in signals:
             reach = 300 * np.fmax.reduce(signals["soc_std"], axis=1)
             panel.series.append(Series("±3σ", -reach, reach, COLOURS[0], "band"))
-        panel.series += _lines("estimate − reference", 100 * (signals["soc"] - signals["soc_true"]), COLOURS[0])
+        panel.series += _lines(
+            "estimate − reference", 100 * (signals["soc"] - signals["soc_true"]), COLOURS[0]
+        )
     if {"voltage_volt", "voltage_model_volt"} <= signals.keys():
         error = 1000 * (signals["voltage_volt"] - signals["voltage_model_volt"])
         lines = _lines("measured − model", error, COLOURS[1])
@@ -192,7 +196,9 @@ def _overlaid(names: list[str], each: list[dict[str, Panel]]) -> dict[str, Panel
                 else:
                     alone = series.style == "line" and sum(line.style == "line" for line in lines) == 1
                     label = names[i] if alone else f"{names[i]}: {series.label}"
-                    own.append(Series(label, series.low, series.high, COLOURS[i % len(COLOURS)], series.style))
+                    own.append(
+                        Series(label, series.low, series.high, COLOURS[i % len(COLOURS)], series.style)
+                    )
         settles = any(panel.settles for _, panel in having)
         merged[key] = Panel(first.title, first.unit, own + shared, first.signals, first.scale, settles)
     return merged
@@ -203,7 +209,8 @@ def _has(panel: Panel, series: Series) -> bool:
 
 
 def _is_flag(name: str, values: Vector) -> bool:
-    pure_number = not quantity(name).unit or name.startswith("soc_") and not name.endswith(("_true", "_std"))
+    about_soc = name.startswith("soc_") and not name.endswith(("_true", "_std"))
+    pure_number = about_soc or not quantity(name).unit
     return pure_number and bool(np.all((values == 0) | (values == 1)))
 
 

@@ -61,7 +61,7 @@ def _scale(trace: Range) -> tuple[float, float]:
 
 
 def _encode(trace: Range, stride: int, origin: float, step: float) -> str:
-    """Lows, then any highs. Level 0 is a missing value. Bytes of like weight lie together, to deflate well."""
+    """Lows, then any highs. Level 0 is a missing value. Bytes of like weight lie together."""
     low, high = (np.where(np.isfinite(values), values, np.nan) for values in trace)
     starts = np.arange(0, len(low), stride)
     if stride > 1 or trace[0] is not trace[1]:

@@ -1,4 +1,4 @@
-"""The sizes of things in a picture. A unit is a pixel at natural size, y runs down, and all lies on a grid."""
+"""The sizes of things in a picture, in pixels. Everything lies on a grid, and y runs down."""
 
 import functools
 import math

@@ -82,7 +82,8 @@ def _place(nodes: list[Node], wires: list[tuple[Net, Sink]]) -> None:
 
 def _space(columns: list[list[Node]], wires: list[tuple[Net, Sink]]) -> None:
     """Leave a lane before each column for every net that may have to turn there."""
-    right, before = 0, []
+    right = 0
+    before: list[Node] = []
     for column in columns:
         turning = {net for net, sink in wires if sink.node in column or net.source in before}
         leaves_frame = any(node.in_source for node in before) and not any(node.in_source for node in column)

@@ -89,9 +89,13 @@ class _Sheet:
 
     def line(self, points: list[g.Point], colour: str, width: float = 1.0) -> None:
         x, y = zip(*points, strict=True)
-        self.figure.add_artist(Line2D(x, y, color=colour, linewidth=width, snap=False, solid_capstyle="round", **self.common))
+        self.figure.add_artist(
+            Line2D(x, y, color=colour, linewidth=width, snap=False, solid_capstyle="round", **self.common)
+        )
 
-    def text(self, x: float, y: float, text: str, colour: Any, size: float = g.TEXT_SIZE, **style: Any) -> None:
+    def text(
+        self, x: float, y: float, text: str, colour: Any, size: float = g.TEXT_SIZE, **style: Any
+    ) -> None:
         self.figure.text(
             x, y, g.printable(text), color=colour, size=size * _POINTS_PER_PIXEL, **style, **self.common
         )

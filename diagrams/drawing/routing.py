@@ -67,7 +67,9 @@ class _Board:
         self.owners: dict[tuple[Point, int], set[Net | None]] = defaultdict(set)
         if frame := layout.frame:
             for x, y in _points(frame):
-                for axis, on_edge in enumerate((y in (frame.top, frame.bottom), x in (frame.left, frame.right))):
+                for axis, on_edge in enumerate(
+                    (y in (frame.top, frame.bottom), x in (frame.left, frame.right))
+                ):
                     if on_edge:
                         self.owners[(x, y), axis].add(None)
         for net in layout.nets:

@@ -2,6 +2,7 @@
 
 import numbers
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from bdsim.components import Block
@@ -70,7 +71,7 @@ def schematic(d: Diagram) -> list[Node]:
     blocks = d.bd.blocklist
     named: dict[str, Node] = {}
     node_of = {block: named.setdefault(_outer_name(d, block), _node(d, block)) for block in blocks}
-    feeds = [
+    feeds: list[tuple[Block, Any, Block, int]] = [
         (plug.block, plug.port, block, port)
         for block in blocks
         for port, plug in enumerate(block.inports)
@@ -111,7 +112,9 @@ def _node(d: Diagram, block: Block) -> Node:
     name = _outer_name(d, block)
     shown = d.bd.subsystems.get(name, block)
     kind = "z⁻¹" if isinstance(shown, Delay) else type(shown).__name__
-    if isinstance(value := getattr(shown, {"gain": "K", "constant": "value"}.get(shown.type, ""), None), numbers.Real):
+    if isinstance(
+        value := getattr(shown, {"gain": "K", "constant": "value"}.get(shown.type, ""), None), numbers.Real
+    ):
         kind += f" {value:.4g}"
     return Node(name, kind, _role(d, shown), len(getattr(shown, "kernels", [shown])))
 
@@ -130,12 +133,12 @@ def _role(d: Diagram, block: Block) -> str:
     return next((role for name, role in _ROLE_OF_SIGNAL.items() if name in made), "other")
 
 
-def _wire_name(d: Diagram, block: Block, port: int) -> str:
+def _wire_name(d: Diagram, block: Block, port: Any) -> str:
     """The port's name, unless the diagram has a more telling one for a block's only output."""
     own = block.outport_name(port)
     if block.nout > 1 and not own.startswith("["):
         return own
-    known = [*d.measurements.items(), *d.commands.items(), *d.probes.items()]
+    known: list[tuple[str, Any]] = [*d.measurements.items(), *d.commands.items(), *d.probes.items()]
     for name, signal in known:
         if signal.block is block and signal.port == port:
             return name
