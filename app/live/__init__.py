@@ -79,12 +79,13 @@ class _Link:
 
     def end(self, state: State) -> None:
         """Wait for a terminal view to play out. A window stays open, and is not waited for."""
-        if status := self.viewer.poll():
-            warn(f"the live view failed with status {status}, and the run went on without it")
         self.state = state
         self.ended.set()
         try:
-            self.released.wait(_PATIENCE_S[state])
+            if self.released.wait(_PATIENCE_S[state]):
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    if status := self.viewer.wait(FRAME_S):
+                        warn(f"the live view failed with status {status}, and the run went on without it")
         finally:
             if not self.released.is_set():
                 self.viewer.kill()

@@ -1,5 +1,8 @@
 """The scope in a window."""
 
+import contextlib
+import os
+import sys
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,8 +19,12 @@ def open_window() -> Figure | None:
     """None if there is no display, or no toolkit for matplotlib to open a window with."""
     import matplotlib.pyplot as plt
 
+    if sys.platform == "linux" and "MPLBACKEND" not in os.environ:
+        # Left alone, matplotlib prefers Qt, which aborts the process if it lacks a system library.
+        with contextlib.suppress(ImportError):
+            plt.switch_backend("TkAgg")
     try:
-        figure = plt.figure("bdbattery", figsize=(11, 7))
+        figure = plt.figure("bdbattery", figsize=(11, 6.5))
     except ImportError:
         return None
     return figure if figure.canvas.required_interactive_framework else None
@@ -91,4 +98,5 @@ def _paint_channel(axes: Axes, channel: Channel, scene: Scene, seconds: float) -
         axes.set_ylim(values.min() - margin, values.max() + margin)
     axes.set_title(scene.reading(channel), loc="right", fontsize=10)
     if axes.get_legend_handles_labels()[1] and not axes.get_legend():
-        axes.legend(loc="lower left", fontsize=8, ncols=4, edgecolor="none")
+        above = {"loc": "lower center", "bbox_to_anchor": (0.45, 0.97), "frameon": False}
+        axes.legend(fontsize=8, ncols=3, columnspacing=1, handlelength=1.4, **above)
