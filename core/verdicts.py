@@ -82,6 +82,11 @@ class Requirement:
         """The recorded signals that it needs."""
         return self.band.quantity.names
 
+    @property
+    def unit(self) -> str:
+        """What a verdict's margin is measured in."""
+        return f"in {self.band.quantity.words}"
+
     def check(self, signals: Signals) -> Verdict:
         for name in (_TIME, *self.signals):
             if name not in signals:
@@ -146,6 +151,10 @@ class Happens(Requirement):
     @property
     def signals(self) -> tuple[str, ...]:
         return (*super().signals, *(self.other.quantity.names if self.other else ()))
+
+    @property
+    def unit(self) -> str:
+        return "s"
 
     def _judge(self, signals: Signals, elapsed: Vector) -> Verdict:
         times, values = signals[_TIME], self.band.quantity.values(signals)

@@ -9,6 +9,8 @@ from pathlib import Path
 from bdbattery.core.errors import InputError
 from bdbattery.diagrams.diagram import Diagram
 
+MODEL_SUFFIX = ".bd"
+
 
 def load_diagram(path: Path) -> Callable[[Diagram], None]:
     """The `build` function of a Python file."""
