@@ -95,6 +95,8 @@ class Plant(KernelBlock):
             capacity_fade_per_cycle=within("capacity_fade_per_cycle", capacity_fade_per_cycle, 0, 0.5),
             resistance_growth_per_cycle=within("resistance_growth_per_cycle", resistance_growth_per_cycle, 0),
         )
+        temperature_c = _temperature("temperature_c", temperature_c)
+        ambient_c = _temperature("ambient_c", ambient_c)
         if heat_capacity_j_per_k is not None:
             physics.heat_capacity_j_per_k = positive("heat_capacity_j_per_k", heat_capacity_j_per_k)
             cooling_w_per_k = _STILL_AIR_W_PER_K if cooling_w_per_k is None else cooling_w_per_k
@@ -111,8 +113,8 @@ class Plant(KernelBlock):
             model,
             clock.T,
             groups,
-            temperature_c=_temperature("temperature_c", temperature_c),
-            ambient_c=_temperature("ambient_c", ambient_c),
+            temperature_c=temperature_c,
+            ambient_c=ambient_c,
             bleed_ohm=positive("bleed_ohm", bleed_ohm),
             physics=physics,
             fault=fault,

@@ -1,4 +1,4 @@
-"""Load profiles, and the cut-off that ends them."""
+"""What loads a cell: profiles, the cut-off that ends them, and the step cycler."""
 
 import math
 import os
@@ -11,8 +11,10 @@ from bdbattery.blocks.base import KernelBlock
 from bdbattery.core import profiles
 from bdbattery.core.builtin import DEFAULT_CELL
 from bdbattery.core.cell import CellLike, load_cell
-from bdbattery.core.errors import positive, within
+from bdbattery.core.cycler import cycler_kernel
+from bdbattery.core.errors import positive, whole, within
 from bdbattery.core.native import Empty, Kernel
+from bdbattery.core.steps import Step, StepsLike, parse_steps
 
 
 class Profile(KernelBlock):
@@ -22,6 +24,7 @@ class Profile(KernelBlock):
     :param profile: dst, fuds, udds, hwfet, us06, hppc, constant, or the path of a CSV file
     :param cell: the cell whose capacity scales the load
     :param scale: multiplies the load; a negative value turns discharge into charge
+    :param cells: the number of cells in the string, which share a file's power
     """
 
     def __init__(
@@ -30,9 +33,11 @@ class Profile(KernelBlock):
         profile: str | os.PathLike[str] = "udds",
         cell: CellLike = DEFAULT_CELL,
         scale: float = 1.0,
+        cells: int = 1,
         **blockargs: Any,
     ) -> None:
-        self.pattern = profiles.load_pattern(profile, load_cell(cell)).scaled(within("scale", scale))
+        pattern = profiles.load_pattern(profile, load_cell(cell), whole("cells", cells, 1))
+        self.pattern = pattern.scaled(within("scale", scale))
         settings = profiles.ProfileSettings(dt=clock.T, **vars(self.pattern))
         kernel = Kernel(
             profiles.profile, Empty(), profiles.ProfileState(), settings, profiles.ProfileOutputs()
@@ -69,3 +74,38 @@ class Cutoff(KernelBlock):
         super().__init__(
             clock, Kernel(profiles.cutoff, inputs, Empty(), settings, profiles.CutoffOutputs()), **blockargs
         )
+
+
+class Cycler(KernelBlock):
+    """Runs steps in PyBaMM's wording, and ends each on the readings that are fed back to it.
+
+    Wire its first three outputs to the plant's inputs of the same names. Volts are for one cell, and the
+    first cell to get there ends a step. `finished`, `cut_off` or `stuck` says how the steps ended; from the
+    sample after that, the demand is zero. Ending on SOC needs the input `soc`.
+
+    :param clock: the sample clock
+    :param steps: such as "Charge at 1C until 4.2 V; Hold at 4.2 V until C/50; Rest for 10 minutes"
+    :param cell: gives the C-rate, and the voltages that cut a step off if it names none
+    :param hold_current_a: the most that a hold may draw; by default the steps' largest current, or else 1C
+    :param cells: the number of cells in the string
+    """
+
+    def __init__(
+        self,
+        clock: Clock,
+        steps: StepsLike = "Charge at 1C until 4.2 V; Hold at 4.2 V until C/50",
+        cell: CellLike = DEFAULT_CELL,
+        hold_current_a: float | None = None,
+        cells: int = 1,
+        **blockargs: Any,
+    ) -> None:
+        self.program = parse_steps(steps)
+        self.steps = [item for item in self.program if isinstance(item, Step)]
+        if hold_current_a is not None:
+            hold_current_a = positive("hold_current_a", hold_current_a)
+        kernel = cycler_kernel(
+            self.program, load_cell(cell), whole("cells", cells, 1), clock.T, hold_current_a
+        )
+        super().__init__(clock, kernel, **blockargs)
+        if any("soc" in step.until for step in self.steps):
+            self.input_port("soc")

@@ -15,6 +15,7 @@ from bdbattery.core.model import Model, rc_step
 from bdbattery.core.native import Kernel, Struct, Vector, jit
 from bdbattery.core.pack_cell import PackCell, Physics, carry, circuit_of, look_up
 from bdbattery.core.plant import inner_voltage, outlook
+from bdbattery.core.profiles import NO_LIMIT
 
 BLEED_OHM = 33.0
 
@@ -138,9 +139,9 @@ def supplied_current(u: PackInputs, s: PackState, p: PackSettings) -> float:
     for g in range(len(s.groups)):
         group = s.groups[g]
         inner_v, r_ohm = inner_v + group.inner_v, r_ohm + group.r_ohm
-        if math.isfinite(u.voltage_limit):
+        if abs(u.voltage_limit) < NO_LIMIT:
             size = min(size, room_to_voltage(p, group, sign, u.voltage_limit))
-    if math.isfinite(u.power_limit):
+    if abs(u.power_limit) < NO_LIMIT:
         discriminant = inner_v**2 + 4 * r_ohm * sign * abs(u.power_limit)
         if discriminant >= 0:  # Otherwise the pack cannot deliver that much power at any current.
             size = min(size, 2 * abs(u.power_limit) / (inner_v + math.sqrt(discriminant)))

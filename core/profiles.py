@@ -4,6 +4,7 @@ import math
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,8 @@ PROFILES = {
     "hppc": "10 s pulses and an hour's rest at each tenth of SOC",
     "constant": "a steady 1C discharge",
 }
+NO_LIMIT = 1e12
+"""A voltage or power limit that limits nothing, as NaN does, yet is finite, as bdsim asks by default."""
 _DST_SECONDS = [16, 28, 12, 8, 16, 24, 12, 8, 16, 24, 12, 8, 16, 36, 8, 24, 8, 32, 8, 44]
 _DST_PERCENT = [0, -12.5, -25, 12.5] * 3 + [0, -12.5, -100, -62.5, 25, -25, 50, 0]
 _TEST_PEAK_C = 2.0
@@ -44,8 +47,13 @@ class Pattern:
         return Pattern(self.seconds, factor * self.current_a, power)
 
 
-def load_pattern(profile: str | os.PathLike[str], cell: Cell) -> Pattern:
-    """A standard profile by name, or a CSV by path, for this cell."""
+def current_ceiling(power_w: Any, lowest_v: float) -> Any:
+    """The current to demand so that a power limit binds, with a margin, all the way down to `lowest_v`."""
+    return 1.1 * power_w / lowest_v
+
+
+def load_pattern(profile: str | os.PathLike[str], cell: Cell, cells: int = 1) -> Pattern:
+    """A standard profile by name, or a CSV by path, for a string of these cells."""
     name = str(profile).lower()
     if name in PROFILES:
         seconds, c_rate = _standard(name)
@@ -53,7 +61,7 @@ def load_pattern(profile: str | os.PathLike[str], cell: Cell) -> Pattern:
     path = Path(profile)
     if not path.exists() and not path.suffix and len(path.parts) <= 1:
         raise unknown("profile", str(profile), PROFILES)
-    return _from_file(path, cell)
+    return _from_file(path, cell, cells)
 
 
 def _standard(name: str) -> tuple[list[int] | Vector, list[float] | Vector]:
@@ -79,7 +87,7 @@ def _battery_power_w(schedule: str) -> Vector:
     return -np.where(wheels > 0, wheels / drive_efficiency, wheels * braking_recovered) - auxiliary_w
 
 
-def _from_file(path: Path, cell: Cell) -> Pattern:
+def _from_file(path: Path, cell: Cell, cells: int) -> Pattern:
     from bdbattery.core.readers import read_load
 
     load = read_load(path)
@@ -93,8 +101,7 @@ def _from_file(path: Path, cell: Cell) -> Pattern:
     seconds = np.append(intervals, np.median(intervals[intervals > 0]))
     values, seconds = load.values[seconds > 0], seconds[seconds > 0]
     if load.unit == "W":
-        # The power limit must still bind at the cut-off voltage, so the current leaves it a margin.
-        return Pattern(seconds, 1.1 * values / cell.min_voltage_v, values)
+        return Pattern(seconds, current_ceiling(values, cells * cell.min_voltage_v), values)
     return Pattern(seconds, values * (cell.capacity_ah if load.unit == "C" else 1.0))
 
 
@@ -128,8 +135,7 @@ def profile(u: Empty, s: ProfileState, p: ProfileSettings, y: ProfileOutputs) ->
         s.spent_s += taken
         if s.spent_s >= p.seconds[s.step] - 1e-9 * p.dt:
             s.step, s.spent_s = (s.step + 1) % len(p.seconds), 0.0
-    # Far beyond any cell, yet finite, which bdsim asks of every signal by default.
-    y.power_limit = abs(power) if len(p.power_w) else 1e12
+    y.power_limit = abs(power) if len(p.power_w) else NO_LIMIT
 
 
 class CutoffInputs(Struct):

@@ -1,7 +1,6 @@
 """Where a diagram's measurements come from. A diagram is built the same way on any of these."""
 
 import contextlib
-import os
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -17,7 +16,7 @@ from bdbattery.core.pack import in_parallel
 from bdbattery.core.pack_cell import pack_size
 from bdbattery.core.resample import resample
 from bdbattery.diagrams.diagram import Diagram
-from bdbattery.diagrams.loads import Load, add_load
+from bdbattery.diagrams.loads import Load, ProfileLike, States, add_load, describe
 
 
 class Source(ABC):
@@ -43,6 +42,10 @@ class Source(ABC):
         """What the source adds to the summary of a run."""
         return {}
 
+    def failure(self, states: States) -> str | None:
+        """Why the run that ended in these states counts as failed, if it does."""
+        return None
+
 
 class Driven(Source):
     """A source whose current a profile or a controller commands. A subclass adds its `plant`."""
@@ -50,7 +53,7 @@ class Driven(Source):
     plant: Any
     load: Load
 
-    def __init__(self, profile: str | os.PathLike[str] | None, dt: float | None) -> None:
+    def __init__(self, profile: ProfileLike | None, dt: float | None) -> None:
         self.profile = "udds" if profile is None else profile
         self.dt = 1.0 if dt is None else within("dt", dt, 1e-3, 3600)
 
@@ -64,25 +67,29 @@ class Driven(Source):
         self.add_plant(d)
 
     def close(self, d: Diagram) -> None:
+        if "demand" in d.commands:
+            # The load's limits belong to its demand, which a controller passes on one sample later.
+            d.drive(**{port: plug for port, plug in self.load.commands.items() if port not in d.commands})
         d.wire(self.plant, **(self.load.commands | d.commands))
         self.samples = self.load.close(d, self.plant)
+
+    def failure(self, states: States) -> str | None:
+        return self.load.failure(states)
 
 
 class Simulation(Driven):
     """A simulated cell or pack, seen through noisy sensors."""
 
-    def __init__(
-        self, profile: str | os.PathLike[str] | None, dt: float | None, true_soc0: float | None
-    ) -> None:
+    def __init__(self, profile: ProfileLike | None, dt: float | None, true_soc0: float | None) -> None:
         super().__init__(profile, dt)
-        self.name = f"a simulated cell under {self.profile}"
+        self.name = f"a simulated cell under {describe(self.profile)}"
         self.true_soc0 = true_soc0
 
     def open(self, d: Diagram) -> None:
         layout = d._settings.get("plant", {})
         d.cells, parallel = pack_size(layout.get("series", 1), layout.get("parallel", 1))
         if d.cells * parallel > 1:
-            self.name = f"a simulated {d.cells}S{parallel}P pack under {self.profile}"
+            self.name = f"a simulated {d.cells}S{parallel}P pack under {describe(self.profile)}"
         # To the load and the estimator, a parallel group is one large cell.
         self._cell, d.cell = d.cell, in_parallel(d.cell, parallel)
         d._shared["cell"] = d.cell
@@ -126,7 +133,7 @@ class Recording(Source):
             d.record(soc_true=log.soc)
         if self.rows.held.any():
             d.record(sample_held=log.held)
-        d.stop_when(log.done, "the end of the log")
+        d.stop_when(log[log.output_names.index("done")], "the end of the log")
 
     def close(self, d: Diagram) -> None:
         """A log cannot be commanded, so a controller's output is only there to be recorded."""
