@@ -1,1 +1,7 @@
-"""Protocols, drivers, the safety layer and instrument emulators."""
+"""Protocols, drivers, safety and emulators. The public names are for writing a cycler's driver."""
+
+from bdbattery.hardware import cyclers as cyclers
+from bdbattery.hardware.instruments import Cycler
+from bdbattery.hardware.link import LinkError
+
+__all__ = ["Cycler", "LinkError"]

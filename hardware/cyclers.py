@@ -1,0 +1,110 @@
+"""The built-in cyclers."""
+
+from bdbattery.core.errors import RunError
+from bdbattery.hardware.link import retried
+from bdbattery.hardware.scpi import ScpiCycler
+
+WATCHDOG_S = 5
+_LEAST_CURRENT_A = 1e-6
+
+
+def _plain(value: float) -> str:
+    """With no exponent, a number that is cut short on the line cannot grow."""
+    return f"{value + 0.0:.6f}"
+
+
+class Keithley2400(ScpiCycler):
+    """Always a voltage source with a current limit, so that it stops at the cut-off even if we are gone.
+
+    As a current source its voltage limit is no cut-off. `*RST` would restore an off state that drains the
+    cell, and `:MEAS?` and `:CONF` would switch the output on, so none of them is ever sent.
+    """
+
+    model = "keithley-2400"
+    identity_pattern = r"KEITHLEY.*,\s*(MODEL\s*)?24[0-4]\d"
+    measures_while_off = False
+
+    def prepare(self, low_v: float, high_v: float) -> None:
+        self._voltage_v, self._limit_a = low_v, _LEAST_CURRENT_A
+        self.require(":OUTP:SMOD", "HIMP")
+        self.require(":SOUR:FUNC", "VOLT")
+        # A range left too low would clamp the current, or hide the cell's voltage.
+        self.prefer(":SOUR:VOLT:RANG", _plain(high_v))
+        self.prefer(":SENS:CURR:RANG:AUTO", "ON")
+        self.require(":SOUR:VOLT", _plain(self._voltage_v))
+        self.require(":SENS:CURR:PROT", _plain(self._limit_a))
+        self.require(":SYST:RSEN", "ON" if self.settings.four_wire else "OFF")
+        # A source that is not also measured reads back as its setpoint.
+        self.require(":SENS:FUNC:CONC", "ON")
+        self.require(":SENS:FUNC", '"VOLT","CURR"')
+        self.require(":FORM:ELEM", "VOLT,CURR")
+
+    def drive(self, current_a: float, voltage_v: float) -> None:
+        limit_a = max(abs(current_a), _LEAST_CURRENT_A)
+        self._voltage_v = voltage_v if current_a else self._voltage_v
+        voltage, limit = {":SOUR:VOLT": _plain(self._voltage_v)}, {":SENS:CURR:PROT": _plain(limit_a)}
+        # The smaller of the two limits is the one in force while the direction changes.
+        self.apply(limit | voltage if limit_a < self._limit_a else voltage | limit)
+        self._limit_a = limit_a
+        self.switch_on()
+
+    def measure(self) -> tuple[float, float]:
+        voltage_v, current_a = self.numbers(":READ?", 2)
+        return voltage_v, current_a
+
+    def off(self) -> None:
+        self.switch_off(":OUTP:SMOD HIMP")
+
+    def inspect(self) -> list[str]:
+        self.require(":OUTP:SMOD", "HIMP")
+        return super().inspect()
+
+
+class ItechIT6000C(ScpiCycler):
+    """A current source between two voltage limits, with a watchdog."""
+
+    model = "itech-it6000c"
+    identity_pattern = r"ITECH.*(IT-?6[01]\d\d|M39)"
+    _armed = False
+
+    def identify(self) -> str:
+        identity = super().identify()
+        self.link.write("SYST:REM\n")
+        return identity
+
+    def prepare(self, low_v: float, high_v: float) -> None:
+        for fault in self._pulls_to_zero():
+            raise RunError(fault)
+        self._low_v, self._high_v = low_v, high_v
+        self.require("FUNC", "CURR")  # It overwrites the limits, so it comes first.
+        self.require("CURR", _plain(0))
+        self.require("VOLT:LIM", _plain(high_v))
+        self.require("VOLT:LIM:NEG", _plain(low_v))
+        if self.settings.four_wire:
+            self.require("SOUR:REM:SENS:STAT", "1")
+        self.require("OUTP:PROT:WDOG:DEL", str(WATCHDOG_S))
+        self._armed = True
+        self.require("OUTP:PROT:WDOG:STAT", "ON")
+
+    def drive(self, current_a: float, voltage_v: float) -> None:
+        limits = {"VOLT:LIM": _plain(self._high_v), "VOLT:LIM:NEG": _plain(self._low_v)}
+        ahead = {"VOLT:LIM" if current_a > 0 else "VOLT:LIM:NEG": _plain(voltage_v)} if current_a else {}
+        # The limit ahead of the current is set before it, and the one behind is let go only afterwards.
+        self.apply(ahead | {"CURR": _plain(current_a)} | (limits | ahead))
+        self.switch_on()
+
+    def measure(self) -> tuple[float, float]:
+        return self.numbers("MEAS:VOLT?", 1)[0], self.numbers("MEAS:CURR?", 1)[0]
+
+    def off(self) -> None:
+        self.switch_off("SYST:REM")
+        if self._armed:
+            self.link.write("OUTP:PROT:WDOG:STAT OFF\n")
+
+    def inspect(self) -> list[str]:
+        return super().inspect() + self._pulls_to_zero()
+
+    def _pulls_to_zero(self) -> list[str]:
+        if retried(lambda: self.is_on("SYST:VOLT:RZERO?")):
+            return ["the cycler's voltage RZero is on, which may drain a cell while the output is off"]
+        return []

@@ -1,0 +1,107 @@
+"""What the bench needs of a cycler and of a monitor."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple
+
+from bdbattery.core.errors import unknown
+from bdbattery.hardware.link import Link
+from bdbattery.hardware.rig import CyclerSettings, MonitorSettings
+
+
+class Reading(NamedTuple):
+    """Raw measurements. NaN is one that is invalid, or that nothing makes."""
+
+    cell_v: tuple[float, ...]
+    current_a: float = math.nan
+    temperatures_c: tuple[float, ...] = ()
+
+
+class Cycler(ABC):
+    """Sources and sinks current. Subclass it with a `model`, and a rig file can name that model.
+
+    Any method raises `LinkError` if asking again may help, and `RunError` if the run must end. None may
+    wait without a timeout. The bench does the retries, and keeps every request within the rig's limits.
+    """
+
+    model: ClassVar[str]
+    measures_while_off: ClassVar[bool] = True
+    _models: ClassVar[dict[str, type["Cycler"]]] = {}
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if "model" in vars(cls):
+            Cycler._models[cls.model] = cls
+
+    @staticmethod
+    def of(settings: CyclerSettings) -> "Cycler":
+        """The driver that the settings name. Its port is not yet open."""
+        if settings.model not in Cycler._models:
+            raise unknown("cycler model", settings.model, Cycler._models)
+        return Cycler._models[settings.model](settings)
+
+    def __init__(self, settings: CyclerSettings) -> None:
+        self.settings = settings
+        self.link = Link(settings.port, settings.baud)
+
+    @abstractmethod
+    def identify(self) -> str:
+        """The instrument's name. Raise `InputError` if it is some other device."""
+
+    @abstractmethod
+    def prepare(self, low_v: float, high_v: float) -> None:
+        """With the output off, get ready to work between these terminal voltages. Arm any watchdog."""
+
+    @abstractmethod
+    def drive(self, current_a: float, voltage_v: float) -> None:
+        """Switch on and pass the current, positive to charge, or as much as does not pass the voltage.
+
+        It is called once a sample. With no current, the voltage means nothing.
+        """
+
+    @abstractmethod
+    def measure(self) -> tuple[float, float]:
+        """The terminal voltage and the current, as measured."""
+
+    @abstractmethod
+    def off(self) -> None:
+        """Switch the output off, and raise unless the instrument confirms it."""
+
+    def inspect(self) -> list[str]:
+        """What `probe` should warn of. It must not switch the output on."""
+        return []
+
+    def release(self) -> None:
+        """Give the front panel back."""
+        return
+
+
+class Monitor(ABC):
+    """Measures each cell. Errors are as for a `Cycler`."""
+
+    balances: ClassVar[bool] = False
+
+    def __init__(self, settings: MonitorSettings) -> None:
+        self.settings = settings
+        self.link = Link(settings.port, settings.baud)
+
+    @abstractmethod
+    def identify(self) -> str:
+        """The instrument's name. Raise `InputError` if it is some other device."""
+
+    @abstractmethod
+    def read(self) -> Reading:
+        """Fresh measurements."""
+
+    def bleed(self, switches: Sequence[bool]) -> None:
+        """Set each cell's balancing switch, and raise unless that is confirmed."""
+        return
+
+    def wiring_faults(self) -> list[str]:
+        """What would make the readings wrong, though they look right."""
+        return []
+
+    def inspect(self) -> tuple[dict[str, Any], list[str]]:
+        """For `probe`: any further channels by name, and the self-tests that failed."""
+        return {}, []

@@ -1,0 +1,202 @@
+"""The rig file: which instruments are on which ports, how they are calibrated, and the cell's limits."""
+
+import math
+import os
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from bdbattery.core.settings import Section, read_settings
+
+CELLS_PER_CHIP = 12
+_STALE_S = 2.0
+_ZERO_CELSIUS_K = 273.15
+
+_Gpio = Annotated[int, Field(ge=1, le=5, strict=True)]
+_Number = Annotated[float, Field(strict=True)]
+_Positive = Annotated[float, Field(gt=0, strict=True)]
+_Count = Annotated[int, Field(ge=1, strict=True)]
+_Port = Annotated[str, Field(min_length=1)]
+
+
+class CyclerSettings(Section):
+    model: str
+    port: _Port
+    baud: _Count = 9600
+    four_wire: bool = False
+
+
+class CurrentInput(Section):
+    """A shunt's amplifier or a Hall sensor, on a GPIO pin."""
+
+    chip: _Count = 1
+    gpio: _Gpio = 1
+    zero_v: _Number
+    gain_v_per_a: _Number
+    supply_gpio: _Gpio | None = None
+    supply_v: _Positive | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.gain_v_per_a:
+            raise ValueError("gain_v_per_a cannot be zero")
+        if (self.supply_gpio is None) != (self.supply_v is None):
+            raise ValueError("a ratiometric sensor needs both supply_gpio and supply_v")
+        return self
+
+    def amperes(self, output_v: float, supply_v: float) -> float:
+        if self.supply_v:
+            output_v *= self.supply_v / supply_v if supply_v > self.supply_v / 2 else math.nan
+        return (output_v - self.zero_v) / self.gain_v_per_a
+
+
+class Thermistor(Section):
+    """An NTC from a GPIO pin to ground, with a resistor from the pin to VREF2."""
+
+    chip: _Count = 1
+    gpio: _Gpio
+    r25_ohm: _Positive = 10_000.0
+    beta_k: _Positive = 3435.0
+    pullup_ohm: _Positive = 10_000.0
+
+    def celsius(self, pin_v: float, reference_v: float) -> float:
+        """NaN for a pin near either rail, where the sensor is shorted or has come off."""
+        if not 0.005 * reference_v < pin_v < 0.995 * reference_v:
+            return math.nan
+        ohm = self.pullup_ohm * pin_v / (reference_v - pin_v)
+        return 1 / (1 / (25 + _ZERO_CELSIUS_K) + math.log(ohm / self.r25_ohm) / self.beta_k) - _ZERO_CELSIUS_K
+
+
+_KEYS_OF_MODEL = {
+    "ltc6811": {"chips", "spi_mode", "current", "thermistors"},
+    "lines": {"columns", "current_scale", "voltage_scale"},
+}
+
+
+class MonitorSettings(Section):
+    model: Literal["ltc6811", "lines"]
+    port: _Port
+    baud: _Count = 115200
+    cells: _Count = 1
+    chips: _Count = Field(1, le=32)
+    spi_mode: Literal[0, 3] = 3
+    current: CurrentInput | None = None
+    thermistors: tuple[Thermistor, ...] = ()
+    columns: tuple[Literal["time", "current", "voltage", "temperature", "skip"], ...] = (
+        "time",
+        "current",
+        "voltage",
+    )
+    current_scale: _Number = 1.0
+    voltage_scale: _Positive = 1.0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for model, keys in _KEYS_OF_MODEL.items():
+            if model != self.model and (foreign := keys & self.model_fields_set):
+                raise ValueError(f"{min(foreign)} belongs to the model {model!r}, not to {self.model!r}")
+        if self.model == "lines":
+            if self.columns.count("voltage") != self.cells:
+                raise ValueError(f"columns needs one voltage for each of the {self.cells} cells")
+            if self.columns.count("time") > 1 or self.columns.count("current") > 1:
+                raise ValueError("columns can hold only one time and one current")
+            if not self.current_scale:
+                raise ValueError("current_scale cannot be zero")
+        elif self.cells > CELLS_PER_CHIP * self.chips:
+            raise ValueError(f"{self.cells} cells need chips = {math.ceil(self.cells / CELLS_PER_CHIP)}")
+        for chip, gpio in self.pins:
+            if chip > self.chips:
+                raise ValueError(f"a sensor is on chip {chip}, but chips = {self.chips}")
+            if self.pins.count((chip, gpio)) > 1:
+                raise ValueError(f"GPIO{gpio} of chip {chip} is used twice")
+        return self
+
+    @property
+    def pins(self) -> list[tuple[int, int]]:
+        """The chip and GPIO of everything that is wired to one."""
+        pins = [(each.chip, each.gpio) for each in self.thermistors]
+        if self.current:
+            pins += [(self.current.chip, g) for g in (self.current.gpio, self.current.supply_gpio) if g]
+        return pins
+
+
+class Limits(Section):
+    """Volts are for each cell."""
+
+    min_voltage_v: _Positive
+    max_voltage_v: _Positive
+    max_current_a: _Positive | None = None
+    min_temperature_c: _Number | None = None
+    max_temperature_c: _Number | None = None
+    max_stale_s: _Positive = Field(_STALE_S, le=60)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.min_voltage_v >= self.max_voltage_v:
+            raise ValueError("min_voltage_v must be below max_voltage_v")
+        low, high = self.temperatures_c
+        if low >= high:
+            raise ValueError("min_temperature_c must be below max_temperature_c")
+        return self
+
+    @property
+    def temperatures_c(self) -> tuple[float, float]:
+        low, high = self.min_temperature_c, self.max_temperature_c
+        return -math.inf if low is None else low, math.inf if high is None else high
+
+
+class Rig(Section):
+    emulated_clock: _Port | None = None
+    cycler: CyclerSettings | None = None
+    monitor: MonitorSettings | None = None
+    limits: Limits | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        cycler, monitor, limits = self.cycler, self.monitor, self.limits
+        if not cycler and not monitor:
+            raise ValueError("a rig needs a [cycler], a [monitor] or both")
+        if cycler and monitor and cycler.port == monitor.port:
+            raise ValueError(f"the cycler and the monitor cannot share the port {cycler.port}")
+        if cycler and not (limits and limits.max_current_a):
+            raise ValueError("a cycler needs [limits] with min_voltage_v, max_voltage_v and max_current_a")
+        if limits:
+            if limits.max_voltage_v > 5 and not (monitor and monitor.model == "lines"):
+                raise ValueError(
+                    f"limits.max_voltage_v is {limits.max_voltage_v:g}, but it is for one cell, so at most 5. "
+                    "A string needs a [monitor] that reads each of its cells"
+                )
+            if not self.thermometers and any(map(math.isfinite, limits.temperatures_c)):
+                raise ValueError("[limits] has a temperature, but nothing in [monitor] measures one")
+            if cycler and self.thermometers and limits.max_temperature_c is None:
+                raise ValueError("a cycler with a temperature sensor needs limits.max_temperature_c")
+        return self
+
+    @property
+    def cells(self) -> int:
+        return self.monitor.cells if self.monitor else 1
+
+    @property
+    def max_stale_s(self) -> float:
+        return self.limits.max_stale_s if self.limits else _STALE_S
+
+    @property
+    def thermometers(self) -> int:
+        return len(self.monitor.thermistors) + self.monitor.columns.count("temperature") if self.monitor else 0
+
+    @property
+    def monitor_measures_current(self) -> bool:
+        if self.monitor and self.monitor.model == "lines":
+            return "current" in self.monitor.columns
+        return bool(self.monitor and self.monitor.current)
+
+    @property
+    def measures_current(self) -> bool:
+        return bool(self.cycler) or self.monitor_measures_current
+
+
+RigLike = Rig | str | os.PathLike[str]
+
+
+def load_rig(rig: RigLike) -> Rig:
+    return rig if isinstance(rig, Rig) else read_settings(rig, Rig)

@@ -1,0 +1,167 @@
+"""One run on the bench: a sample every period, paced without drift, and recorded as it goes."""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from bdbattery.core.errors import warn
+from bdbattery.hardware.clocks import Clock, EmulatedClock
+from bdbattery.hardware.instruments import Reading
+from bdbattery.hardware.lifeline import Lifeline
+from bdbattery.hardware.recorder import Recorder
+from bdbattery.hardware.rig import Rig
+from bdbattery.hardware.safety import Request
+from bdbattery.hardware.station import Station
+
+WATCH_S = 1.5
+"""The longest time between readings. The LTC6811's watchdog may fire after 1.8 s."""
+_LATE = 0.2
+"""A sample is late if it starts after this fraction of its period."""
+
+
+class Sample(NamedTuple):
+    reading: Reading
+    valid: bool
+    late: bool
+    limited: bool
+
+
+@dataclass
+class Tally:
+    late_samples: int = 0
+    invalid_samples: int = 0
+    limited_samples: int = 0
+    worst_delay_s: float = 0.0
+    failed_exchanges: int = 0
+
+
+class Session:
+    """Connects when it is made. Sample k is due k periods after the first, however late the others were.
+
+    :param wanted: polled from another thread; False means that the run was abandoned
+    """
+
+    def __init__(
+        self, rig: Rig, dt: float, recording: Path | None = None, wanted: Callable[[], bool] = lambda: True
+    ) -> None:
+        self.dt, self.tally = dt, Tally()
+        self._station, self._clock = Station(rig), Clock()
+        self._recorder = Recorder(recording) if recording else None
+        self._taken, self._start, self._read_at = 0, 0.0, 0.0
+        self._last = Reading((math.nan,) * rig.cells, math.nan, (math.nan,) * rig.thermometers)
+        self._lifeline = Lifeline(self._shut_down, wanted)
+        with self._off_on_failure(), self._lifeline.working():
+            if rig.emulated_clock:
+                self._clock = EmulatedClock(rig.emulated_clock)
+            self._station.connect()
+
+    def sample(self, request: Request) -> Sample:
+        """Wait until the next sample is due, apply the request and measure."""
+        with self._off_on_failure():
+            if not self._taken:
+                self._start = self._read_at = self._clock.now()
+            due = self._start + self._taken * self.dt
+            self._watch_until(due)
+            with self._lifeline.working():
+                return self._take(request, self._clock.now() - due)
+
+    def close(self) -> None:
+        """Switch everything off. It raises `RunError` if the cycler does not confirm that."""
+        self._lifeline.end()
+
+    def _watch_until(self, due: float) -> None:
+        """Sleep, but go on watching the limits and feeding the watchdogs through a long period."""
+        while True:
+            parts = math.ceil((due - self._read_at) / WATCH_S - 1e-9)
+            moment = due if parts <= 1 else self._read_at + (due - self._read_at) / parts
+            self._lifeline.expect(WATCH_S)
+            self._clock.sleep_until(moment)
+            if parts <= 1 or self._clock.now() >= due:
+                return
+            with self._lifeline.working():
+                self._read_at = self._clock.now()
+                if trip := self._station.measure(self._clock.now).trip:
+                    raise trip
+
+    def _take(self, request: Request, delay_s: float) -> Sample:
+        late, trip = delay_s > _LATE * self.dt, None
+        fault: str | None
+        if delay_s >= self.dt:
+            # The whole period has gone by, with the last current still flowing and nothing measured.
+            unknown = (math.nan,) * len(self._last.cell_v)
+            reading, fault = self._last._replace(cell_v=unknown), "its period had passed"
+        else:
+            self._read_at = self._clock.now()
+            self._station.command(request)
+            measured, fault, trip = self._station.measure(self._clock.now)
+            reading = _mean(self._last, measured, delay_s / self.dt) if late and not trip else measured
+            self._last = measured
+        sample = Sample(reading, not fault, late, self._station.limited)
+        self._record(sample)
+        if trip:
+            raise trip
+        self._count(sample, delay_s, fault)
+        return sample
+
+    def _record(self, sample: Sample) -> None:
+        cell_v, current_a, temperatures_c = sample.reading
+        row = {
+            "test_time_second": round(self._taken * self.dt, 9),
+            "current_ampere": current_a,
+            "voltage_volt": sum(cell_v),
+        }
+        self._taken += 1
+        if not self._recorder:
+            return
+        if temperatures_c:
+            row["surface_temperature_celsius"] = max(temperatures_c)
+        for name, values in (("voltage_volt", cell_v), ("surface_temperature_celsius", temperatures_c)):
+            if len(values) > 1:
+                row |= {f"{name}_{i}": value for i, value in enumerate(values, 1)}
+        self._recorder.append(row | {"sample_valid": int(sample.valid), "sample_late": int(sample.late)})
+
+    def _count(self, sample: Sample, delay_s: float, fault: str | None) -> None:
+        tally, at = self.tally, f"at {(self._taken - 1) * self.dt:g} s"
+        if sample.late and not tally.late_samples:
+            warn(f"the sample {at} was {delay_s:.3f} s late. If many are, choose a longer period")
+        if fault and not tally.invalid_samples:
+            warn(f"the sample {at} is invalid: {fault}")
+        if sample.limited and not tally.limited_samples:
+            warn(f"the demand {at} is beyond the rig's max_current_a, so it is cut back to that")
+        tally.late_samples += sample.late
+        tally.invalid_samples += not sample.valid
+        tally.limited_samples += sample.limited
+        tally.worst_delay_s = max(tally.worst_delay_s, delay_s)
+        tally.failed_exchanges = self._station.failed_exchanges
+
+    @contextlib.contextmanager
+    def _off_on_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException:
+            self.close()
+            raise
+
+    def _shut_down(self) -> None:
+        try:
+            self._station.shut_down()
+        finally:
+            self._clock.close()
+            if self._recorder:
+                self._recorder.close()
+
+
+def _mean(before: Reading, after: Reading, share: float) -> Reading:
+    """The mean over a period, of which the first `share` passed under the earlier current."""
+    if math.isnan(before.current_a + sum(before.cell_v)):
+        return after
+
+    def mean(old: float, new: float) -> float:
+        return new + share * (old - new)
+
+    return after._replace(
+        cell_v=tuple(map(mean, before.cell_v, after.cell_v)), current_a=mean(before.current_a, after.current_a)
+    )

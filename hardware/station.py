@@ -1,0 +1,187 @@
+"""A rig's instruments as one: connected together, read together and switched off together."""
+
+import contextlib
+import math
+import time
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+from bdbattery.core.errors import InputError, RunError, warn
+from bdbattery.hardware.instruments import Cycler, Reading
+from bdbattery.hardware.lifeline import shout
+from bdbattery.hardware.link import LinkError, retried
+from bdbattery.hardware.monitors import monitor_of
+from bdbattery.hardware.rig import Rig
+from bdbattery.hardware.safety import VOLTAGE_ALLOWANCE_V, Governor, Request, Trip, violation
+
+PERSIST_S = 10.0
+"""How long a lost cycler is told to switch off."""
+_RECONNECT_S = 0.5
+_DISAGREEMENT_V = 0.3
+
+T = TypeVar("T")
+
+
+class Measured(NamedTuple):
+    reading: Reading
+    fault: str | None
+    """Why some of it is invalid, if it is."""
+    trip: Trip | None
+
+
+class Station:
+    """Nothing here reaches an instrument without passing the limits."""
+
+    def __init__(self, rig: Rig) -> None:
+        self.rig = rig
+        self.cycler = Cycler.of(rig.cycler) if rig.cycler else None
+        self.monitor = monitor_of(rig.monitor) if rig.monitor else None
+        self.limited = self._disagreed = False
+        self._instruments = [each for each in (self.cycler, self.monitor) if each]
+        self._identified: list[object] = []
+        self._governor: Governor | None = None
+        self._request, self._faults = Request(), list[str]()
+        self._invalid_since: float | None = None
+
+    @property
+    def failed_exchanges(self) -> int:
+        return sum(each.link.failures for each in self._instruments)
+
+    def connect(self) -> None:
+        """Leave everything off, and refuse a cycler whose cells cannot be read or are outside the limits."""
+        cycler, monitor, limits, cells = self.cycler, self.monitor, self.rig.limits, self.rig.cells
+        for instrument in self._instruments:
+            instrument.link.open()
+            instrument.identify()
+            self._identified.append(instrument)
+            if cycler and instrument is cycler:
+                retried(cycler.off)
+        if monitor:
+            first = retried(self._read_monitor)
+            for fault in monitor.wiring_faults() if limits else ():
+                raise RunError(f"refused to start: {fault}")
+        if not cycler or not limits:
+            return
+        cycler.prepare(cells * limits.min_voltage_v, cells * limits.max_voltage_v)
+        if not monitor:
+            if not cycler.measures_while_off:
+                retried(lambda: cycler.drive(0.0, math.nan))
+            first = Reading(retried(self._read_cycler)[:1])
+        if outside := violation(limits, first):
+            raise RunError(f"refused to start: {outside}")
+        self._governor = Governor(limits, first)
+
+    def command(self, request: Request) -> None:
+        self._request = request
+        if self.cycler and self._governor:
+            cycler, setpoint = self.cycler, self._governor.setpoint(request)
+            self.limited = setpoint.limited
+            self._attempt(lambda: cycler.drive(setpoint.current_a, setpoint.terminal_v))
+        if (monitor := self.monitor) and request.bleed:
+            self._attempt(lambda: monitor.bleed(request.bleed))
+
+    def measure(self, now: Callable[[], float]) -> Measured:
+        """Read everything, and judge it. The caller ends the run on a trip."""
+        started, rig = now(), self.rig
+        terminal_v, cycler_a = (self.cycler and self._attempt(self._read_cycler)) or (math.nan, math.nan)
+        reading = Reading((terminal_v,), cycler_a)
+        outside = None
+        if rig.limits and self.cycler:
+            # With a monitor too, only the cycler's current and the whole string's voltage are judged here.
+            outside = violation(rig.limits, Reading((), cycler_a))
+            if self.monitor and terminal_v > rig.cells * (rig.limits.max_voltage_v + _DISAGREEMENT_V):
+                outside = f"the cycler reads {terminal_v:.4f} V, above max_voltage_v for {rig.cells} in series"
+        if self.monitor:
+            unread = Reading((math.nan,) * rig.cells, math.nan, (math.nan,) * rig.thermometers)
+            reading = (not outside and self._attempt(self._read_monitor)) or unread
+            if not rig.monitor_measures_current:
+                reading = reading._replace(current_a=cycler_a if self.cycler else 0.0)
+        if rig.limits:
+            outside = outside or violation(rig.limits, reading, VOLTAGE_ALLOWANCE_V if self.cycler else 0)
+
+        fault, self._faults = "; ".join(self._faults) or None, []
+        if not fault:
+            self._invalid_since = None
+            self._cross_check(reading.cell_v, terminal_v, cycler_a)
+        elif self._invalid_since is None:
+            self._invalid_since = started
+        elif now() - self._invalid_since >= rig.max_stale_s - 1e-6:
+            outside = outside or f"no valid reading for {now() - self._invalid_since:.1f} s: {fault}"
+        return Measured(reading, fault, Trip(outside) if outside else None)
+
+    def shut_down(self) -> None:
+        """Switch the output and the balancing off, and close the ports."""
+        cycler = self.cycler if self.cycler in self._identified else None
+        try:
+            failure = _failure_of(cycler.off) if cycler else None
+            if (monitor := self.monitor) and monitor in self._identified:
+                bleeding = _failure_of(lambda: retried(lambda: monitor.bleed(())))
+                if bleeding and self._request.bleed:
+                    shout(f"warning: balancing is left to the chips' watchdog, within 2.2 s: {bleeding}")
+            if cycler:
+                if failure:
+                    _insist(cycler)
+                cycler.release()
+        finally:
+            for instrument in self._instruments:
+                instrument.link.close()
+
+    def _read_cycler(self) -> tuple[float, float]:
+        assert self.cycler
+        voltage_v, current_a = map(float, self.cycler.measure())
+        if not math.isfinite(voltage_v + current_a):
+            raise LinkError("the cycler gives no valid reading")
+        return voltage_v, current_a
+
+    def _read_monitor(self) -> Reading:
+        assert self.monitor
+        reading = self.monitor.read()
+        if self.rig.monitor_measures_current and math.isnan(reading.current_a):
+            raise LinkError("the current sensor gives no valid reading")
+        for sensor, temperature in enumerate(reading.temperatures_c, 1):
+            if math.isnan(temperature):
+                raise LinkError(f"temperature sensor {sensor} is open, shorted or was not converted")
+        return reading
+
+    def _attempt(self, action: Callable[[], T]) -> T | None:
+        try:
+            return retried(action)
+        except LinkError as error:
+            self._faults.append(str(error))
+            return None
+
+    def _cross_check(self, cell_v: tuple[float, ...], terminal_v: float, cycler_a: float) -> None:
+        if self._governor:
+            self._governor.observe(cell_v, terminal_v, cycler_a)
+            if abs(terminal_v - sum(cell_v)) > _DISAGREEMENT_V * len(cell_v) and not self._disagreed:
+                self._disagreed = True
+                warn(
+                    f"the cycler reads {terminal_v:.3f} V, but the monitor's cells add up to "
+                    f"{sum(cell_v):.3f} V. Check the leads, and cells in the rig file"
+                )
+
+
+def _failure_of(action: Callable[[], object]) -> Exception | None:
+    try:
+        action()
+    except Exception as error:  # Even a fault in a user's driver must not stop the rest of a shutdown.
+        return error
+    return None
+
+
+def _insist(cycler: Cycler) -> None:
+    """Keep telling a cycler to switch off, through a port that may be unplugged and come back."""
+    deadline, port = time.monotonic() + PERSIST_S, cycler.link.port
+    if not (failure := _failure_of(cycler.off)):
+        return
+    shout(f"warning: the cycler on {port} does not confirm that it is off. Trying for {PERSIST_S:g} s")
+    while time.monotonic() < deadline:
+        time.sleep(_RECONNECT_S)
+        with contextlib.suppress(InputError):
+            cycler.link.open()
+        if not (failure := _failure_of(cycler.off)):
+            shout("warning: the cycler is off now")
+            return
+    raise RunError(
+        f"THE CYCLER'S OUTPUT MAY STILL BE ON. Switch it off by hand or disconnect the cell, now. ({failure})"
+    )
