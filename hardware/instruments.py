@@ -98,6 +98,14 @@ class Monitor(ABC):
         """Set each cell's balancing switch, and raise unless that is confirmed."""
         return
 
+    def sensor_faults(self, reading: Reading) -> list[str]:
+        """What a reading lacks, of all that the rig file says is measured."""
+        temperatures = enumerate(reading.temperatures_c, 1)
+        broken = [f"temperature sensor {i}" for i, celsius in temperatures if math.isnan(celsius)]
+        if self.settings.measures_current and math.isnan(reading.current_a):
+            broken.append("the current sensor")
+        return [f"{sensor} is open, shorted or was not converted" for sensor in broken]
+
     def wiring_faults(self) -> list[str]:
         """What would make the readings wrong, though they look right."""
         return []

@@ -112,6 +112,10 @@ class MonitorSettings(Section):
         return self
 
     @property
+    def measures_current(self) -> bool:
+        return "current" in self.columns if self.model == "lines" else bool(self.current)
+
+    @property
     def pins(self) -> list[tuple[int, int]]:
         """The chip and GPIO of everything that is wired to one."""
         pins = [(each.chip, each.gpio) for each in self.thermistors]
@@ -185,14 +189,8 @@ class Rig(Section):
         return len(self.monitor.thermistors) + self.monitor.columns.count("temperature") if self.monitor else 0
 
     @property
-    def monitor_measures_current(self) -> bool:
-        if self.monitor and self.monitor.model == "lines":
-            return "current" in self.monitor.columns
-        return bool(self.monitor and self.monitor.current)
-
-    @property
     def measures_current(self) -> bool:
-        return bool(self.cycler) or self.monitor_measures_current
+        return bool(self.cycler or (self.monitor and self.monitor.measures_current))
 
 
 RigLike = Rig | str | os.PathLike[str]

@@ -94,7 +94,7 @@ class Station:
         if self.monitor:
             unread = Reading((math.nan,) * rig.cells, math.nan, (math.nan,) * rig.thermometers)
             reading = (not outside and self._attempt(self._read_monitor)) or unread
-            if not rig.monitor_measures_current:
+            if not self.monitor.settings.measures_current:
                 reading = reading._replace(current_a=cycler_a if self.cycler else 0.0)
         if rig.limits:
             outside = outside or violation(rig.limits, reading, VOLTAGE_ALLOWANCE_V if self.cycler else 0)
@@ -136,11 +136,8 @@ class Station:
     def _read_monitor(self) -> Reading:
         assert self.monitor
         reading = self.monitor.read()
-        if self.rig.monitor_measures_current and math.isnan(reading.current_a):
-            raise LinkError("the current sensor gives no valid reading")
-        for sensor, temperature in enumerate(reading.temperatures_c, 1):
-            if math.isnan(temperature):
-                raise LinkError(f"temperature sensor {sensor} is open, shorted or was not converted")
+        if faults := self.monitor.sensor_faults(reading):
+            raise LinkError("; ".join(faults))
         return reading
 
     def _attempt(self, action: Callable[[], T]) -> T | None:

@@ -1,0 +1,184 @@
+"""Real instruments, in the simulated plant's place."""
+
+import math
+import os
+import sys
+import threading
+import traceback
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from bdsim import BDSim
+from bdsim.components import Clock
+
+from bdbattery.blocks.base import KernelBlock, spread
+from bdbattery.core.errors import InputError, warn
+from bdbattery.core.native import Empty, Kernel, Struct, Vector
+from bdbattery.hardware.instruments import Cycler
+from bdbattery.hardware.rig import Rig, RigLike, load_rig
+from bdbattery.hardware.safety import Request
+from bdbattery.hardware.session import Session, Tally
+
+_SAME_TIME_S = 1e-6
+
+
+class _Commands(Struct):
+    demand: float
+    voltage_limit: float = math.nan
+    power_limit: float = math.nan
+    bleed: Vector = np.zeros(1)
+
+
+class _Switches(Struct):
+    bleed: Vector = np.zeros(1)
+
+
+class _Measurements(Struct):
+    current: float
+    voltage: Vector
+    temperature: float
+    valid: bool
+    late: bool
+    limited: bool
+
+
+class InstrumentBlock(KernelBlock):
+    """It has a kernel block's ports but no kernel, so only the bdsim engine runs it.
+
+    The ports open when a run starts and close when it ends, however it does. `with block:` waits for that.
+    """
+
+    _blockclass = "sampled"
+
+    def __init__(
+        self, clock: Clock, rig: Rig, recording: str | os.PathLike[str] | None, u: Struct, **blockargs: Any
+    ) -> None:
+        self.rig, self.recording = rig, None if recording is None else Path(recording)
+        self.tally = Tally()
+        self._sample_clock = clock
+        self._session: Session | None = None
+        self._outputs: list[Any] = [0.0, np.zeros(rig.cells) if rig.cells > 1 else 0.0, 0.0, 0.0, 0.0, 0.0]
+        ports = Kernel(lambda *_: None, u, Empty(), Empty(), _Measurements(voltage=np.zeros(rig.cells)))
+        super().__init__(clock, ports, **blockargs)
+
+    def input_port(self, name: str) -> int:
+        monitor = self.rig.monitor
+        if name == "bleed" and not (monitor and monitor.model == "ltc6811" and self.rig.limits):
+            raise InputError("balancing needs a rig with an ltc6811 monitor and [limits]")
+        return super().input_port(name)
+
+    def started_at(self, x: Vector) -> list[Kernel]:
+        return []
+
+    def start(self, simstate: Any) -> None:
+        self.close()
+        if not self.rig.measures_current:
+            warn("nothing in the rig measures current, so it is taken as zero")
+        self.bd.check = False  # An invalid sample is NaN, which bdsim's check would refuse.
+        self._tick, self._end_s = -math.inf, simstate.tf
+        self._session = Session(self.rig, self.T, self.recording, _while_bdsim_runs())
+        self.tally = self._session.tally
+
+    def output(self, t: float, u: Sequence[Any], x: Any) -> list[Any]:
+        """bdsim asks while it compiles, and may ask many times in a sample. Only the first is measured."""
+        offset = self._sample_clock.offset
+        tick = math.floor((t - offset + _SAME_TIME_S) / self.T)
+        if self._session and tick > self._tick:
+            self._tick = tick
+            reading, *flags = self._session.sample(self._request(u))
+            voltage = np.array(reading.cell_v) if self.rig.cells > 1 else reading.cell_v[0]
+            hottest = max(reading.temperatures_c, default=math.nan)
+            self._outputs = [reading.current_a, voltage, hottest, *map(float, flags)]
+            if offset + (tick + 1) * self.T > self._end_s + _SAME_TIME_S:
+                self.close()
+        return list(self._outputs)
+
+    def next(self, t: float, u: Sequence[Any], x: Any) -> Vector:
+        return x
+
+    def done(self, **options: Any) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Switch everything off now. It raises `RunError` if the cycler does not confirm that."""
+        session, self._session = self._session, None
+        if session:
+            session.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _request(self, u: Sequence[Any]) -> Request:
+        given = dict(zip(self.input_names, u, strict=True))
+
+        def port(name: str, width: int = 1) -> Vector:
+            return spread(self, name, np.ravel(given.get(name, math.nan)).astype(float), (1, width))[0]
+
+        bleed = (port("bleed", self.rig.cells) >= 0.5).tolist() if "bleed" in given else ()
+        return Request(port("demand").item(), port("voltage_limit").item(), port("power_limit").item(), bleed)
+
+
+class Bench(InstrumentBlock):
+    """A real cell or string behind a cycler, in real time, with the ports of the simulated plant.
+
+    Each sample applies the inputs, within the rig's limits, and then measures: with the rig's monitor if it
+    has one, or else with the cycler. A balancing switch is closed where `bleed` is at least 0.5.
+    `temperature` is that of the hottest sensor. What could not be measured is NaN, and `valid` is then 0.
+    `limited` says that the demand was cut back to the rig's largest current.
+
+    :param clock: the sample clock
+    :param rig: the rig file
+    :param recording: a new BDF file, which gets a row as each sample is taken
+    """
+
+    def __init__(
+        self,
+        clock: Clock,
+        rig: RigLike = "rig.toml",
+        recording: str | os.PathLike[str] | None = None,
+        **blockargs: Any,
+    ) -> None:
+        rig = load_rig(rig)
+        if not rig.cycler:
+            raise InputError("the rig has no [cycler] to meet a demand. The MONITOR block only watches")
+        Cycler.of(rig.cycler)
+        super().__init__(clock, rig, recording, _Commands(), **blockargs)
+
+
+class Monitor(InstrumentBlock):
+    """Watches a real cell or string in real time, and can balance it. Any cycler in the rig is left alone.
+
+    Its outputs and its optional `bleed` input are those of the bench.
+
+    :param clock: the sample clock
+    :param rig: the rig file
+    :param recording: a new BDF file, which gets a row as each sample is taken
+    """
+
+    def __init__(
+        self,
+        clock: Clock,
+        rig: RigLike = "rig.toml",
+        recording: str | os.PathLike[str] | None = None,
+        **blockargs: Any,
+    ) -> None:
+        rig = load_rig(rig)
+        if not rig.monitor:
+            raise InputError("the rig has no [monitor]")
+        super().__init__(clock, rig.model_copy(update={"cycler": None}), recording, _Switches(), **blockargs)
+
+
+def _while_bdsim_runs() -> Callable[[], bool]:
+    """bdsim tells no block that a run has failed or been stopped, so watch for its `run` to leave the stack."""
+    thread = threading.get_ident()
+
+    def is_running() -> bool:
+        frame = sys._current_frames().get(thread)
+        return frame is not None and any(f.f_code is BDSim.run.__code__ for f, _ in traceback.walk_stack(frame))
+
+    return is_running if is_running() else lambda: True
