@@ -17,6 +17,7 @@ from bdbattery.blocks.base import KernelBlock, spread
 from bdbattery.core.errors import InputError, warn
 from bdbattery.core.native import Empty, Kernel, Struct, Vector
 from bdbattery.hardware.instruments import Cycler
+from bdbattery.hardware.recorder import Recorder
 from bdbattery.hardware.rig import Rig, RigLike, load_rig
 from bdbattery.hardware.safety import Request
 from bdbattery.hardware.session import Session, Tally
@@ -56,6 +57,7 @@ class InstrumentBlock(KernelBlock):
         self, clock: Clock, rig: Rig, recording: str | os.PathLike[str] | None, u: Struct, **blockargs: Any
     ) -> None:
         self.rig, self.recording = rig, None if recording is None else Path(recording)
+        self.recording_alias: Path | None = None
         self.tally = Tally()
         self._sample_clock = clock
         self._session: Session | None = None
@@ -78,7 +80,8 @@ class InstrumentBlock(KernelBlock):
             warn("nothing in the rig measures current, so it is taken as zero")
         self.bd.check = False  # An invalid sample is NaN, which bdsim's check would refuse.
         self._tick, self._end_s = -math.inf, simstate.tf
-        self._session = Session(self.rig, self.T, self.recording, _while_bdsim_runs())
+        recorder = Recorder(self.recording, self.recording_alias) if self.recording else None
+        self._session = Session(self.rig, self.T, recorder, _while_bdsim_runs())
         self.tally = self._session.tally
 
     def output(self, t: float, u: Sequence[Any], x: Any) -> list[Any]:
@@ -174,11 +177,13 @@ class Monitor(InstrumentBlock):
 
 
 def _while_bdsim_runs() -> Callable[[], bool]:
-    """bdsim tells no block that a run has failed or been stopped, so watch for its `run` to leave the stack."""
+    """bdsim tells no block that a run failed or was stopped, so watch for its `run` to leave the stack."""
     thread = threading.get_ident()
 
     def is_running() -> bool:
         frame = sys._current_frames().get(thread)
-        return frame is not None and any(f.f_code is BDSim.run.__code__ for f, _ in traceback.walk_stack(frame))
+        return frame is not None and any(
+            f.f_code is BDSim.run.__code__ for f, _ in traceback.walk_stack(frame)
+        )
 
     return is_running if is_running() else lambda: True

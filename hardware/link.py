@@ -2,7 +2,9 @@
 
 import contextlib
 import errno
+import io
 import re
+import select
 import time
 from collections.abc import Callable, Iterator
 from typing import TypeVar
@@ -12,7 +14,8 @@ import serial
 from bdbattery.core.errors import InputError, RunError
 
 ATTEMPTS = 3
-_LONGEST_LINE = 4096
+_LONGEST_LINE, _LONGEST_READ = 4096, 2**16
+_POLL_S = 0.001
 _BITS_PER_CHARACTER = 10
 
 T = TypeVar("T")
@@ -122,12 +125,13 @@ class Link:
 
     def _read(self, timeout_s: float) -> bytes:
         with self._port() as port:
-            received = b""
             if timeout_s:
-                port.timeout = timeout_s
-                received = port.read(1)
-                port.timeout = 0
-            return received + port.read(2**16)
+                # Changing pyserial's own timeout would set the whole port up again.
+                try:
+                    select.select([port], [], [], timeout_s)
+                except io.UnsupportedOperation:  # A COM port, and some URLs, have nothing to wait on.
+                    time.sleep(min(timeout_s, _POLL_S))
+            return port.read(_LONGEST_READ)
 
     @contextlib.contextmanager
     def _port(self) -> Iterator[serial.SerialBase]:

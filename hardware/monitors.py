@@ -101,7 +101,9 @@ class Ltc6811(Monitor):
         if sensor:
             pins = aux[sensor.chip]
             current_a = sensor.amperes(pins[sensor.gpio], pins.get(sensor.supply_gpio or 0, math.nan))
-        temperatures = (ntc.celsius(aux[ntc.chip][ntc.gpio], aux[ntc.chip][6]) for ntc in settings.thermistors)
+        temperatures = (
+            ntc.celsius(aux[ntc.chip][ntc.gpio], aux[ntc.chip][6]) for ntc in settings.thermistors
+        )
         return Reading(tuple(cell_v), current_a, tuple(temperatures))
 
     def _cells(self, count: int) -> list[float]:
@@ -145,7 +147,9 @@ class Ltc6811(Monitor):
                 "fails its ADC self-test": not adc_works[chip],
                 "fails its multiplexer self-test": last >> 8 & _MUXFAIL,
                 "has had a thermal shutdown": last >> 8 & _THSD,
-                f"has its reference at {reference_v} V": not _REFERENCE_V[0] <= reference_v <= _REFERENCE_V[1],
+                f"has its reference at {reference_v} V": not _REFERENCE_V[0]
+                <= reference_v
+                <= _REFERENCE_V[1],
             }
             faults += [f"chip {chip + 1} {fault}" for fault, found in failed.items() if found]
         return chips, faults
@@ -189,7 +193,10 @@ class Lines(Monitor):
         fields: dict[str, list[float]] = {}
         for column, text in zip(self.settings.columns, texts, strict=True):
             if column != "skip":
-                if not re.fullmatch(r"[+-]?(\d+(\.\d+)?|\.\d+)([eE][+-]?\d+)?", text) or abs(float(text)) > 1e30:
+                if (
+                    not re.fullmatch(r"[+-]?(\d+(\.\d+)?|\.\d+)([eE][+-]?\d+)?", text)
+                    or abs(float(text)) > 1e30
+                ):
                     return {}
                 fields.setdefault(column, []).append(float(text))
         return fields

@@ -32,7 +32,9 @@ class Probe:
         try:
             yield
         except (InputError, RunError) as error:
-            self.problems.append((InputError if isinstance(error, InputError) else RunError)(f"{role}: {error}"))
+            self.problems.append(
+                (InputError if isinstance(error, InputError) else RunError)(f"{role}: {error}")
+            )
         finally:
             instrument.link.close()
 

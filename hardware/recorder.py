@@ -1,5 +1,6 @@
 """A BDF file that grows by a row a sample, so that a crash loses at most the one being taken."""
 
+import contextlib
 import math
 import os
 import time
@@ -11,15 +12,15 @@ from bdbattery.core.errors import InputError, RunError
 _SYNC_S = 10.0
 
 
-def must_be_new(path: Path) -> None:
-    if os.path.lexists(path):
-        raise InputError(f"{path} already exists, and a recording is never overwritten. Choose another place")
-
-
 class Recorder:
-    def __init__(self, path: Path) -> None:
-        self.path, self._has_header, self._synced_at = path, False, time.monotonic()
-        must_be_new(path)
+    """:param alias: a second name for the file, where the file system has hard links"""
+
+    def __init__(self, path: Path, alias: Path | None = None) -> None:
+        self.path, self._alias = path, alias
+        self._has_header, self._synced_at = False, time.monotonic()
+        for name in filter(None, (path, alias)):
+            if os.path.lexists(name):
+                raise InputError(f"{name} already exists, and a recording is never overwritten")
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             self._file = path.open("xb", buffering=0)
@@ -32,8 +33,12 @@ class Recorder:
         text = (header + ",".join("" if math.isnan(v) else repr(v) for v in row.values()) + "\n").encode()
         self._has_header = True
         try:
-            if self._file.write(text) != len(text):
+            if (written := self._file.write(text)) != len(text):
+                self._file.truncate(self._file.tell() - written)  # Half a number would be a wrong one.
                 raise OSError(0, "the disk is full")
+            if header and self._alias:
+                with contextlib.suppress(OSError):
+                    self._alias.hardlink_to(self.path)
             if time.monotonic() - self._synced_at > _SYNC_S:
                 os.fsync(self._file)
                 self._synced_at = time.monotonic()

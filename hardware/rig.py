@@ -167,7 +167,7 @@ class Rig(Section):
         if limits:
             if limits.max_voltage_v > 5 and not (monitor and monitor.model == "lines"):
                 raise ValueError(
-                    f"limits.max_voltage_v is {limits.max_voltage_v:g}, but it is for one cell, so at most 5. "
+                    f"limits.max_voltage_v is for one cell, so at most 5, not {limits.max_voltage_v:g}. "
                     "A string needs a [monitor] that reads each of its cells"
                 )
             if not self.thermometers and any(map(math.isfinite, limits.temperatures_c)):
@@ -186,7 +186,9 @@ class Rig(Section):
 
     @property
     def thermometers(self) -> int:
-        return len(self.monitor.thermistors) + self.monitor.columns.count("temperature") if self.monitor else 0
+        return (
+            len(self.monitor.thermistors) + self.monitor.columns.count("temperature") if self.monitor else 0
+        )
 
     @property
     def measures_current(self) -> bool:

@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+from collections.abc import Sequence
 from typing import ClassVar
 
 from bdbattery.core.errors import InputError, RunError, warn
@@ -73,11 +74,12 @@ class ScpiCycler(Cycler):
     def numbers(self, query: str, count: int) -> list[float]:
         return self.link.ask(f"{query}\n", lambda reply: numbers(reply, count), TIMEOUT_S)
 
-    def errors(self) -> list[tuple[int, str]]:
-        """Empty the error queue."""
+    def errors(self, commands: Sequence[str] = ()) -> list[tuple[int, str]]:
+        """Empty the error queue. Any commands go first, in the same write, as TCP would delay a second."""
         found = []
         for _ in range(_QUEUE_LENGTH):
-            entry = self.link.ask("SYST:ERR?\n", _error, TIMEOUT_S)
+            entry = self.link.ask("\n".join([*commands, "SYST:ERR?\n"]), _error, TIMEOUT_S)
+            commands = ()
             if not entry[0]:
                 break
             found.append(entry)
@@ -85,11 +87,12 @@ class ScpiCycler(Cycler):
 
     def apply(self, settings: dict[str, str]) -> None:
         """Send those of the settings that have changed, in order, and check the error queue."""
-        changed = {header: value for header, value in settings.items() if self._confirmed.get(header) != value}
+        changed = {
+            header: value for header, value in settings.items() if self._confirmed.get(header) != value
+        }
         commands = [f"{header} {value}" for header, value in changed.items()]
         confirmed, self._confirmed = self._confirmed, {}
-        self.link.write("".join(f"{command}\n" for command in commands))
-        if errors := self.errors():
+        if errors := self.errors(commands):
             kind = LinkError if {code for code, _ in errors} <= _DAMAGED_IN_TRANSIT else RunError
             after = f" after {'; '.join(commands)}" if commands else ""
             raise kind(f"the cycler reports {'; '.join(ascii(text)[1:-1] for _, text in errors)}{after}")

@@ -4,7 +4,6 @@ import contextlib
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
 from bdbattery.core.errors import warn
@@ -45,11 +44,11 @@ class Session:
     """
 
     def __init__(
-        self, rig: Rig, dt: float, recording: Path | None = None, wanted: Callable[[], bool] = lambda: True
+        self, rig: Rig, dt: float, recorder: Recorder | None = None, wanted: Callable[[], bool] = lambda: True
     ) -> None:
         self.dt, self.tally = dt, Tally()
         self._station, self._clock = Station(rig), Clock()
-        self._recorder = Recorder(recording) if recording else None
+        self._recorder = recorder
         self._taken, self._start, self._read_at = 0, 0.0, 0.0
         self._last = Reading((math.nan,) * rig.cells, math.nan, (math.nan,) * rig.thermometers)
         self._lifeline = Lifeline(self._shut_down, wanted)
@@ -163,5 +162,6 @@ def _mean(before: Reading, after: Reading, share: float) -> Reading:
         return new + share * (old - new)
 
     return after._replace(
-        cell_v=tuple(map(mean, before.cell_v, after.cell_v)), current_a=mean(before.current_a, after.current_a)
+        cell_v=tuple(map(mean, before.cell_v, after.cell_v)),
+        current_a=mean(before.current_a, after.current_a),
     )

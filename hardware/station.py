@@ -90,7 +90,9 @@ class Station:
             # With a monitor too, only the cycler's current and the whole string's voltage are judged here.
             outside = violation(rig.limits, Reading((), cycler_a))
             if self.monitor and terminal_v > rig.cells * (rig.limits.max_voltage_v + _DISAGREEMENT_V):
-                outside = f"the cycler reads {terminal_v:.4f} V, above max_voltage_v for {rig.cells} in series"
+                outside = (
+                    f"the cycler reads {terminal_v:.4f} V, above max_voltage_v for {rig.cells} in series"
+                )
         if self.monitor:
             unread = Reading((math.nan,) * rig.cells, math.nan, (math.nan,) * rig.thermometers)
             reading = (not outside and self._attempt(self._read_monitor)) or unread

@@ -53,8 +53,8 @@ def command(
         signal.signal(number, signal.default_int_handler)
     with bench, contextlib.suppress(KeyboardInterrupt):
         bench.save_rig(output)
-        for settings in filter(None, (bench.rig.cycler, bench.rig.monitor)):
-            print(f"{settings.model} on {settings.port}")
+        for settings in bench.rig.model_dump(include={"cycler", "monitor"}, exclude_none=True).values():
+            print("{model} on {port}".format_map(settings))
         print(f"Ready. In another terminal: bdbattery probe --rig {output}", flush=True)
         while True:
             time.sleep(3600)

@@ -39,7 +39,9 @@ class Battery:
         self.bleed *= not pause_bleeding
         self._supplied(0.0)
         self.bleed[:] = switches
-        return Terminals(self._y.current, self._voltage.copy(), self._y.temperature.copy(), self._y.soc.copy())
+        return Terminals(
+            self._y.current, self._voltage.copy(), self._y.temperature.copy(), self._y.soc.copy()
+        )
 
     def advance(self, seconds: float) -> None:
         self._supplied(seconds)

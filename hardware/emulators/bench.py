@@ -76,7 +76,9 @@ class EmulatedBench:
         if cycler and series * cell.max_voltage_v > (most_v := _CYCLERS[cycler].bounds["VOLT"][1]):
             raise InputError(f"{series} cells are beyond the {most_v} V of the emulated {cycler}")
         groups = draw_cells(cell.model, true_soc0, series, soc_spread=soc_spread, seed=seed)
-        self._battery = Battery(pack_kernel(cell.model, 1.0, groups, bleed_ohm=positive("bleed_ohm", bleed_ohm)))
+        self._battery = Battery(
+            pack_kernel(cell.model, 1.0, groups, bleed_ohm=positive("bleed_ohm", bleed_ohm))
+        )
         self._fast, self._kind_of_port = fast, Socket if sockets or os.name != "posix" else Terminal
         self._lock, self._stopping = threading.Lock(), threading.Event()
         self._scheduled: list[tuple[float, Callable[[], None]]] = []
@@ -84,7 +86,9 @@ class EmulatedBench:
 
         self.cycler = _CYCLERS[cycler](self._battery) if cycler else None
         self.monitor: Device | None = None
-        most_a = min(_MOST_C_RATE * cell.capacity_ah, math.floor(self.cycler.rating_a if self.cycler else 1e3))
+        most_a = min(
+            _MOST_C_RATE * cell.capacity_ah, math.floor(self.cycler.rating_a if self.cycler else 1e3)
+        )
         self._settings: dict[str, Any] = {"cycler": {"model": cycler}} if cycler else {}
         self._settings |= self._add_monitor(monitor, most_a) if monitor else {}
         self._settings["limits"] = {
@@ -157,7 +161,9 @@ class EmulatedBench:
         if fault not in (device := self._devices[role]).faults:
             raise unknown(f"fault of the {role}", fault, device.faults)
         with self._lock:
-            self._scheduled.append((within("the time of a fault", at_s, 0), lambda: device.inject(fault, count)))
+            self._scheduled.append(
+                (within("the time of a fault", at_s, 0), lambda: device.inject(fault, count))
+            )
             self._scheduled.sort(key=lambda entry: entry[0])
             self._advance(0)
 

@@ -103,7 +103,9 @@ class Chip:
         if code in _READS:
             counts = self._results[_READS[code] :][:3]
             if code == 0x012:
-                return sealed(struct.pack("<H", counts[0]) + self._flags() + bytes([0x10 | 2 * self._mux_failed]))
+                return sealed(
+                    struct.pack("<H", counts[0]) + self._flags() + bytes([0x10 | 2 * self._mux_failed])
+                )
             return sealed(struct.pack("<3H", *counts))
         if code == 0x714:
             return bytes([0 if self._converting[1] else 0xFF]) * 8

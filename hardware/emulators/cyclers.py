@@ -92,7 +92,11 @@ class ScpiDevice(Device):
         value = self._setting(header)
         if isinstance(value, tuple):
             return ",".join(value)
-        return f"{value:.6E}" if isinstance(value, float) else str(int(value) if isinstance(value, bool) else value)
+        return (
+            f"{value:.6E}"
+            if isinstance(value, float)
+            else str(int(value) if isinstance(value, bool) else value)
+        )
 
     def set(self, header: str, argument: str) -> None:
         if header == "*RST":
