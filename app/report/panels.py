@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bdbattery.core.native import Matrix, Vector
+from bdbattery.core.requirements import Verdict
 from bdbattery.diagrams.runner import TIME
 from bdbattery.quantities import companion, host, quantity
 from bdbattery.report.traces import Range
@@ -55,7 +56,8 @@ def chart(results: Sequence[Result]) -> tuple[dict[str, Any], list[Range]]:
         traces.append((low, high))
         return len(traces) - 1
 
-    failures = [verdict for result in results for verdict in result.verdicts if not verdict.passed]
+    verdicts = [verdict for result in results for verdict in result.verdicts]
+    failures = [v for v in verdicts if not v.passed and v.time_s is not None]
     first = results[0]
     return {
         "start": float(first[TIME][0]) if len(first.get(TIME, ())) else 0.0,
@@ -72,11 +74,7 @@ def chart(results: Sequence[Result]) -> tuple[dict[str, Any], list[Range]]:
                     {"label": s.label, "colour": s.colour, "style": s.style, "trace": trace(s.low, s.high)}
                     for s in panel.series
                 ],
-                "marks": [
-                    {"time": v.time_s, "value": _shown(v.value, panel.scale), "text": v.requirement}
-                    for v in failures
-                    if v.time_s is not None and v.signal in panel.signals
-                ],
+                "marks": [_mark(v, panel) for v in failures if _panel_of(v, panels) is panel],
             }
             for key, panel in panels.items()
         ],
@@ -90,12 +88,25 @@ def chart(results: Sequence[Result]) -> tuple[dict[str, Any], list[Range]]:
             for label, raised in _flags(result)
             if len(results) == 1 or raised.any()
         ],
-        "failures": [verdict.time_s for verdict in failures if verdict.time_s is not None],
+        "failures": [verdict.time_s for verdict in failures],
     }, traces
 
 
-def _shown(value: float | None, scale: float) -> float | None:
-    return value * scale if value is not None and np.isfinite(value) else None
+def _panel_of(verdict: Verdict, panels: Mapping[str, Panel]) -> Panel:
+    """The plot of the first signal that a verdict names, or else the top one."""
+    named = (panel for word in verdict.signal.split() for panel in panels.values() if word in panel.signals)
+    return next(named, next(iter(panels.values())))
+
+
+def _mark(verdict: Verdict, panel: Panel) -> dict[str, Any]:
+    """A spread or a difference is not on the plot, so only its time is marked."""
+    plotted = verdict.signal.partition(" of cell ")[0] in panel.signals
+    value = panel.scale * verdict.value if plotted and verdict.value is not None else np.nan
+    return {
+        "time": verdict.time_s,
+        "value": value if np.isfinite(value) else None,
+        "text": verdict.requirement,
+    }
 
 
 def _panels(result: Mapping[str, Vector]) -> dict[str, Panel]:
@@ -165,7 +176,7 @@ def _lines(
 def _errors(signals: Mapping[str, Matrix]) -> dict[str, Panel]:
     panels = {}
     if {"soc", "soc_true"} <= signals.keys():
-        panel = panels["soc_error"] = Panel("SOC error", "points", settles=True)
+        panel = panels["soc_error"] = Panel("SOC error", "points", [], ["soc_error"], 100, settles=True)
         if "soc_std" in signals:
             reach = 300 * np.fmax.reduce(signals["soc_std"], axis=1)
             panel.series.append(Series("±3σ", -reach, reach, COLOURS[0], "band"))

@@ -19,8 +19,10 @@ _ROLE_OF_MODULE = {
     "faults": "fault",
     "identifiers": "identifier",
     "filters": "filter",
+    "imm": "filter",
     "health": "health",
     "controllers": "controller",
+    "python": "controller",
 }
 _ROLE_OF_SIGNAL = {"soc": "filter", "capacity_ah": "health", "r0_ohm": "identifier"}
 _SOURCE_ROLES = ("load", "plant", "sensor")
