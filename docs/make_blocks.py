@@ -25,8 +25,8 @@ _INTRODUCTION = """\
 
 <!-- Written by docs/make_blocks.py from the docstrings. -->
 
-Add a block to a diagram with `d.add(Class, "name", ...)`, as in [python.md](python.md), or use it in plain bdsim
-as `bd.NAME(clock, ...)`, with its name in capitals. `--set name.parameter=value` changes any parameter.
+Add a block to a diagram with `d.add(Class, "name", ...)`, as in [python.md](python.md), or use it in plain
+bdsim as `bd.NAME(clock, ...)`, with its name in capitals. `--set name.parameter=value` changes any parameter.
 
 Every block takes the sample `clock` first. An input in brackets is optional: it appears when a diagram wires
 it, and in plain bdsim when it is named in `ports=[...]`. Positive current charges the cell, SOC runs from 0
@@ -82,7 +82,7 @@ def _is_ours(kind: type) -> bool:
 def _family_base(kind: type[Block]) -> type[Block] | None:
     """The base class whose parameters a block passes on."""
     bases = [base for base in kind.__mro__[1:] if _is_ours(base) and base is not KernelBlock]
-    return bases[-1] if bases and _FIELD.search(inspect.getdoc(bases[-1]) or "") else None
+    return bases[-1] if bases and _FIELD.search(inspect.cleandoc(bases[-1].__doc__ or "")) else None
 
 
 def _description(kind: type[Block]) -> list[str]:

@@ -98,5 +98,4 @@ def _paint_channel(axes: Axes, channel: Channel, scene: Scene, seconds: float) -
         axes.set_ylim(values.min() - margin, values.max() + margin)
     axes.set_title(scene.reading(channel), loc="right", fontsize=10)
     if axes.get_legend_handles_labels()[1] and not axes.get_legend():
-        above = {"loc": "lower center", "bbox_to_anchor": (0.45, 0.97), "frameon": False}
-        axes.legend(fontsize=8, ncols=3, columnspacing=1, handlelength=1.4, **above)
+        axes.legend(loc="lower center", bbox_to_anchor=(0.45, 0.97), frameon=False, fontsize=8, ncols=3)
