@@ -59,9 +59,10 @@ def _page(results: Sequence[Result], drawings: list[str], size: int) -> str:
 
 def _settings(d: Diagram) -> dict[str, dict[str, Any]]:
     """Each block's parameters that are a number or a word, as `--set` would name them."""
+    blocks = {block.name_tex: block for block in [*d.bd.blocklist, *d.bd.subsystems.values()]}
     found = {}
     for name, given in d.arguments.items():
-        block = d.bd.blocknames.get(name) or d.bd.subsystems[name]
+        block = blocks[name]
         values = {key: parameter.default for key, parameter in parameters_of(type(block)).items()} | given
         plain = numbers.Real | str | os.PathLike
         found[name] = {

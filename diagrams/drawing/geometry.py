@@ -2,6 +2,7 @@
 
 import functools
 import math
+import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -51,7 +52,9 @@ def snap(length: float) -> int:
 def text_width(text: str, size: float = TEXT_SIZE, weight: str = "normal") -> int:
     """Measured in matplotlib's own font, which is wider than any that a viewer will use in its place."""
     font = FontProperties(family="DejaVu Sans", size=size, weight=weight)
-    width = text_to_path.get_text_width_height_descent(printable(text), font, ismath=False)[0]
+    # That font lacks East Asian letters, and none of them is wider than a W.
+    text = "".join("W" if unicodedata.east_asian_width(each) in "WF" else each for each in printable(text))
+    width = text_to_path.get_text_width_height_descent(text, font, ismath=False)[0]
     return GRID * math.ceil(width / GRID)
 
 

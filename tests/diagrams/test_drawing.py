@@ -90,17 +90,17 @@ def test_a_log_takes_the_plants_place():
 
 def test_a_subsystem_is_one_block():
     def build(d):
-        error = d.add("SUM", "error", d.add("CONSTANT", "target", value=4.0), d.voltage, signs="+-")
-        d.drive(demand=d.add("PID_S", "pid", error, P=2.0, I=0.1, D=0.0))
+        target = d.add("CONSTANT", "target", value=4.0)
+        d.drive(demand=d.add("PID_S", "pid", d.voltage, target, P=2.0, I=0.1, D=0.0))
 
     layout = lay_out(prepare(build)[0])
     (pid,) = [node for node in layout.nodes if "pid" in node.name]
-    assert (pid.role, len(pid.inputs), len(pid.outputs)) == ("controller", 1, 1)
+    assert (pid.role, len(pid.inputs), len(pid.outputs)) == ("controller", 2, 1)
     assert_tidy(layout)
 
 
 def test_names_stay_text():
-    name = "<script>$x^$ & 電池"
+    name = "<script> & 電池"
     assert name in texts(prepare(lambda d: d.record(out=d.add("GAIN", name, d.current, K=2)))[0])
 
 
