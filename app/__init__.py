@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from bdbattery.core.readers import read_log
     from bdbattery.diagrams.diagram import Diagram
     from bdbattery.result import Result
+    from bdbattery.study import sweep
 
 __all__ = [
     "BatteryWarning",
@@ -25,6 +26,7 @@ __all__ = [
     "load_cell",
     "read_log",
     "run",
+    "sweep",
 ]
 
 # Each name is imported when it is first used, so that `--help` does not wait for numba and bdsim.
@@ -37,6 +39,7 @@ _MODULES = (
     "diagrams.diagram",
     "result",
     "api",
+    "study",
 )
 
 

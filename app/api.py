@@ -14,6 +14,7 @@ from bdbattery.core.readers import read_log
 from bdbattery.core.requirements import parse_requirement, raise_failures
 from bdbattery.diagrams.catalogue import Build, find
 from bdbattery.diagrams.diagram import Diagram
+from bdbattery.diagrams.loads import ProfileLike
 from bdbattery.diagrams.runner import TIME, assemble, execute
 from bdbattery.diagrams.sources import Recording, Simulation, Source
 from bdbattery.progress import progress_bar
@@ -27,7 +28,7 @@ def run(
     diagram: _Path | Build = "recommended",
     *,
     cell: CellLike = DEFAULT_CELL,
-    profile: _Path | None = None,
+    profile: ProfileLike | None = None,
     log: Any = None,
     rig: _Path | None = None,
     soc0: float | None = None,
@@ -101,6 +102,8 @@ def run(
     result.verdicts += [each.check(result) for each in requirements]
     if out is not None:
         result.save(out)
+    if outcome.failure:
+        raise outcome.failure
     raise_failures(result.verdicts)
     return result
 
@@ -109,7 +112,7 @@ def prepare(
     diagram: _Path | Build = "recommended",
     *,
     cell: CellLike = DEFAULT_CELL,
-    profile: _Path | None = None,
+    profile: ProfileLike | None = None,
     log: Any = None,
     rig: _Path | None = None,
     soc0: float | None = None,
@@ -136,7 +139,7 @@ def prepare(
 
 def _source(
     cell: Cell,
-    profile: _Path | None,
+    profile: ProfileLike | None,
     log: Any,
     rig: _Path | None,
     dt: float | None,

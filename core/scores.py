@@ -21,6 +21,10 @@ LABELS = {
     "final_soc": "Final SOC",
     "final_capacity_ah": "Final capacity (Ah)",
     "scored_from_s": "Scored from (s)",
+    "late_samples": "Late samples",
+    "invalid_samples": "Invalid samples",
+    "limited_samples": "Samples cut back to the rig's limits",
+    "recording": "Recording",
 }
 
 

@@ -2,7 +2,7 @@
 
 import inspect
 import weakref
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -72,7 +72,11 @@ class Diagram:
         self.probes: dict[str, Probe] = {}
         self.stops: dict[str, Probe] = {}
         self.arguments: dict[str, dict[str, Any]] = {}
-        self._shared = {"clock": self.clock, "cell": cell, **shared}
+        self.given: dict[str, dict[str, Any]] = {}
+        """Each block's arguments, less those that the run supplied."""
+        self.own: dict[Block, dict[Any, tuple[Block, Any]]] = {}
+        """The blocks that are not the source's, with what feeds each input before subsystems dissolve."""
+        self._shared = {"clock": self.clock, **shared}
         self._settings = _by_block(settings)
 
     @property
@@ -86,6 +90,7 @@ class Diagram:
 
         Signals go to its inputs, in order or by keyword, and other keywords are its parameters. The run
         supplies the clock, cell, first guesses and seed to a block that takes them; `--set` overrides any.
+        A kernel block that is fed a value for each cell of a string runs once for each.
         """
         kind = _stock_block(kind) if isinstance(kind, str) else kind
         ports = {key: value for key, value in keywords.items() if isinstance(value, Plug | Block)}
@@ -94,17 +99,30 @@ class Diagram:
         accepted = parameters_of(kind)
         for key in given.keys() - accepted.keys() - {"cells"}:
             raise unknown(f"parameter of {name}", key, accepted.keys() - {"clock", "cells"})
-        offered = self._shared | {"cells": self.cells}
+        offered = self._shared | {"cell": self.cell, "cells": self.cells}
         shared = {key: value for key, value in offered.items() if key in accepted and value is not None}
+        if issubclass(kind, KernelBlock) and any(map(self._per_cell, [*signals, *ports.values()])):
+            shared["cells"] = self.cells
         if name in self.bd.blocknames:
             raise InputError(f"the diagram already has a block named {name!r}")
-        self.arguments[name] = shared | given
+        self.arguments[name], self.given[name] = shared | given, given
         try:
             block = kind(**self.arguments[name], name=name, bd=self.bd)
         except (TypeError, ValueError) as error:
             raise InputError(f"{name}: {error}") from error
         self.wire(block, *signals, **ports)
         return block
+
+    def settings_for(self, name: str) -> dict[str, Any]:
+        """What `--set` asks of a block that is yet to be added."""
+        return dict(self._settings.get(name, {}))
+
+    def _per_cell(self, signal: Signal) -> bool:
+        plug = _plug(signal)
+        if self.cells == 1 or not isinstance(block := plug.block, KernelBlock):
+            return False
+        value = getattr(block.kernels[0].y, block.output_names[cast(int, plug.port)])
+        return len(block.kernels) > 1 or np.size(value) == self.cells
 
     def wire(self, block: Block, /, *signals: Signal, **ports: Signal) -> None:
         """Connect signals to a block's inputs, in order or by name."""
@@ -119,7 +137,7 @@ class Diagram:
     def drive(self, **commands: Signal) -> None:
         """Command the plant's inputs, such as `demand`, in the profile's place, from the next sample on."""
         for port, signal in commands.items():
-            initial = np.nan if port.endswith("_limit") else 0.0
+            initial = 0.0 if port in ("demand", "bleed") else np.nan
             cells = self.cells if port == "bleed" else 1
             self.commands[port] = self.add(Delay, f"{port}_delay", signal, initial=initial, cells=cells)[0]
 
@@ -146,6 +164,13 @@ class Diagram:
     def stop_when(self, signal: Signal, reason: str) -> None:
         """End the run with the first sample in which `signal` is positive."""
         self.stops[reason] = _probe(signal)
+
+    def build_with(self, build: Callable[["Diagram"], None]) -> None:
+        first = len(self.bd.blocklist)
+        build(self)
+        self.own = {block: {} for block in self.bd.blocklist[first:]}
+        for wire in self.bd.wirelist:
+            self.own.get(wire.end.block, {})[wire.end.port] = wire.start.block, wire.start.port
 
     def compile(self) -> None:
         """Check the wiring and fix the order of the blocks."""

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from bdbattery.core.cell import Cell
-from bdbattery.core.errors import InputError, unknown
+from bdbattery.core.errors import InputError, RunError, unknown
 from bdbattery.core.limits import MAX_SAMPLES
 from bdbattery.core.native import Matrix, Struct, Vector
 from bdbattery.diagrams.catalogue import Build
 from bdbattery.diagrams.diagram import Diagram, Probe
 from bdbattery.diagrams.engines import ENGINES, without_kernel
+from bdbattery.diagrams.faults import add_faults
 from bdbattery.diagrams.sources import Source
 
 TIME = "test_time_second"
@@ -51,6 +52,8 @@ class Outcome:
     engine_reason: str | None
     ended_by: str
     states: dict[str, list[Struct]]
+    failure: BaseException | None
+    """To be raised once the signals are safe: the run that went wrong is the one most wanted."""
 
 
 def assemble(
@@ -63,7 +66,8 @@ def assemble(
 ) -> Diagram:
     d = Diagram(name, cell, source.dt, shared, settings)
     source.open(d)
-    build(d)
+    add_faults(d, settings)
+    d.build_with(build)
     d.record(current_ampere=d.current, voltage_volt=d.voltage)
     if d.temperature is not None:
         d.record(surface_temperature_celsius=d.temperature)
@@ -104,13 +108,20 @@ def execute(
         for observe in observers:
             observe(batch)
 
+    failure: BaseException | None = None
     try:
         with source.running(d):
             stop, states = ENGINES[engine](d, list(d.probes.values()), samples, emit)
+        if reason := source.failure(states):
+            failure = RunError(reason)
     except StopRun as stopped:
         stop, states = str(stopped), {}
+    except (RunError, KeyboardInterrupt, SystemExit) as error:
+        if not done or not getattr(source, "keeps_failed_runs", False):
+            raise
+        stop, states, failure = str(error) if isinstance(error, RunError) else "an interruption", {}, error
     signals = {name: np.concatenate(kept.pop(name) or [np.empty(0)]) for name in list(kept)}
-    return Outcome(signals, done, engine, engine_reason, stop or "the time limit", states)
+    return Outcome(signals, done, engine, engine_reason, stop or "the time limit", states, failure)
 
 
 def _choose(d: Diagram, engine: str) -> tuple[str, str | None]:

@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-import tomllib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,6 +11,7 @@ from typer import Option
 from bdbattery.commands._log_options import Columns, Sign, Units, open_log
 from bdbattery.core.builtin import DEFAULT_CELL
 from bdbattery.core.errors import InputError
+from bdbattery.core.values import parse_value
 
 
 def _options(
@@ -74,16 +74,7 @@ def with_run_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _setting(text: str) -> tuple[str, Any]:
-    """The value is a TOML number, boolean or list, and otherwise text."""
     key, equals, value = (part.strip() for part in text.partition("="))
     if not equals:
         raise InputError(f"--set takes BLOCK.PARAM=VALUE, as in current_sensor.bias_a=0.03, not {text!r}")
-    if value.lower() in ("true", "false"):
-        return key, value.lower() == "true"
-    try:
-        return key, tomllib.loads(f"value = {value}")["value"]
-    except tomllib.TOMLDecodeError:
-        try:
-            return key, float(value)
-        except ValueError:
-            return key, value
+    return key, parse_value(value)
