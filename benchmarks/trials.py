@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import scipy.io
 
 import bdbattery as bb
@@ -110,10 +111,8 @@ def rows_of(log: bb.Log, rows: slice) -> bb.Log:
 
 def nasa_discharges(battery: str) -> tuple[list[str], Vector]:
     """The files of every discharge of B0005 or B0007 in order of age, and NASA's capacity for each."""
-    table = np.genfromtxt(
-        DATA / "nasa_pcoe" / f"{battery}_discharges.csv", delimiter=",", names=True, dtype=None
-    )
-    return [f"nasa_pcoe/{battery}/{name}" for name in table["file"]], table["capacity_ah"]
+    table = pd.read_csv(DATA / "nasa_pcoe" / f"{battery}_discharges.csv")
+    return [f"nasa_pcoe/{battery}/{name}" for name in table["file"]], table["capacity_ah"].to_numpy()
 
 
 NASA_MODES = tuple(f"nasa_pcoe/B0005/{n}.csv" for n in ("05122", "05218", "05344", "05495", "05708"))

@@ -13,11 +13,12 @@ from pydantic import BeforeValidator, Field, model_validator
 from bdbattery.core.builtin import CELLS, cell_names
 from bdbattery.core.errors import InputError, unknown
 from bdbattery.core.files import replacing
-from bdbattery.core.model import COLUMNS, MAX_PAIRS, Model
+from bdbattery.core.model import CIRCUIT, COLUMNS, MAX_PAIRS, Model
 from bdbattery.core.settings import FORMAT, Section, read_settings
 
 ROOM_TEMPERATURE_C = 25.0
 _POLYNOMIAL_POINTS = 1001
+_AT_ONCE_S = 8.0
 
 
 def _table(value: Any) -> Any:
@@ -179,6 +180,26 @@ class Cell(Section):
         for key, value in values.items():
             (file["circuit"] if key in Tables.model_fields else file)[key] = value
         return Cell.checked(file, self.name)
+
+    def with_pairs(self, pairs: int) -> "Cell":
+        """A copy with at most this many RC pairs, and the same voltage under a steady current.
+
+        A pair that settles within seconds joins R0. Otherwise the two slowest become one.
+        """
+        if pairs >= self.pairs:
+            return self
+        r = [self.circuit.grid(f"r{j}_ohm") for j in range(self.pairs + 1)]
+        tau = [self.circuit.grid(f"tau{j + 1}_s") for j in range(self.pairs)]
+        if len(tau) == 1 or tau[0].mean() < _AT_ONCE_S:
+            r, tau = [r[0] + r[1], *r[2:]], tau[1:]
+        else:
+            share = r[-1].sum() / max((r[-1] + r[-2]).sum(), 1e-12)
+            r, tau = [*r[:-2], r[-2] + r[-1]], [*tau[:-2], tau[-2] ** (1 - share) * tau[-1] ** share]
+        tables: dict[str, Any] = dict.fromkeys(CIRCUIT) | {"r0_ohm": r[0]}
+        for j, seconds in enumerate(tau, start=1):
+            tables |= {f"r{j}_ohm": r[j], f"tau{j}_s": seconds}
+        tables = {name: None if table is None else table.tolist() for name, table in tables.items()}
+        return self.changed(**tables).with_pairs(pairs)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         text = tomli_w.dumps({"format": FORMAT, **self.model_dump(exclude_defaults=True)})

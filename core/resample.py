@@ -29,6 +29,9 @@ class Sampled:
     def __len__(self) -> int:
         return len(self.current_a)
 
+    def first(self, count: int) -> "Sampled":
+        return replace(self, **{k: v[:count] for k, v in vars(self).items() if isinstance(v, np.ndarray)})
+
     @property
     def time_s(self) -> Vector:
         return self.start_s + self.dt * np.arange(len(self))

@@ -10,8 +10,10 @@ from scipy import ndimage, optimize
 
 from bdbattery.core.cell import ROOM_TEMPERATURE_C, Cell
 from bdbattery.core.errors import InputError, positive, warn, whole, within
-from bdbattery.core.fitting.regression import Regression, Shape, Values
+from bdbattery.core.fitting.prior import usual_values
+from bdbattery.core.fitting.regression import Regression
 from bdbattery.core.fitting.residuals import error_tables
+from bdbattery.core.fitting.tables import Shape, Values
 from bdbattery.core.fitting.tracks import Track, track
 from bdbattery.core.model import MAX_PAIRS
 from bdbattery.core.native import Vector
@@ -21,13 +23,18 @@ from bdbattery.core.scores import rms
 # As shares of the SOC range that the data cover, and closest at its ends, where a cell changes fastest.
 _OCV_KNOTS = np.r_[0, 0.006, 0.014, 0.025, 0.04, 0.06, 0.08:0.95:0.03, 0.97, 0.985, 0.993, 0.997, 1]
 _CIRCUIT_KNOTS = np.array([0, 0.02, 0.05, 0.09, 0.15, 0.23, 0.33, 0.47, 0.62, 0.77, 0.9, 1])
+# A steady discharge shows resistance only where it starts and stops. The rise belongs to the end.
+_STEADY_KNOTS = np.array([0, 0.02, 0.05, 0.1, 0.2, 0.4])
 _TEMPERATURE_STEP_C = 8.0
 _USUAL_ACTIVATION_J_PER_MOL = 22_000.0
-_FIRST_TAUS_S = {0: [], 1: [40.0], 2: [12.0, 250.0], 3: [3.0, 30.0, 600.0]}
+_FIRST_TAUS_S = {0: [], 1: [40.0], 2: [12.0, 250.0], 3: [3.0, 35.0, 500.0]}
 _FIRST_HYSTERESIS_RATE = 20.0
 _SEARCH_ROWS, _FINAL_ROWS = 8_000, 80_000
 _LOCAL_S = 300.0
-TAU_PRIOR = 0.02
+_WORKING_C_RATE = 0.5
+_LEAST_USUAL_ERROR_V = 0.002
+INDEPENDENT_S = 20.0
+TAU_PRIOR = 0.5
 HYSTERESIS_GAIN = 0.95
 
 
@@ -64,23 +71,24 @@ def fit_tracks(tracks: Sequence[Track], capacity_ah: float, pairs: int, steady: 
     shape = _first_shape(tracks, capacity_ah, whole("rc", pairs, 0, MAX_PAIRS), steady)
     search, final = Regression(tracks, _SEARCH_ROWS), Regression(tracks, _FINAL_ROWS)
 
-    def reweigh(regression: Regression, values: Values) -> None:
-        cell = _cell(tracks, shape, values)
-        regression.weights = regression.pick(_weights(tracks, [track.error_v(cell) for track in tracks]))
+    def refined(regression: Regression, shape: Shape, values: Values, rounds: int) -> Values:
+        for _ in range(rounds):
+            cell = _cell(tracks, shape, values)
+            regression.weights = regression.pick(_weights(tracks, [t.error_v(cell) for t in tracks]))
+            values = regression.solve(shape, values)[0]
+        return values
 
-    for _ in range(2):
-        reweigh(search, search.solve(shape)[0])
-    shape, cost = _search(search, shape)
-    if not steady and any((track.current_a > 0.02 * capacity_ah).any() for track in tracks):
-        trial = shape.copy()
-        trial.hysteresis_rate = _FIRST_HYSTERESIS_RATE
-        if np.sum(search.solve(trial)[1] ** 2) < cost:
-            trial, trial_cost = _search(search, trial)
-            shape = trial if trial_cost < HYSTERESIS_GAIN * cost else shape
-    values = search.solve(shape)[0]
-    for _ in range(2):
-        reweigh(final, values)
-        values = final.solve(shape)[0]
+    search.weights = search.pick(_weights(tracks, [0 * track.soc for track in tracks]))
+    values = refined(search, shape, search.solve(shape, usual_values(shape))[0], 3)
+    if not steady:
+        shape, cost = _search(search, shape, values)
+        if any((track.current_a > 0.02 * capacity_ah).any() for track in tracks):
+            trial = shape.copy()
+            trial.hysteresis_rate = _FIRST_HYSTERESIS_RATE
+            if np.sum(search.solve(trial, values)[1] ** 2) < cost:
+                trial, trial_cost = _search(search, trial, values)
+                shape = trial if trial_cost < HYSTERESIS_GAIN * cost else shape
+    values = refined(final, shape, search.solve(shape, values)[0], 2)
 
     cell = _cell(tracks, shape, values)
     errors = [track.error_v(cell) for track in tracks]
@@ -106,7 +114,9 @@ def _first_shape(tracks: Sequence[Track], capacity_ah: float, pairs: int, steady
         usual_temperature_c=min(nodes or [ROOM_TEMPERATURE_C], key=lambda t: abs(t - ROOM_TEMPERATURE_C)),
         tau_s=_FIRST_TAUS_S[pairs],
         ocv_soc=np.round(low + span * np.unique([*_OCV_KNOTS[::stride], 1]), 5),
-        soc=[0.5] if steady else np.round(low + span * np.unique([*_CIRCUIT_KNOTS[::stride], 1]), 5),
+        soc=np.round(
+            low + span * (_STEADY_KNOTS if steady else np.unique([*_CIRCUIT_KNOTS[::stride], 1])), 5
+        ),
         temperature_c=nodes or [ROOM_TEMPERATURE_C],
     )
 
@@ -128,23 +138,27 @@ def _temperature_nodes(tracks: Sequence[Track]) -> list[float]:
 
 def _weights(tracks: Sequence[Track], errors: Sequence[Vector]) -> list[Vector]:
     """Stretches that no circuit follows, such as the end of a cold discharge, must not bend the rest."""
-    usual = max(float(np.nanmedian(np.abs(np.concatenate(errors)))), 1e-4)
+    usual = max(float(np.nanmedian(np.abs(np.concatenate(errors)))), _LEAST_USUAL_ERROR_V)
     weights = []
     for each, error in zip(tracks, errors, strict=True):
         power = np.nan_to_num(error) ** 2
         local = ndimage.uniform_filter1d(power, max(1, round(_LOCAL_S / each.rows.dt)))
-        weights.append(1 / (1 + np.maximum(local, power / 9) / (2 * usual) ** 2))
+        variance = (2 * usual) ** 2 + np.maximum(local, power / 9)
+        # Hours of rest or of a trickle say no more than the charge that they move.
+        pace = np.abs(np.gradient(each.soc)) * 3600 / each.rows.dt
+        pace = ndimage.uniform_filter1d(pace, max(1, round(2 * _LOCAL_S / each.rows.dt)))
+        weights.append(each.rows.dt * np.clip(pace / _WORKING_C_RATE, 0.03, 1) / INDEPENDENT_S / variance)
     return weights
 
 
-def _search(regression: Regression, start: Shape) -> tuple[Shape, float]:
+def _search(regression: Regression, start: Shape, last: Values) -> tuple[Shape, float]:
     """Search the numbers that the model is not linear in, as logarithms."""
     scalars = [name for name in ("activation_energy_j_per_mol", "hysteresis_rate") if getattr(start, name)]
     first = np.log([*start.tau_s, *(getattr(start, name) for name in scalars)])
     pairs = len(start.tau_s)
     reach = np.array([math.log(20)] * pairs + [math.log(3 if "energy" in name else 10) for name in scalars])
     # A pull toward the usual values, which decides only what the data do not.
-    stiffness = math.sqrt(TAU_PRIOR * np.sum(regression.solve(start)[1] ** 2)) * 3 / reach
+    stiffness = math.sqrt(TAU_PRIOR * np.sum(regression.solve(start, last)[1] ** 2)) * 3 / reach
 
     def shaped(steps: Vector) -> Shape:
         shape, numbers = start.copy(), _rounded(np.exp(first + steps), 6)
@@ -154,10 +168,10 @@ def _search(regression: Regression, start: Shape) -> tuple[Shape, float]:
         return shape
 
     def residuals(steps: Vector) -> Vector:
-        found = regression.solve(shaped(steps - 1))[1]
+        found = regression.solve(shaped(steps - 1), last)[1]
         return np.append(found, stiffness * (steps - 1) * np.linalg.norm(found) / norm)
 
-    norm = np.linalg.norm(regression.solve(start)[1])
+    norm = np.linalg.norm(regression.solve(start, last)[1])
     if not len(first):
         return start, float(norm**2)
     best = optimize.least_squares(
@@ -170,7 +184,7 @@ def _search(regression: Regression, start: Shape) -> tuple[Shape, float]:
         max_nfev=12,
     )
     shape = shaped(best.x - 1)
-    return shape, float(np.sum(regression.solve(shape)[1] ** 2))
+    return shape, float(np.sum(regression.solve(shape, last)[1] ** 2))
 
 
 def _cell(tracks: Sequence[Track], shape: Shape, values: Values) -> Cell:

@@ -1,44 +1,16 @@
 """With its time constants fixed, the model is linear in its tables. This finds those tables."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, optimize
 
+from bdbattery.core.fitting.prior import prior
+from bdbattery.core.fitting.tables import Shape, Values
 from bdbattery.core.fitting.tracks import Track
 from bdbattery.core.model import arrhenius, blend
-from bdbattery.core.native import Matrix, Struct, Vector, jit
-
-_LEAST_SLOPE_V = 0.005
-_USUAL_OHM_AH = 0.05
-_LEAST_OHM_AH = 1e-4
-OCV_SMOOTHING = 0.3
-SOC_SMOOTHING = 1.0
-TEMPERATURE_SMOOTHING = 1.0
-HYSTERESIS_SMOOTHING = 10.0
-
-
-class Shape(Struct):
-    """All of the model but the values in its tables."""
-
-    capacity_ah: float
-    activation_energy_j_per_mol: float
-    hysteresis_rate: float
-    usual_temperature_c: float
-    tau_s: Vector
-    ocv_soc: Vector
-    soc: Vector
-    temperature_c: Vector
-
-
-@dataclass(frozen=True)
-class Values:
-    ocv_v: Vector
-    resistance_ohm: NDArray[np.float64]
-    """By R0 and each pair, then temperature, then SOC."""
-    hysteresis_v: Vector
+from bdbattery.core.native import Matrix, Vector, jit
 
 
 @jit
@@ -102,7 +74,7 @@ class Regression:
     def pick(self, series: Sequence[Vector]) -> Vector:
         return np.concatenate([values[rows] for values, rows in zip(series, self.rows, strict=True)])
 
-    def solve(self, shape: Shape) -> tuple[Values, Vector]:
+    def solve(self, shape: Shape, last: Values) -> tuple[Values, Vector]:
         """The best smooth tables with a rising OCV and positive resistances, and the weighted residuals."""
         design = np.vstack(
             [_design(shape, *each, rows) for each, rows in zip(self._inputs, self.rows, strict=True)]
@@ -110,7 +82,7 @@ class Regression:
         scale = np.sqrt(self.weights / self.share)
         design *= scale[:, None]
         target = scale * self._voltage
-        penalty, usual, least = _prior(shape)
+        penalty, usual, least = prior(shape, last)
 
         # The unknowns are the steps of the OCV and the excess of the rest, so that each bound is zero.
         points = len(shape.ocv_soc)
@@ -124,37 +96,4 @@ class Regression:
         )[0]
         theta = least + summed @ excess
 
-        ocv, resistance, hysteresis = np.split(theta, [points, -len(shape.soc)])
-        values = Values(ocv, resistance.reshape(-1, len(shape.temperature_c), len(shape.soc)), hysteresis)
-        return values, np.concatenate([target - design @ theta, penalty @ (usual - theta)])
-
-
-def _prior(shape: Shape) -> tuple[Matrix, Vector, Vector]:
-    """What decides a value that the data leave open: a penalty, the values it favours, and lower bounds."""
-    knots, nodes, tables = len(shape.soc), len(shape.temperature_c), 1 + len(shape.tau_s)
-    widths = np.diff(shape.ocv_soc)
-    bends = np.diff(np.diff(np.eye(len(widths) + 1), axis=0) / widths[:, None], axis=0) * widths[1:, None]
-
-    # Between temperatures, resistances are compared as they would be at the usual one.
-    warmth = [
-        arrhenius(shape.activation_energy_j_per_mol, shape.usual_temperature_c, t)
-        for t in shape.temperature_c
-    ]
-    steps, carried = np.diff(np.eye(knots), axis=0), np.diag(warmth)
-    smooth = shape.capacity_ah * np.vstack(
-        [
-            SOC_SMOOTHING * np.kron(carried, steps),
-            TEMPERATURE_SMOOTHING * np.kron(np.diff(carried, axis=0), np.eye(knots)),
-            0.02 * np.kron(carried, np.eye(knots)),
-        ]
-    )
-    hysteresis = np.vstack([HYSTERESIS_SMOOTHING * steps, 0.1 * np.eye(knots)])
-    penalty = linalg.block_diag(OCV_SMOOTHING * bends, *[smooth] * tables, hysteresis)
-
-    ohms = np.tile(np.repeat(1 / np.array(warmth), knots), tables) / shape.capacity_ah
-    first = np.arange(len(ohms)) < nodes * knots
-    usual = np.concatenate(
-        [0 * shape.ocv_soc, _USUAL_OHM_AH * ohms * np.where(first, 1, 0.3), np.zeros(knots)]
-    )
-    rising = _LEAST_SLOPE_V * (shape.ocv_soc - shape.ocv_soc[0])
-    return penalty, usual, np.concatenate([rising, _LEAST_OHM_AH * ohms, np.zeros(knots)])
+        return Values.of(shape, theta), np.concatenate([target - design @ theta, penalty @ (usual - theta)])

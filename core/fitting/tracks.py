@@ -67,7 +67,27 @@ def track(log: Log, capacity_ah: float, soc0: float | None = None, dt: float | N
             f"with a capacity of {capacity_ah:g} Ah, SOC in {log.name} runs from {soc.min():.3g} to "
             f"{soc.max():.3g}. Check the capacity, the SOC at the start, and the unit and sign of current."
         )
+    if (start := _miscounted_charge(rows, soc, capacity_ah)) is not None:
+        warn(
+            f"{log.name} returns to its full voltage with much less charge than it gave, as a current "
+            f"offset would cause. It is left out from {rows.time_s[start]:.0f} s on."
+        )
+        return Track(log.name, rows.first(start), soc[:start])
     return Track(log.name, rows, soc)
+
+
+def _miscounted_charge(rows: Sampled, soc: Vector, capacity_ah: float) -> int | None:
+    """Where a slow charge begins that reaches the voltage of the full start while the count is far short."""
+    slow = np.abs(rows.current_a) < capacity_ah / 10
+    if soc[0] < 0.995 or not slow[0]:
+        return None
+    short = np.flatnonzero(slow & (rows.voltage_v > rows.voltage_v[0]) & (soc < 1 - 1.5 * _SOC_SLACK))
+    if len(short) < 3:
+        return None
+    emptiest = int(np.argmin(soc[: short[0]]))
+    if soc[short[0]] - soc[emptiest] < 0.25:
+        return None
+    return emptiest + int(np.argmax(np.diff(soc[emptiest:]) > 0))
 
 
 def end_of_full_charge(rows: Sampled, capacity_ah: float) -> int | None:

@@ -1,0 +1,75 @@
+"""What decides the values that the data leave open.
+
+A cell's resistances and the slope of its OCV change by a share of themselves from one knot to the next, not
+by a fixed amount. Each penalty is therefore relative to the last solution, which lets the tables climb at
+the ends and keeps them smooth between.
+"""
+
+import numpy as np
+from scipy import linalg, ndimage
+
+from bdbattery.core.fitting.tables import Shape, Values
+from bdbattery.core.model import arrhenius
+from bdbattery.core.native import Matrix, Vector
+
+_LEAST_SLOPE_V = 0.005
+_LEAST_OHM_AH = 1e-4
+_USUAL_OHM_AH = 0.06
+_USUAL_PAIR_SHARE = 0.4
+# Standard deviations, relative except for the hysteresis.
+SLOPE_STEP = 0.3
+RESISTANCE_STEP = 0.15
+TEMPERATURE_STEP = 0.3
+PAIR_SHARE = 1.0
+HYSTERESIS_STEP_V = 0.002
+HYSTERESIS_V = 0.05
+END = 3.0
+
+
+def usual_values(shape: Shape) -> Values:
+    """A cell of this capacity about which nothing else is known."""
+    shares = np.array([1.0] + [_USUAL_PAIR_SHARE] * len(shape.tau_s))
+    ohms = np.outer(_USUAL_OHM_AH / shape.capacity_ah * _coldness(shape), np.ones(len(shape.soc)))
+    return Values(3.0 * shape.ocv_soc, np.multiply.outer(shares, ohms), np.zeros(len(shape.soc)))
+
+
+def prior(shape: Shape, last: Values) -> tuple[Matrix, Vector, Vector]:
+    """A penalty on the unknowns' distance from some values, those values, and lower bounds."""
+    knots, nodes = len(shape.soc), len(shape.temperature_c)
+    steps = np.diff(np.eye(knots), axis=0)
+    loose = np.where(shape.soc[1:] < 0.25, END, 1.0)
+    over_soc = np.kron(np.eye(nodes), steps / loose[:, None])
+    # Between temperatures, resistances are compared as they would be at the usual one.
+    over_temperature = np.kron(np.diff(np.diag(1 / _coldness(shape)), axis=0), np.eye(knots))
+    r0 = last.resistance_ohm[0]
+    blocks = [_bends(shape, last.ocv_v)]
+    for j, table in enumerate(last.resistance_ohm):
+        size = (table + 0.2 * r0).ravel()
+        share = np.diag(1 / r0.ravel()) / (PAIR_SHARE if j else 10.0) / np.sqrt(knots)
+        differences = np.vstack([over_soc, over_temperature])
+        spread = np.r_[[RESISTANCE_STEP] * len(over_soc), [TEMPERATURE_STEP] * len(over_temperature)]
+        mean = (np.abs(differences) @ size / 2) * np.r_[np.tile(loose, nodes), np.ones(len(over_temperature))]
+        blocks.append(np.vstack([differences / (spread * mean)[:, None], share]))
+    blocks.append(np.vstack([steps / HYSTERESIS_STEP_V, np.eye(knots) / HYSTERESIS_V]))
+
+    usual = usual_values(shape).resistance_ohm
+    least = np.ones((len(usual), 1, 1)) * usual[0] * _LEAST_OHM_AH / _USUAL_OHM_AH
+    usual = usual * np.median(r0 / usual[0])
+    rising = _LEAST_SLOPE_V * (shape.ocv_soc - shape.ocv_soc[0])
+    return (
+        linalg.block_diag(*blocks),
+        np.concatenate([0 * rising, usual.ravel(), np.zeros(knots)]),
+        np.concatenate([rising, least.ravel(), np.zeros(knots)]),
+    )
+
+
+def _bends(shape: Shape, ocv_v: Vector) -> Matrix:
+    widths = np.diff(shape.ocv_soc)
+    slopes = np.diff(np.eye(len(ocv_v)), axis=0) / widths[:, None]
+    size = ndimage.uniform_filter1d(slopes @ ocv_v, 3, mode="nearest") + 0.05
+    return np.diff(slopes, axis=0) / (SLOPE_STEP * (size[1:] + size[:-1]) / 2)[:, None]
+
+
+def _coldness(shape: Shape) -> Vector:
+    energy, usual = shape.activation_energy_j_per_mol, shape.usual_temperature_c
+    return np.array([arrhenius(energy, temperature, usual) for temperature in shape.temperature_c])

@@ -1,0 +1,36 @@
+"""What a fit finds: the shape of a model, and the values in its tables."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bdbattery.core.native import Struct, Vector
+
+
+class Shape(Struct):
+    """All of the model but the values in its tables."""
+
+    capacity_ah: float
+    activation_energy_j_per_mol: float
+    hysteresis_rate: float
+    usual_temperature_c: float
+    tau_s: Vector
+    ocv_soc: Vector
+    soc: Vector
+    temperature_c: Vector
+
+
+@dataclass(frozen=True)
+class Values:
+    ocv_v: Vector
+    resistance_ohm: NDArray[np.float64]
+    """By R0 and each pair, then temperature, then SOC."""
+    hysteresis_v: Vector
+
+    @classmethod
+    def of(cls, shape: Shape, theta: Vector) -> Self:
+        """From the regression's unknowns, which are these tables end to end."""
+        ocv, resistance, hysteresis = np.split(theta, [len(shape.ocv_soc), -len(shape.soc)])
+        return cls(ocv, resistance.reshape(-1, len(shape.temperature_c), len(shape.soc)), hysteresis)
