@@ -25,7 +25,6 @@ _ROLE_OF_MODULE = {
     "python": "controller",
 }
 _ROLE_OF_SIGNAL = {"soc": "filter", "capacity_ah": "health", "r0_ohm": "identifier"}
-_SOURCE_ROLES = ("load", "plant", "sensor")
 
 
 @dataclass(eq=False)
@@ -35,7 +34,8 @@ class Node:
     name: str
     kind: str
     role: str
-    copies: int = 1
+    copies: int
+    in_source: bool
     inputs: list[str] = field(default_factory=list)
     outputs: list["Net"] = field(default_factory=list)
     returning: bool = False
@@ -44,10 +44,6 @@ class Node:
     y: int = 0
     width: int = 0
     height: int = 0
-
-    @property
-    def in_source(self) -> bool:
-        return self.role in _SOURCE_ROLES
 
 
 @dataclass(eq=False)
@@ -118,7 +114,8 @@ def _node(d: Diagram, block: Block) -> Node:
         value := getattr(shown, {"gain": "K", "constant": "value"}.get(shown.type, ""), None), numbers.Real
     ):
         kind += f" {value:.4g}"
-    return Node(name, kind, _role(d, shown), len(getattr(shown, "kernels", [shown])))
+    role, copies = _role(d, shown), len(getattr(shown, "kernels", [shown]))
+    return Node(name, kind, role, copies, in_source=shown not in d.own and role in ("load", "plant", "sensor"))
 
 
 def _role(d: Diagram, block: Block) -> str:
