@@ -7,20 +7,50 @@ from functools import partial
 from pathlib import Path
 
 from bdbattery.blocks.base import KernelBlock
-from bdbattery.blocks.filters import AEKF, EKF, UKF, Coulomb
-from bdbattery.blocks.identifiers import FFRLS
+from bdbattery.blocks.filters import AEKF, AWUKF, CDHF, CDKF, EKF, KF, SIF, UKF, Coulomb
+from bdbattery.blocks.identifiers import FFRLS, IFFRLS, MILM, SAFFRLS
 from bdbattery.core.errors import unknown
+from bdbattery.diagrams.bustos import kf_imm, sif_imm
 from bdbattery.diagrams.diagram import Diagram
+from bdbattery.diagrams.fang import milm_awukf
 from bdbattery.diagrams.files import load_diagram
 from bdbattery.diagrams.pairs import filter_alone, identifier_and_filter
 from bdbattery.diagrams.recommended import recommended
+from bdbattery.diagrams.sang import acdhf, dacdhf, dacdkf, dekf
+from bdbattery.diagrams.wang import ffrls_ukf, sa_ffrls_ukf
 from bdbattery.diagrams.xia import ffrls_aekf
 
-Build = Callable[[Diagram], None]
+Build = Callable[[Diagram], object]
 
-DIAGRAMS: dict[str, Build] = {"recommended": recommended, "ffrls-aekf": ffrls_aekf}
-FILTERS: dict[str, type[KernelBlock]] = {"ekf": EKF, "ukf": UKF, "aekf": AEKF}
-IDENTIFIERS: dict[str, type[KernelBlock]] = {"ffrls": FFRLS}
+DIAGRAMS: dict[str, Build] = {
+    "recommended": recommended,
+    "milm-awukf": milm_awukf,
+    "ffrls-aekf": ffrls_aekf,
+    "kf-imm": kf_imm,
+    "sif-imm": sif_imm,
+    "dacdhf": dacdhf,
+    "dacdkf": dacdkf,
+    "acdhf": acdhf,
+    "dekf": dekf,
+    "sa-ffrls-ukf": sa_ffrls_ukf,
+    "ffrls-ukf": ffrls_ukf,
+}
+FILTERS: dict[str, type[KernelBlock]] = {
+    "ekf": EKF,
+    "aekf": AEKF,
+    "ukf": UKF,
+    "awukf": AWUKF,
+    "cdkf": CDKF,
+    "cdhf": CDHF,
+    "kf": KF,
+    "sif": SIF,
+}
+IDENTIFIERS: dict[str, type[KernelBlock]] = {
+    "ffrls": FFRLS,
+    "iffrls": IFFRLS,
+    "sa-ffrls": SAFFRLS,
+    "milm": MILM,
+}
 _ALONE: dict[str, type[KernelBlock]] = {"coulomb": Coulomb, **FILTERS}
 
 

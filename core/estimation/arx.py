@@ -19,6 +19,7 @@ from bdbattery.core.model import MAX_PAIRS
 from bdbattery.core.native import Vector, jit, scratch
 
 _TERMS = MAX_PAIRS + 1
+LEADS = {"exact": 0.0, "bilinear": 0.5, "backward-euler": 1.0}
 
 
 def stage_gains(time_constants_s: Vector, dt: float) -> Vector:
@@ -85,6 +86,23 @@ def to_circuit(theta: Vector, gains: Vector, dt: float, circuit: Vector) -> bool
         circuit[1 + 2 * j], circuit[2 + 2 * j] = residue / rates[j], -dt / math.log1p(-rates[j])
         physical &= 0 < circuit[1 + 2 * j] < math.inf
     return physical
+
+
+@jit
+def reinterpret(circuit: Vector, pairs: int, dt: float, lead: float) -> bool:
+    """Rewrite a circuit as the one whose approximate discretisation has the same difference equation.
+
+    `lead` is the weight that the approximation gives to the newer sample: 0.5 for the bilinear transform
+    and 1 for backward Euler. Says if the result is still physical.
+    """
+    physical = True
+    for j in range(pairs):
+        rate = -math.expm1(-dt / circuit[2 + 2 * j])
+        circuit[1 + 2 * j] /= 1 - lead * rate
+        circuit[2 + 2 * j] = dt * (1 / rate - lead)
+        circuit[0] -= lead * rate * circuit[1 + 2 * j]
+        physical &= circuit[2 + 2 * j] > 0
+    return physical and circuit[0] > 0
 
 
 @jit

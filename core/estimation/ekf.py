@@ -8,6 +8,7 @@ from bdbattery.core.estimation.filter import (
     FilterState,
     begin,
     finish,
+    learnt_variance,
     measurement_variance,
 )
 from bdbattery.core.estimation.matrices import correct, project
@@ -40,32 +41,43 @@ class AdaptiveState(FilterState):
     """A ring of running totals of the squared innovation; a window's sum is the difference of two."""
 
 
+class AdaptiveSettings(FilterSettings):
+    window_rate: float
+
+
 class AdaptiveOutputs(FilterOutputs):
     voltage_noise: float
+    window: int
 
 
 @jit
-def windowed_power(s: AdaptiveState, innovation: float) -> float:
-    """The mean squared innovation over the window."""
+def mean_square(s: AdaptiveState, window: int) -> float:
     size = len(s.squares)
-    total = s.squares[s.count % size] + innovation**2
-    s.count += 1
-    s.squares[s.count % size] = total
-    window = min(s.count, size - 1)
-    return (total - s.squares[(s.count - window) % size]) / window
+    return (s.squares[s.count % size] - s.squares[(s.count - window) % size]) / window
 
 
 @jit
-def aekf(u: FilterInputs, s: AdaptiveState, p: FilterSettings, y: AdaptiveOutputs) -> None:
+def adapt_window(s: AdaptiveState, rate: float, innovation: float) -> int:
+    """Take the innovation in. The more it stands out from those before it, the shorter the window."""
+    size = len(s.squares)
+    s.squares[(s.count + 1) % size] = s.squares[s.count % size] + innovation**2
+    s.count += 1
+    longest = min(s.count, size - 1)
+    usual = mean_square(s, longest)
+    return max(1, round(longest * rate ** (innovation**2 / usual))) if usual > 0 else longest
+
+
+@jit
+def aekf(u: FilterInputs, s: AdaptiveState, p: AdaptiveSettings, y: AdaptiveOutputs) -> None:
     circuit = begin(u, s, p, y)
-    y.voltage_noise = circuit.error_v
+    y.voltage_noise, y.window = circuit.error_v, 0
     Pxy, Q_scale = scratch(STATES), 0.0
     if y.sample_used:
         innovation = u.voltage - y.voltage_model
-        power = windowed_power(s, innovation)
-        explained = linearise(p.model, s.x, s.P, Pxy)
-        y.voltage_noise = max(power - explained, (circuit.error_v / 4) ** 2) ** 0.5
-        S = explained + measurement_variance(p, circuit) * (y.voltage_noise / circuit.error_v) ** 2
+        y.window = adapt_window(s, p.window_rate, innovation)
+        power, explained = mean_square(s, y.window), linearise(p.model, s.x, s.P, Pxy)
+        y.voltage_noise = max(power - explained, (circuit.error_v / 2) ** 2) ** 0.5
+        S = explained + learnt_variance(p, circuit, y.voltage_noise**2)
         correct(s.x, s.P, Pxy, S, innovation)
         Q_scale = min(power, S) / S**2
     finish(u, s, p, y, circuit)

@@ -16,6 +16,7 @@ from bdbattery.core.model import (
     circuit_at,
     first_hysteresis,
     hysteresis_step,
+    ocv,
     ocv_and_slope,
     rc_step,
     soc_change,
@@ -127,50 +128,81 @@ def polarisation(s: FilterState, x: Vector) -> float:
 
 
 @jit
-def observe(s: FilterState, model: Model, circuit: Circuit, x: Vector, current: float) -> tuple[float, float]:
-    """The terminal voltage in state `x`, and its slope over SOC."""
-    open_circuit, slope = ocv_and_slope(model, x[0])
-    return open_circuit + polarisation(s, x) + circuit.r0_ohm * current, slope
+def observe(s: FilterState, model: Model, circuit: Circuit, x: Vector, current: float) -> float:
+    """The terminal voltage in state `x`."""
+    return ocv(model, x[0]) + polarisation(s, x) + circuit.r0_ohm * current
 
 
 @jit
-def begin(u: FilterInputs, s: FilterState, p: FilterSettings, y: FilterOutputs) -> Circuit:
+def circuit_for(u: FilterInputs, p: FilterSettings, soc: float) -> Circuit:
+    """The identified circuit if one is wired, and else the cell's own."""
+    return with_signal(circuit_at(p.model, soc, u.temperature), u.circuit)
+
+
+@jit
+def expect(u: FilterInputs, s: FilterState, p: FilterSettings, y: FilterOutputs) -> Circuit:
     """Start on the first sample, predict the voltage, and return the circuit to use."""
     if not s.started:
         soc = first_soc(p.model, p.soc0, u)
         s.started = not math.isnan(soc)
         s.x[0] = soc if s.started else 0.5
         s.hysteresis_v = first_hysteresis(circuit_at(p.model, s.x[0], u.temperature), s.x[0])
-    circuit = with_signal(circuit_at(p.model, s.x[0], u.temperature), u.circuit)
+    circuit = circuit_for(u, p, s.x[0])
     current = u.current if math.isfinite(u.current) else s.ammeter.last_a
-    y.voltage_model, slope = observe(s, p.model, circuit, s.x, current)
+    y.voltage_model = observe(s, p.model, circuit, s.x, current)
     y.sample_used = usable(u)
-    y.soc_reopened = False
-    if y.sample_used:
-        # A filter that is sure of a wrong SOC would take hours to give it up.
-        s.mean_innovation_v += min(p.dt / _DOUBT_S, 0.2) * (u.voltage - y.voltage_model - s.mean_innovation_v)
-        if abs(s.mean_innovation_v) > 5 * max(circuit.error_v, 0.005) + 3 * slope * math.sqrt(s.P[0, 0]):
-            s.P[0, 0] += min(abs(s.mean_innovation_v) / slope, 0.3) ** 2
-            s.mean_innovation_v, y.soc_reopened = 0.0, True
     return circuit
 
 
 @jit
+def reopen(s: FilterState, p: FilterSettings, circuit: Circuit, innovation: float) -> bool:
+    """Widen SOC's variance if the voltage keeps denying it. A sure filter would take hours to give way."""
+    s.mean_innovation_v += min(p.dt / _DOUBT_S, 0.2) * (innovation - s.mean_innovation_v)
+    slope = ocv_and_slope(p.model, s.x[0])[1]
+    if abs(s.mean_innovation_v) <= 5 * max(circuit.error_v, 0.005) + 3 * slope * math.sqrt(s.P[0, 0]):
+        return False
+    s.P[0, 0] += min(abs(s.mean_innovation_v) / slope, 0.3) ** 2
+    s.mean_innovation_v = 0.0
+    return True
+
+
+@jit
+def begin(u: FilterInputs, s: FilterState, p: FilterSettings, y: FilterOutputs) -> Circuit:
+    circuit = expect(u, s, p, y)
+    y.soc_reopened = y.sample_used and reopen(s, p, circuit, u.voltage - y.voltage_model)
+    return circuit
+
+
+@jit
+def lasting_variance(model: Model, circuit: Circuit, dt: float) -> float:
+    """The variance of the white noise that averages away as slowly as the model's own error does."""
+    return circuit.error_v**2 + circuit.slow_error_v**2 * 2 * model.slow_error_tau_s / dt
+
+
+@jit
 def measurement_variance(p: FilterSettings, circuit: Circuit) -> float:
-    """R. By default it is the white noise that averages away as slowly as the model's own error does."""
-    if not math.isnan(p.voltage_noise_v):
-        return p.voltage_noise_v**2
-    return circuit.error_v**2 + circuit.slow_error_v**2 * 2 * p.model.slow_error_tau_s / p.dt
+    """R."""
+    return lasting_variance(p.model, circuit, p.dt) if math.isnan(p.voltage_noise_v) else p.voltage_noise_v**2
+
+
+@jit
+def learnt_variance(p: FilterSettings, circuit: Circuit, error_variance: float) -> float:
+    """R, for an error of this variance that lasts as long as the error of the cell's fit does."""
+    return measurement_variance(p, circuit) * error_variance / circuit.error_v**2
 
 
 @jit
 def finish(u: FilterInputs, s: FilterState, p: FilterSettings, y: FilterOutputs, circuit: Circuit) -> None:
-    """Report the estimate, then x = A x + B I and P = A P A' + Q. The state equation is linear."""
+    report_soc(y, s.x[0], s.P[0, 0])
+    y.polarisation = polarisation(s, s.x)
+    predict(u, s, p, circuit)
+
+
+@jit
+def predict(u: FilterInputs, s: FilterState, p: FilterSettings, circuit: Circuit) -> None:
+    """x = A x + B I and P = A P A' + Q. The state equation is linear."""
     x, P = s.x, s.P
     x[0] = min(max(x[0], -SOC_MARGIN), 1 + SOC_MARGIN)
-    report_soc(y, x[0], P[0, 0])
-    y.polarisation = polarisation(s, x)
-
     current, unknown_variance = read_current(s.ammeter, u.current, p.dt)
     moved = soc_change(p.model, current, p.dt, u.capacity if u.capacity > 0 else p.capacity_ah)
     A = scratch(STATES)

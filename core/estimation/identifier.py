@@ -1,22 +1,24 @@
 """What the identifiers share: their ports, the regression of `arx`, and the check of its answer.
 
-Each sample an identifier calls `regress`, updates theta in its own way if that gave a target, and calls
-`publish`.
+Each sample an identifier calls `regress`, updates theta and P in its own way if `informative` says so, and
+calls `publish`.
 """
 
 import math
 
 import numpy as np
 
-from bdbattery.core.estimation.arx import push, to_circuit
+from bdbattery.core.estimation.anchor import Anchor, Misfit, noise_variance, note_error, weigh
+from bdbattery.core.estimation.arx import push, reinterpret, to_circuit
 from bdbattery.core.estimation.filter import Ammeter, Measurements, read_current, usable
-from bdbattery.core.estimation.matrices import dot
+from bdbattery.core.estimation.matrices import MAX_STATES, dot
 from bdbattery.core.model import CIRCUIT, MAX_PAIRS, Model, circuit_at, ocv, soc_change
 from bdbattery.core.native import Matrix, Struct, Vector, jit, scratch
 from bdbattery.core.signals import copy
 
 _CIRCUIT_SIZE = len(CIRCUIT)
 _USUAL_ERROR_V = 0.01
+_RESTING_C_RATE = 0.01
 _SLOWEST_S = 5000.0
 _MOST_RESISTANCE = 20.0
 """The most that an identified circuit's resistance may be, in units of the cell's own."""
@@ -24,6 +26,7 @@ _MOST_RESISTANCE = 20.0
 
 class IdentifierInputs(Measurements):
     soc: float
+    capacity: float = math.nan
 
 
 class IdentifierState(Struct):
@@ -35,14 +38,17 @@ class IdentifierState(Struct):
     """The last physical circuit."""
     open_circuit_v: float = math.nan
     ammeter: Ammeter
+    misfit: Misfit
 
 
 class IdentifierSettings(Struct):
     dt: float
     offset: bool
+    lead: float
     resistance_ohm: float
     gains: Vector
     P0: Vector
+    anchor: Anchor
     model: Model
 
 
@@ -76,7 +82,7 @@ def first_variances(pairs: int, resistance_ohm: float, dt: float) -> Vector:
 def regress(u: IdentifierInputs, s: IdentifierState, p: IdentifierSettings) -> float:
     """Complete phi, and return the overpotential that it should explain, or NaN if that is not known."""
     n = len(p.gains)
-    moved = soc_change(p.model, s.phi[n], p.dt, p.model.capacity_ah)
+    moved = soc_change(p.model, s.phi[n], p.dt, u.capacity if u.capacity > 0 else p.model.capacity_ah)
     s.phi[n] = read_current(s.ammeter, u.current, p.dt)[0]
     soc = u.soc + moved  # It came through a delay.
     if not p.offset:
@@ -91,19 +97,38 @@ def regress(u: IdentifierInputs, s: IdentifierState, p: IdentifierSettings) -> f
 
 
 @jit
-def publish(s: IdentifierState, p: IdentifierSettings, y: IdentifierOutputs, target: float) -> None:
+def informative(s: IdentifierState, p: IdentifierSettings, target: float) -> bool:
+    """Whether to learn from this sample. A rest shows nothing, and would only make it forget."""
+    n, largest = len(p.gains), 0.0
+    for current in s.phi[n : 2 * n + 1]:
+        largest = max(largest, abs(current))
+    return math.isfinite(target) and largest >= _RESTING_C_RATE * p.model.capacity_ah
+
+
+@jit
+def publish(
+    u: IdentifierInputs, s: IdentifierState, p: IdentifierSettings, y: IdentifierOutputs, target: float
+) -> None:
     """Output theta's circuit if it is physical, or else the last one that was; then advance the stages."""
     n = len(p.gains)
-    found = scratch(_CIRCUIT_SIZE)
+    theta, found = scratch(MAX_STATES)[: len(s.theta)], scratch(_CIRCUIT_SIZE)
+    copy(s.theta, theta)
     copy(s.circuit, found)
-    physical = to_circuit(s.theta, p.gains, p.dt, found) and plausible(p, found)
+    if math.isfinite(p.anchor.spread):
+        own = circuit_at(p.model, u.soc if math.isfinite(u.soc) else 0.5, u.temperature)
+        weigh(p.anchor, noise_variance(s.misfit, p.dt), own, s.P, theta)
+        if informative(s, p, target):
+            note_error(s.misfit, target - dot(s.phi, theta), p.dt)
+    physical = to_circuit(theta, p.gains, p.dt, found) and plausible(p, found)
+    if physical and p.lead > 0:
+        physical = reinterpret(found, n, p.dt, p.lead)
     y.params_valid = physical and math.isfinite(target)
     if y.params_valid:
         copy(found, s.circuit)
     copy(s.circuit, y.circuit)
     if not math.isfinite(target):
         # The model stands in for a missing sample, unless it is one that could diverge.
-        target = dot(s.phi, s.theta) if physical else s.phi[0]
+        target = dot(s.phi, theta) if physical else s.phi[0]
     push(s.phi[:n], p.gains, target)
     push(s.phi[n + 1 :], p.gains, s.phi[n])
 

@@ -57,3 +57,17 @@ def cholesky(P: Matrix, roots: Vector) -> None:
             if i == j and rest <= 1e-14 * P[j, j]:
                 break
             roots[j * n + i] = math.sqrt(rest) if i == j else rest / roots[j * n + j]
+
+
+@jit
+def solve(roots: Vector, b: Vector) -> None:
+    """Replace b by the x of L L' x = b, given the `roots` of a positive definite matrix."""
+    n = len(b)
+    for i in range(n):
+        for k in range(i):
+            b[i] -= roots[k * n + i] * b[k]
+        b[i] /= roots[i * n + i]
+    for i in range(n - 1, -1, -1):
+        for k in range(i + 1, n):
+            b[i] -= roots[i * n + k] * b[k]
+        b[i] /= roots[i * n + i]

@@ -7,6 +7,7 @@ from bdbattery.core.estimation.identifier import (
     IdentifierOutputs,
     IdentifierSettings,
     IdentifierState,
+    informative,
     publish,
     regress,
 )
@@ -16,6 +17,7 @@ from bdbattery.core.native import Matrix, Vector, jit, scratch
 
 class RlsSettings(IdentifierSettings):
     forgetting: float
+    updates: int = 1
 
 
 @jit
@@ -30,10 +32,23 @@ def forget(P: Matrix, P0: Vector, forgetting: float) -> None:
 
 
 @jit
+def update(
+    theta: Vector, P: Matrix, P0: Vector, phi: Vector, target: float, forgetting: float, updates: int
+) -> None:
+    """Take one sample in. Each further update applies the same gain to the error that is left."""
+    forget(P, P0, forgetting)
+    P_phi = scratch(MAX_STATES)
+    S = 1 + project(P, phi, P_phi)
+    correct(theta, P, P_phi, S, target - dot(phi, theta))
+    for _ in range(updates - 1):
+        error = target - dot(phi, theta)
+        for i in range(len(theta)):
+            theta[i] += P_phi[i] / S * error
+
+
+@jit
 def ffrls(u: IdentifierInputs, s: IdentifierState, p: RlsSettings, y: IdentifierOutputs) -> None:
     target = regress(u, s, p)
-    if math.isfinite(target):
-        forget(s.P, p.P0, p.forgetting)
-        P_phi = scratch(MAX_STATES)
-        correct(s.theta, s.P, P_phi, 1 + project(s.P, s.phi, P_phi), target - dot(s.phi, s.theta))
-    publish(s, p, y, target)
+    if informative(s, p, target):
+        update(s.theta, s.P, p.P0, s.phi, target, p.forgetting, p.updates)
+    publish(u, s, p, y, target)

@@ -1,0 +1,93 @@
+"""Bustos's artificial measurements, and the two filters that work on them.
+
+The voltage equation is solved for each state in turn, with the others at their predictions. That gives one
+measurement a state, so C = I, which the sliding innovation filter needs.
+"""
+
+import math
+
+from bdbattery.core.estimation.filter import (
+    SOC_MARGIN,
+    STATES,
+    FilterInputs,
+    FilterOutputs,
+    FilterSettings,
+    FilterState,
+    begin,
+    finish,
+    measurement_variance,
+)
+from bdbattery.core.estimation.matrices import correct
+from bdbattery.core.model import Circuit, Model, ocv, ocv_and_slope, soc_at_ocv
+from bdbattery.core.native import Matrix, Vector, jit, scratch
+
+_ELEMENTS = STATES**2
+
+
+class ArtificialSettings(FilterSettings):
+    sliding: bool
+    soc_boundary: float
+    rc_boundary_v: float
+
+
+@jit
+def measure_soc(model: Model, soc: float, innovation_v: float) -> tuple[float, float]:
+    """The SOC that would explain the voltage, and the OCV's slope from `soc` to there."""
+    open_circuit, slope = ocv_and_slope(model, soc)
+    measured = min(max(soc_at_ocv(model, open_circuit + innovation_v), -SOC_MARGIN), 1 + SOC_MARGIN)
+    if abs(measured - soc) > 1e-6:
+        slope = (ocv(model, measured) - open_circuit) / (measured - soc)
+    return measured, slope
+
+
+@jit
+def kalman_update(x: Vector, P: Matrix, z: Vector, R: Vector) -> float:
+    """Correct with z = x + noise, one element at a time, and return the logarithm of z's likelihood."""
+    Pxy, log_likelihood = scratch(STATES), 0.0
+    for i in range(len(x)):
+        for j in range(len(x)):
+            Pxy[j] = P[j, i]
+        S, innovation = P[i, i] + R[i], z[i] - x[i]
+        log_likelihood -= (innovation**2 / S + math.log(2 * math.pi * S)) / 2
+        correct(x, P, Pxy, S, innovation)
+    return log_likelihood
+
+
+@jit
+def sliding_update(x: Vector, P: Matrix, z: Vector, R: Vector, p: ArtificialSettings) -> float:
+    """The same with the gain K = diag(sat(|z - x| / delta))."""
+    n = len(x)
+    K, prior_x, prior_P = scratch(STATES), scratch(STATES), scratch(_ELEMENTS)
+    for i in range(n):
+        K[i] = min(abs(z[i] - x[i]) / (p.rc_boundary_v if i else p.soc_boundary), 1.0)
+        prior_x[i] = x[i]
+        for j in range(n):
+            prior_P[i * n + j] = P[i, j]
+    log_likelihood = kalman_update(x, P, z, R)  # The likelihood does not depend on the gain.
+    for i in range(n):
+        x[i] = prior_x[i] + K[i] * (z[i] - prior_x[i])
+        for j in range(n):
+            P[i, j] = (1 - K[i]) * prior_P[i * n + j] * (1 - K[j])
+        P[i, i] += K[i] ** 2 * R[i]
+    return log_likelihood
+
+
+@jit
+def update(s: FilterState, p: ArtificialSettings, circuit: Circuit, innovation_v: float) -> float:
+    """Correct the state, and return the logarithm of the likelihood, as a density over volts."""
+    z, R = scratch(STATES), scratch(STATES)
+    variance = measurement_variance(p, circuit)
+    z[0], slope = measure_soc(p.model, s.x[0], innovation_v)
+    R[0] = variance / slope**2
+    for j in range(1, len(s.x)):
+        z[j], R[j] = s.x[j] + innovation_v, variance
+    found = sliding_update(s.x, s.P, z, R, p) if p.sliding else kalman_update(s.x, s.P, z, R)
+    return found - math.log(slope)
+
+
+@jit
+def artificial(u: FilterInputs, s: FilterState, p: ArtificialSettings, y: FilterOutputs) -> None:
+    circuit = begin(u, s, p, y)
+    if y.sample_used:
+        update(s, p, circuit, u.voltage - y.voltage_model)
+    finish(u, s, p, y, circuit)

@@ -1,0 +1,173 @@
+"""Capacity filters. Each one's state is the first guess of capacity over the true one, so it starts at 1."""
+
+import math
+
+import numpy as np
+
+from bdbattery.core.estimation.cdhf import Noise, Robustness, h_infinity, sage_husa
+from bdbattery.core.estimation.filter import (
+    STATES,
+    Ammeter,
+    Measurements,
+    lasting_variance,
+    read_current,
+    usable,
+)
+from bdbattery.core.estimation.matrices import correct, dot, project
+from bdbattery.core.model import (
+    CIRCUIT,
+    Model,
+    circuit_at,
+    first_hysteresis,
+    hysteresis_step,
+    ocv_and_slope,
+    rc_step,
+    soc_change,
+    with_signal,
+)
+from bdbattery.core.native import Matrix, Struct, Vector, jit, scratch
+
+_STATES = STATES + 1
+_LEAST_RATIO, _MOST_RATIO = 0.5, 3.0
+_UNKNOWN_OCV_V = 0.2
+
+
+class CapacitySettings(Struct):
+    dt: float
+    capacity_ah: float
+    rated_capacity_ah: float
+    ratio_variance: float
+    """The process noise of the first state, for each unit of SOC that passes."""
+    model: Model
+
+
+class CapacityEstimate(Struct):
+    capacity: float
+    capacity_std: float
+    soh: float
+    capacity_clamped: bool
+
+
+@jit
+def report_capacity(y: CapacityEstimate, p: CapacitySettings, ratio: float, variance: float) -> float:
+    """Write the outputs, and return the ratio within the range that a cell can have."""
+    kept = min(max(ratio, _LEAST_RATIO), _MOST_RATIO)
+    y.capacity, y.capacity_clamped = p.capacity_ah / kept, kept != ratio
+    y.capacity_std = y.capacity * math.sqrt(variance) / kept
+    y.soh = y.capacity / p.rated_capacity_ah
+    return kept
+
+
+class OcvInputs(Measurements):
+    soc: float
+    soc_std: float
+    circuit: Vector = np.full(len(CIRCUIT), math.nan)
+
+
+class OcvState(Struct):
+    x: Vector
+    """The ratio, the OCV and each RC voltage."""
+    P: Matrix
+    started: bool
+    hysteresis_v: float
+    noise: Noise
+    ammeter: Ammeter
+
+
+class OcvSettings(CapacitySettings):
+    ocv_variance: float
+    """For each unit of SOC that passes."""
+    robustness: Robustness
+
+
+class OcvOutputs(CapacityEstimate):
+    ocv: float
+    capacity_gamma_raised: bool
+
+
+@jit
+def capacity_and_ocv(u: OcvInputs, s: OcvState, p: OcvSettings, y: OcvOutputs) -> None:
+    """Sang's second filter. It is linear, so its central differences are exactly H P H' and P H'."""
+    x, P, n = s.x, s.P, len(s.x)
+    soc = u.soc if math.isfinite(u.soc) else 0.5
+    circuit = with_signal(circuit_at(p.model, soc, u.temperature), u.circuit)
+    open_circuit, slope = ocv_and_slope(p.model, soc)
+    y.capacity_gamma_raised = False
+    if not s.started:
+        s.started = usable(u)
+        s.hysteresis_v = first_hysteresis(circuit, soc)
+        x[1] = u.voltage - circuit.r0_ohm * u.current - s.hysteresis_v if s.started else open_circuit
+        P[1, 1], s.noise.variance = _UNKNOWN_OCV_V**2, circuit.error_v**2
+    if usable(u):
+        H, Pxy = scratch(_STATES), scratch(_STATES)
+        for i in range(1, n):
+            H[i] = 1.0
+        residual = u.voltage - dot(x, H) - s.hysteresis_v - circuit.r0_ohm * u.current
+        explained = project(P, H, Pxy)
+        R = lasting_variance(p.model, circuit, p.dt) * s.noise.variance / circuit.error_v**2
+        correct(x, P, Pxy, explained + R, residual - s.noise.mean_v)
+        y.capacity_gamma_raised = h_infinity(P, p.robustness.gamma)
+        if p.robustness.forgetting > 0:
+            sage_husa(s.noise, p.robustness, residual, explained, circuit.error_v / 2)
+    x[0], y.ocv = report_capacity(y, p, x[0], P[0, 0]), x[1]
+
+    current, unknown_variance = read_current(s.ammeter, u.current, p.dt)
+    moved = soc_change(p.model, current, p.dt, p.capacity_ah)
+    _add_multiple(x, P, slope * moved)
+    for j in range(2, n):
+        a, b = rc_step(circuit, j - 2, p.dt)
+        x[j] = a * x[j] + b * current
+        for i in range(n):
+            P[i, j] *= a
+            P[j, i] *= a
+    a, b = hysteresis_step(p.model, circuit, moved * x[0])
+    s.hysteresis_v = a * s.hysteresis_v + b
+    # The slope was read at an uncertain SOC, so it is only as sure as the OCV is straight around there.
+    doubt = ocv_and_slope(p.model, soc + u.soc_std)[1] - ocv_and_slope(p.model, soc - u.soc_std)[1]
+    P[0, 0] += p.ratio_variance * abs(moved)
+    P[1, 1] += p.ocv_variance * abs(moved) + slope**2 * unknown_variance
+    if math.isfinite(doubt):
+        P[1, 1] += doubt**2 * u.soc_std * abs(moved)
+
+
+@jit
+def _add_multiple(x: Vector, P: Matrix, factor: float) -> None:
+    """x[1] += factor x[0], and P likewise."""
+    x[1] += factor * x[0]
+    for i in range(len(x)):
+        P[1, i] += factor * P[0, i]
+    for i in range(len(x)):
+        P[i, 1] += factor * P[i, 0]
+
+
+class DualInputs(Measurements):
+    soc: float
+    soc_std: float
+    voltage_model: float
+
+
+class DualState(Struct):
+    ratio: float = 1.0
+    variance: float
+    sensitivity: float
+    """Of the SOC filter's estimate to the ratio."""
+    ammeter: Ammeter
+
+
+@jit
+def dual_capacity(u: DualInputs, s: DualState, p: CapacitySettings, y: CapacityEstimate) -> None:
+    """The parameter half of a dual EKF. Capacity shows in the voltage only through the other half's SOC."""
+    innovation = u.voltage - u.voltage_model
+    if usable(u) and math.isfinite(innovation + u.soc + u.soc_std):
+        slope = ocv_and_slope(p.model, u.soc)[1]
+        R = lasting_variance(p.model, circuit_at(p.model, u.soc, u.temperature), p.dt)
+        corrected = min((slope * u.soc_std) ** 2 / R, 0.99)  # The SOC filter's K H.
+        H = slope * s.sensitivity
+        K = s.variance * H / (H**2 * s.variance + R / (1 - corrected))
+        s.ratio += K * innovation
+        s.variance *= 1 - K * H
+        s.sensitivity *= 1 - corrected
+    s.ratio = report_capacity(y, p, s.ratio, s.variance)
+    moved = soc_change(p.model, read_current(s.ammeter, u.current, p.dt)[0], p.dt, p.capacity_ah)
+    s.sensitivity += moved
+    s.variance += p.ratio_variance * abs(moved)

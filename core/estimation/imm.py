@@ -1,0 +1,110 @@
+"""The interacting multiple model: one filter for each ageing mode, weighed by how well each predicts."""
+
+import math
+
+from bdbattery.core.estimation.artificial import ArtificialSettings, update
+from bdbattery.core.estimation.filter import (
+    FilterInputs,
+    FilterOutputs,
+    FilterState,
+    circuit_for,
+    expect,
+    polarisation,
+    predict,
+    reopen,
+    report_soc,
+)
+from bdbattery.core.native import Cube, Matrix, Struct, Vector, jit
+
+
+class ImmState(Struct):
+    filters: list[FilterState]
+    predictions: list[FilterOutputs]
+    expected_soc: Vector
+    probability: Vector
+    """Of each mode, before this sample."""
+    mixed_x: Matrix
+    mixed_P: Cube
+
+
+class ImmSettings(Struct):
+    modes: list[ArtificialSettings]
+    transition: Matrix
+
+
+class ImmOutputs(FilterOutputs):
+    mode_probability: Vector
+
+
+@jit
+def imm(u: FilterInputs, s: ImmState, p: ImmSettings, y: ImmOutputs) -> None:
+    modes, mu = len(s.filters), y.mode_probability
+    y.voltage_model = 0.0
+    for j in range(modes):
+        expect(u, s.filters[j], p.modes[j], s.predictions[j])
+        s.expected_soc[j] = s.filters[j].x[0]
+        y.voltage_model += s.probability[j] * s.predictions[j].voltage_model
+    y.sample_used, y.soc_reopened = s.predictions[0].sample_used, False
+    for j in range(modes):
+        mu[j] = math.log(s.probability[j])
+        if y.sample_used:
+            circuit = circuit_for(u, p.modes[j], s.expected_soc[j])
+            # A wrong mode is always off, so only the bank's joint error casts doubt on SOC.
+            y.soc_reopened |= reopen(s.filters[j], p.modes[j], circuit, u.voltage - y.voltage_model)
+            mu[j] += update(s.filters[j], p.modes[j], circuit, u.voltage - s.predictions[j].voltage_model)
+    _normalise_logarithms(mu)
+    _combine(s, y)
+    _mix(s, p.transition, mu)
+    for j in range(modes):
+        predict(u, s.filters[j], p.modes[j], circuit_for(u, p.modes[j], s.expected_soc[j]))
+
+
+@jit
+def _normalise_logarithms(values: Vector) -> None:
+    largest, total = -math.inf, 0.0
+    for value in values:
+        largest = max(largest, value)
+    for j in range(len(values)):
+        values[j] = math.exp(values[j] - largest)
+        total += values[j]
+    for j in range(len(values)):
+        values[j] /= total
+
+
+@jit
+def _combine(s: ImmState, y: ImmOutputs) -> None:
+    mu = y.mode_probability
+    soc, variance, y.polarisation = 0.0, 0.0, 0.0
+    for j in range(len(mu)):
+        soc += mu[j] * s.filters[j].x[0]
+        y.polarisation += mu[j] * polarisation(s.filters[j], s.filters[j].x)
+    for j in range(len(mu)):
+        variance += mu[j] * (s.filters[j].P[0, 0] + (s.filters[j].x[0] - soc) ** 2)
+    report_soc(y, soc, variance)
+
+
+@jit
+def _mix(s: ImmState, transition: Matrix, mu: Vector) -> None:
+    """Restart each filter from the mean of all, weighted by the chance that its mode came from theirs."""
+    x, P = s.mixed_x, s.mixed_P
+    modes, n = x.shape
+    for j in range(modes):
+        s.probability[j] = 0.0
+        for i in range(modes):
+            s.probability[j] += transition[i, j] * mu[i]
+        for a in range(n):
+            x[j, a] = 0.0
+            for i in range(modes):
+                x[j, a] += transition[i, j] * mu[i] / s.probability[j] * s.filters[i].x[a]
+            for b in range(a + 1):
+                total = 0.0
+                for i in range(modes):
+                    other = s.filters[i]
+                    apart = (other.x[a] - x[j, a]) * (other.x[b] - x[j, b])
+                    total += transition[i, j] * mu[i] * (other.P[a, b] + apart)
+                P[j, a, b] = P[j, b, a] = total / s.probability[j]
+    for j in range(modes):
+        for a in range(n):
+            s.filters[j].x[a] = x[j, a]
+            for b in range(n):
+                s.filters[j].P[a, b] = P[j, a, b]

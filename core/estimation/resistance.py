@@ -1,0 +1,44 @@
+"""Fang's second filter: R0, given SOC and the RC voltages, and the state of health that it implies."""
+
+import math
+
+from bdbattery.core.estimation.filter import Measurements, lasting_variance, usable
+from bdbattery.core.model import Model, circuit_at, ocv
+from bdbattery.core.native import Struct, jit
+
+
+class ResistanceInputs(Measurements):
+    soc: float
+    polarisation: float
+
+
+class ResistanceState(Struct):
+    growth: float = 1.0
+    """R0 over the cell's own at the same SOC and temperature, so that neither is taken for age."""
+    variance: float
+
+
+class ResistanceSettings(Struct):
+    dt: float
+    growth_variance: float
+    end_of_life_growth: float
+    model: Model
+
+
+class ResistanceOutputs(Struct):
+    r0: float
+    r0_std: float
+    soh: float
+
+
+@jit
+def resistance(u: ResistanceInputs, s: ResistanceState, p: ResistanceSettings, y: ResistanceOutputs) -> None:
+    circuit = circuit_at(p.model, u.soc if math.isfinite(u.soc) else 0.5, u.temperature)
+    if usable(u) and math.isfinite(u.soc + u.polarisation):
+        H = circuit.r0_ohm * u.current
+        K = s.variance * H / (H**2 * s.variance + lasting_variance(p.model, circuit, p.dt))
+        s.growth += K * (u.voltage - ocv(p.model, u.soc) - u.polarisation - H * s.growth)
+        s.variance *= 1 - K * H
+    y.r0, y.r0_std = s.growth * circuit.r0_ohm, math.sqrt(s.variance) * circuit.r0_ohm
+    y.soh = (p.end_of_life_growth - s.growth) / (p.end_of_life_growth - 1)
+    s.variance += p.growth_variance
