@@ -6,6 +6,9 @@ MAX_FILE_BYTES = 16 * 2**30
 MAX_ROWS = 100_000_000
 """Rows of a log or profile. A month at 10 Hz has 27 million."""
 
+MAX_SHEET_CELLS = 100_000_000
+"""Rows times columns of one sheet in a workbook."""
+
 MAX_SAMPLES = 100_000_000
 """Samples of a run, once its log or profile is on the clock."""
 

@@ -1,5 +1,6 @@
 """Tables from arrays, and from the files that hold arrays: Parquet, MATLAB and Neware's own."""
 
+import warnings
 from collections.abc import Iterator, Mapping
 from datetime import datetime, timedelta
 from importlib import import_module
@@ -24,7 +25,7 @@ def from_arrays(source: Any, request: Request) -> Table:
         pairs.append((str(index.name or "time"), index))
         header = Header.of([name for name, _ in pairs], request.chosen)
     arrays = {index: _flat(pairs[index][1]) for index in header.used}
-    shapes = {index: np.shape(values) for index, values in arrays.items()}
+    shapes = {index: _shape(values) for index, values in arrays.items()}
     essential = {shapes[index] for index in header.essential}
     if len(essential) > 1 or any(len(shape) != 1 for shape in essential):
         found = ", ".join(f"{pairs[index][0]} {shapes[index]}" for index in header.essential)
@@ -44,11 +45,17 @@ def _flat(values: Any) -> Any:
     return values.ravel() if is_vector else values
 
 
+def _shape(values: Any) -> tuple[int, ...]:
+    return (len(values),) if isinstance(values, list | tuple) else np.shape(values)
+
+
 def _cells(values: Any) -> pa.ChunkedArray:
     try:
         cells = pa.array(values, from_pandas=True)
     except (pa.ArrowException, TypeError):
         cells = pa.array([None if value is None else str(value) for value in values], pa.string())
+    if pa.types.is_nested(cells.type):
+        return _cells([str(value) for value in values])
     if pa.types.is_dictionary(cells.type):
         cells = cells.cast(cells.type.value_type)
     return cells if isinstance(cells, pa.ChunkedArray) else pa.chunked_array([cells])
@@ -124,7 +131,8 @@ def _read_neware(path: Path, request: Request, module: str, function: str) -> Ta
         read = getattr(import_module(module), function)
     except ImportError:
         raise request.error("Neware's binary files need an extra: pip install 'bdbattery[neware]'") from None
-    frame = read(str(path), software_cycle_number=False).drop(columns="Step_Index")
+    with warnings.catch_warnings(action="ignore"):  # about its own use of pandas
+        frame = read(str(path), software_cycle_number=False)
     # As in Neware's own CSV. Time runs by step, and is finer than the date stamps.
     names = {"Index": "DataPoint", "Time": "Step Time (s)", "Voltage": "Voltage (V)"}
-    return from_arrays(frame.drop(columns="Timestamp").rename(columns=names), request)
+    return from_arrays(frame.drop(columns=["Step_Index", "Timestamp"]).rename(columns=names), request)

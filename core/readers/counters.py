@@ -58,7 +58,9 @@ def _candidates(table: Table, log: Log, expected: Floats, gaps: Mask) -> Iterato
             change, after = np.diff(signed), signed[1:]
             nearer_from_zero = np.abs(after - expected) < 0.1 * np.abs(change - expected)
             yield repr(column.name), np.where(np.where(gaps, after == 0, nearer_from_zero), after, change)
-        direction = np.sign(np.where(expected != 0, expected, np.nan_to_num(np.diff(log.voltage_v))))
+        # A row is counted in its own step's direction; at rest, in the last row's or else the voltage's.
+        flow = np.where(gaps | (log.current_a[1:] == 0), expected, log.current_a[1:])
+        direction = np.sign(np.nan_to_num(np.where(flow != 0, flow, np.diff(log.voltage_v))))
         yield repr(column.name), _rises(values) * direction
 
 

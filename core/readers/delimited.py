@@ -1,12 +1,10 @@
 """Reading text whose fields are separated by commas, tabs, semicolons, bars or spaces."""
 
+import codecs
 import csv
-import io
 import itertools
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from typing import IO
 
 import numpy as np
@@ -14,117 +12,86 @@ import pyarrow as pa
 import pyarrow.csv
 from numpy.typing import NDArray
 
-from bdbattery.core.readers.headers import CERTAIN, LIKELY, Header, find_header, is_number
+from bdbattery.core.readers.dialects import Layout, find_layout
+from bdbattery.core.readers.headers import is_number
+from bdbattery.core.readers.numbers import PLAIN
 from bdbattery.core.readers.table import Request, Table, tally
 from bdbattery.core.text import encoding_of
 
-_HEAD_LINES = 100, 5000
-"""Where the header is looked for first, and the longest preamble."""
-_BLOCK = 2**22
+LONGEST_LINE = 2**24
+_BLOCK = 2**20
 _Block = tuple[pa.Table, NDArray[np.int64]]
-
-
-@dataclass(frozen=True)
-class _Dialect:
-    delimiter: str
-    wrapped: bool = False
-    """Each whole line is in quotes, as when a spreadsheet took it for one cell."""
-    spaced: bool = False
-    """Runs of spaces separate the fields."""
-
-    def plain(self, text: str) -> str:
-        if self.wrapped:
-            return re.sub(r'(?m)^"(.*)"[,;\t]*$', r"\1", text).replace('""', '"')
-        if self.spaced:
-            return re.sub(r"[ \t]+(?![ \t(\[/])(?<!/ )", "\t", re.sub(r"(?m)^[ \t#%]+|[ \t]+$", "", text))
-        return text
-
-    def split(self, line: str) -> list[str]:
-        try:
-            return next(csv.reader([line.rstrip("\n")], delimiter=self.delimiter, skipinitialspace=True), [])
-        except csv.Error:
-            return [line]
-
-    def rows(self, lines: list[str]) -> list[list[str]]:
-        """A row a line. One that runs over several, as a spreadsheet's wrapped names do, is on the last."""
-        lines = [self.plain(line) for line in lines]
-        for index in range(len(lines) - 1):
-            if lines[index].count('"') % 2 and re.search(r'(^|[\t;,|])"[^"]*$', lines[index]):
-                closing = re.match(r'[^"]*"([\t;,|]|$)', lines[index + 1])
-                if closing:
-                    lines[index : index + 2] = "", f"{lines[index]} {lines[index + 1]}"
-        return [self.split(line) for line in lines]
-
-
-_DIALECTS = [
-    *(_Dialect(delimiter, wrapped) for wrapped in (False, True) for delimiter in "\t;,|"),
-    _Dialect("\t", spaced=True),
-]
-
-
-@dataclass(frozen=True)
-class _Layout:
-    score: float
-    dialect: _Dialect
-    header: Header
-    start: int
-    """The number of lines before the data."""
-    width: int
-    """The usual number of fields in a row."""
 
 
 def read_delimited(file: IO[bytes], request: Request) -> Table:
     encoding = encoding_of(file.read(2**16), request.name, request.needed)
+    head = _text(next(_blocks(file, encoding, request), b""))
+    layout = find_layout(head, request)
+
+    def read(numeric: set[int]) -> Table:
+        below_header = "".join(head.split("\n", layout.start)[layout.start :]).encode()
+        others = itertools.islice(_blocks(file, encoding, request), 1, None)
+        return _Parser(request, layout, numeric).read(itertools.chain([below_header], others))
+
+    try:
+        return read(_plain_numbers(layout))
+    except pa.ArrowInvalid:
+        return read(set())
+
+
+def _plain_numbers(layout: Layout) -> set[int]:
+    """The columns that seem to need no care, which are quickest read straight into floats."""
+    columns = {
+        index: [row[index].strip() for row in layout.sample if row[index]]
+        for index in layout.header.used
+        if index < layout.width
+    }
+    if any("," in cell for cells in columns.values() for cell in cells):
+        return set()
+    return {index for index, cells in columns.items() if cells and all(re.match(PLAIN, c) for c in cells)}
+
+
+def _blocks(file: IO[bytes], encoding: str, request: Request) -> Iterator[bytes]:
+    """The file as UTF-8, in runs of whole rows, which keeps memory low however wide the table is."""
     file.seek(0)
-    with io.TextIOWrapper(file, encoding, errors="replace") as text:
-        blocks = _blocks(text, request)
-        head = next(blocks, "")
-        layout = _layout(head, request)
-        body = itertools.chain(["".join(head.split("\n", layout.start)[layout.start :])], blocks)
-        return _Parser(request, layout).read(body)
-
-
-def _blocks(text: IO[str], request: Request) -> Iterator[str]:
-    """The text in runs of whole lines, which keeps memory low however wide the table is."""
-    while block := text.read(_BLOCK):
-        rest = text.readline(_BLOCK)
-        if len(rest) == _BLOCK:
+    decoder = codecs.getincrementaldecoder(encoding)("replace")
+    held = b""
+    while chunk := file.read(_BLOCK):
+        if not (encoding.startswith("utf-8") and chunk.isascii()):
+            chunk = decoder.decode(chunk).encode()
+        held += chunk
+        if len(held) >= _BLOCK and (end := _end_of_rows(held)):
+            yield _unpadded(held[:end])
+            held = held[end:]
+        elif len(held) > LONGEST_LINE:
             raise request.unusable("has a line of millions of characters")
-        yield (block + rest).replace("\0", "").replace("\x1a", "")
+    yield _unpadded(held)
 
 
-def _layout(head: str, request: Request) -> _Layout:
-    if not head.strip():
-        raise request.unusable("is empty")
-    found = []
-    for count in _HEAD_LINES:
-        for layout in _layouts(head.split("\n", count)[:count], request):
-            if layout.score > CERTAIN:
-                return layout
-            found.append(layout)
-        best = max(found, key=lambda layout: layout.score)
-        if best.score > LIKELY and best.start < count - 10:
-            break
-    if not best.header.names:
-        raise request.unusable(f"has no row of column names, and starts with {head.strip()[:40]!r}")
-    return best
+def _end_of_rows(data: bytes) -> int:
+    """Where the last whole row ends, keeping back a few lines by which to judge a file's last one."""
+    newline = b"\n" if b"\n" in data else b"\r"
+    end = data.rfind(newline, 0, len(data) - _BLOCK // 16) + 1
+    if b'"' in data and data.count(b'"', 0, end) % 2:
+        # The line break is within quotes, so go back to the row in which they open.
+        end = data.rfind(newline, 0, data.rfind(b'"', 0, end)) + 1 or end
+    return end
 
 
-def _layouts(lines: list[str], request: Request) -> Iterator[_Layout]:
-    for dialect in _DIALECTS:
-        if dialect.spaced or any(dialect.delimiter in line for line in lines):
-            rows = dialect.rows(lines)
-            score, start, header = find_header(rows, request.chosen)
-            widths = Counter(len(row) for row in rows[start:] if any(map(is_number, row)))
-            width = widths.most_common(1)[0][0] if widths else len(header.names)
-            # Spaces split any prose into words, and any delimiter leaves one column.
-            yield _Layout(score - dialect.spaced - 10 * (width < 2), dialect, header, start, width)
+def _unpadded(data: bytes) -> bytes:
+    """Without the NULs and end-of-file marks that loggers leave."""
+    return data.translate(None, b"\0\x1a") if b"\0" in data or b"\x1a" in data else data
+
+
+def _text(data: bytes) -> str:
+    text = data.decode()
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 class _Parser:
     """Turns the lines below the header into a table, and keeps count of those that do not fit."""
 
-    def __init__(self, request: Request, layout: _Layout) -> None:
+    def __init__(self, request: Request, layout: Layout, numeric: set[int]) -> None:
         header = layout.header
         self.request, self.dialect, self.header, self.line = request, layout.dialect, header, layout.start + 1
         self.needed = max(header.essential, default=0) + 1
@@ -132,10 +99,11 @@ class _Parser:
         # Columns without a name matter too: they mark summary rows, or fields that have shifted.
         unnamed = range(len(header.names), self.width)
         self.indices = sorted({*header.used, *header.margin, *unnamed} or {0})
+        self.types = {str(index): pa.float64() if index in numeric else pa.string() for index in self.indices}
         self.faults: dict[str, list[int]] = {}
 
-    def read(self, blocks: Iterable[str]) -> Table:
-        parts, places = zip(*(self._parse(self.dialect.plain(block)) for block in blocks), strict=True)
+    def read(self, blocks: Iterable[bytes]) -> Table:
+        parts, places = zip(*map(self._parse, blocks), strict=True)
         cells = dict(zip(self.indices, pa.concat_tables(parts).columns, strict=True))
         table = Table(
             self.request, self.header, cells, np.concatenate(places), "line {}".format, self.dialect.delimiter
@@ -145,41 +113,42 @@ class _Parser:
         self._check_surplus(table)
         return table
 
-    def _parse(self, text: str) -> _Block:
-        if text and not text.endswith("\n"):
-            text = self._ended(text)
-        first, count = self.line, text.count("\n")
-        self.line += count
-        self.request.check_size(rows=self.line)
+    def _parse(self, data: bytes) -> _Block:
+        if self.dialect.wrapped or self.dialect.spaced:
+            data = self.dialect.plain(_text(data)).encode()
+        if data and not data.endswith((b"\n", b"\r")):
+            data = self._ended(_text(data)).encode()
+        first = self.line
         misfits: dict[int, str] = {}
 
         def set_aside(row: pyarrow.csv.InvalidRow) -> str:
             misfits[first + row.number - 1] = row.text
             return "skip"
 
-        data = text.encode() or b"\n"
-        names = [str(index) for index in self.indices]
         cells = pyarrow.csv.read_csv(
-            pa.BufferReader(data),
+            pa.BufferReader(data or b"\n"),
             pyarrow.csv.ReadOptions(
-                use_threads=False, block_size=len(data) + 1, column_names=list(map(str, range(self.width)))
+                use_threads=False, block_size=len(data) + 2, column_names=list(map(str, range(self.width)))
             ),
             pyarrow.csv.ParseOptions(
                 delimiter=self.dialect.delimiter, ignore_empty_lines=False, invalid_row_handler=set_aside
             ),
             pyarrow.csv.ConvertOptions(
                 check_utf8=False,
-                column_types=dict.fromkeys(names, pa.string()),
+                column_types=self.types,
                 null_values=[""],
                 strings_can_be_null=True,
-                include_columns=names,
+                include_columns=list(self.types),
                 include_missing_columns=True,
             ),
         )
         lines = np.arange(first, first + len(cells) + len(misfits))
-        if len(lines) < count:
-            lines = self._record_starts(text, first)[: len(lines)]
+        count = len(lines) if data else 0
+        if b'"' in data and (count := _text(data).count("\n")) > len(lines):
+            lines = self._record_starts(_text(data), first)[: len(lines)]
             misfits = {int(lines[number - first]): row for number, row in misfits.items()}
+        self.line += count
+        self.request.check_size(rows=self.line)
         return self._merged(cells, lines, misfits) if misfits else (cells, lines)
 
     def _ended(self, text: str) -> str:
@@ -230,8 +199,8 @@ class _Parser:
             kept[line] = [row[index] or None if index < len(row) else None for index in self.indices]
         lines = np.concatenate([lines[~np.isin(lines, list(misfits))], np.array(list(kept), dtype=np.int64)])
         if kept:
-            added = pa.table(list(map(list, zip(*kept.values(), strict=True))), schema=cells.schema)
-            cells = pa.concat_tables([cells, added])
+            columns = [pa.array(column, pa.string()) for column in zip(*kept.values(), strict=True)]
+            cells = pa.concat_tables([cells, pa.table(columns, cells.column_names).cast(cells.schema)])
         order = np.argsort(lines, kind="stable")
         return cells.take(order), lines[order]
 
@@ -240,9 +209,8 @@ class _Parser:
             sample = table.cells[index][:1000].to_pylist()
             row = next((row for row, cell in enumerate(sample) if cell and is_number(cell)), None)
             if row is not None and len(self.header.essential) > 1:
-                hint = "; if its commas are decimal, save it with semicolons" * (
-                    self.dialect.delimiter == ","
-                )
+                has_commas = self.dialect.delimiter == ","
+                hint = "; if its commas are decimal, save it with semicolons" if has_commas else ""
                 found = f"{self.width} fields, but the header has {len(self.header.names)}"
                 raise self.request.error(f"{table.where(row)} has {found}{hint}")
 

@@ -12,12 +12,12 @@ from bdbattery.core.readers.vocabulary import FORMATS, KEYWORDS, NAMES, NOT_MEAS
 CLOCKS = ("time", "date", "step_time")
 GUESS = 100
 """The rank of a column that is known only by a keyword or by its unit."""
-LIKELY, CERTAIN = 3.5, 4.5
+LIKELY, CERTAIN = 4.0, 5.0
 """The scores of a header above numbers, when it names two and all three of time, load and voltage."""
 
 _RANKS = {role: {name: rank for rank, name in enumerate(names.split())} for role, names in NAMES.items()}
 _MARKED_UNIT = re.compile(r"(.+?)\s*(?:[(\[{]([^()\[\]]*)[)\]}]|(?:/|,| in )\s*([^/,]+))")
-_LAST_WORD = re.compile(r"(.+?)[\s_.-]+([^\s_.-]+)|(.*[a-z])((?:m?[AV]|Sec|Ms))")
+_LAST_WORD = re.compile(r"(.+?)[\s_.-]+([^\s_.-]+)|(.*[a-z])((?:[mM]?[AV]|Sec|Ms))")
 _LONGEST_NAME = 100
 _NUMBER = re.compile(r"\s*[-+−]?[.,]?\d")
 
@@ -88,7 +88,7 @@ class Header:
 def find_header(rows: Sequence[Sequence[str]], chosen: Mapping[str, str]) -> tuple[float, int, Header]:
     """The likeliest header among `rows`, after its score and the index of the first row below it.
 
-    A row scores a point each for naming time, load and voltage, and another if numbers follow it.
+    A row scores a point each for naming time, load and voltage, and more if numbers follow it.
     """
     best = (-1.0, 0, Header([], {}))
     filled = [(index, row) for index, row in enumerate(rows) if any(cell.strip() for cell in row)]
@@ -102,7 +102,7 @@ def find_header(rows: Sequence[Sequence[str]], chosen: Mapping[str, str]) -> tup
         header = Header.of(row, chosen, units)
         has_data = bool(below) and sum(map(is_number, below[0][1])) > 1
         # A preamble may name the same things, but puts their values beside them.
-        score = len(header.essential) + has_data + 0.5 * (not numbers) + 0.4 * (1 - 1 / len(cells))
+        score = len(header.essential) + 1.5 * has_data + 0.5 * (not numbers) + 0.4 * (1 - 1 / len(cells))
         if score > best[0]:
             best = (score, end + 1, header)
         if score > CERTAIN:
@@ -178,7 +178,11 @@ def _guesses(name: str, unit_below: str) -> Iterator[tuple[str, float, str]]:
         text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", stem if known else name)
         words = set(re.findall(r"[a-z]+", text.lower()))
         stated = unit if known or marked else unit_below
-        by_unit = role in ("time", "current", "voltage") and (marked or not known) and stated in UNITS[role]
+        if stated and stated not in UNITS[role]:
+            continue
+        by_unit = bool(stated) and (
+            role in ("current", "voltage") or (role == "time" and (marked or not known))
+        )
         if role == "temperature":
             words.discard("aux")  # where a cycler logs its thermocouples
         if (words & keywords or by_unit) and not words & NOT_MEASURED:

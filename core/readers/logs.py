@@ -71,8 +71,8 @@ def _described(column: Column, default: str) -> str:
 
 def _voltage(table: Table, column: Column, is_given: bool) -> Floats:
     voltage = readings(table, "voltage", column)
-    known = voltage[np.isfinite(voltage)]
-    usual = float(np.median(known[:: max(1, len(known) // 10_000)]))
+    sample = voltage[:: len(voltage) // 10_000 + 1]
+    usual = float(np.nanmedian(sample if np.isfinite(sample).any() else voltage))
     if not is_given and table.size_of("voltage", column) == 1 and 1000 < usual < 1000 * _HIGHEST_CELL_V:
         found = f"{column.name!r} holds values around {usual:.0f}"
         table.request.warn(f"{found}, which were taken as mV; --unit voltage=V overrides that")

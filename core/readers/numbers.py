@@ -11,7 +11,7 @@ from bdbattery.core.readers.headers import Column, plain_unit
 from bdbattery.core.readers.table import Floats, Mask, Table, is_text, scaled
 from bdbattery.core.readers.vocabulary import UNITS
 
-_PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
+PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _EMPTY = r"(?i)^(|[-+]?nan|#?n/?a|null|none|-+)$"
 _TYPED = re.compile(r"(\(?)([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(\)?)(-?)([^\d]*)")
 _OVERLOAD = 1e30  # instruments write 9.9e37 for a reading out of range
@@ -27,7 +27,7 @@ def numbers(table: Table, role: str, column: Column) -> tuple[Floats, Mask]:
         values, unreadable = _parse(table, role, column)
     else:
         unreadable = np.zeros(len(values), dtype=bool)
-    if (overload := np.abs(values) > _OVERLOAD).any():
+    if (overload := (values > _OVERLOAD) | (values < -_OVERLOAD)).any():
         values, unreadable = np.where(overload, np.nan, values), unreadable | overload
     return scaled(values, size), unreadable
 
@@ -55,16 +55,17 @@ def strings(cells: pa.ChunkedArray) -> pa.ChunkedArray:
 
 def _cast(cells: pa.ChunkedArray) -> Floats | None:
     try:
-        return np.require(cells.cast(pa.float64(), safe=False).to_numpy(), requirements="W")
+        chunks = cells.cast(pa.float64(), safe=False).chunks
     except pa.ArrowException:
         return None
+    return np.concatenate([np.empty(0), *(chunk.to_numpy(zero_copy_only=False) for chunk in chunks)])
 
 
 def _parse(table: Table, role: str, column: Column) -> tuple[Floats, Mask]:
     text = _with_points(table, column, strings(table.cells[column.index]))
     if (values := _cast(text)) is not None:
         return values, np.zeros(len(values), dtype=bool)
-    plain = pc.match_substring_regex(text, _PLAIN)
+    plain = pc.match_substring_regex(text, PLAIN)
     values = np.array(pc.if_else(plain, text, None).cast(pa.float64()).to_numpy())
     odd = ~plain.to_numpy() & ~pc.match_substring_regex(text, _EMPTY).to_numpy()
     size = table.size_of(role, column)

@@ -12,6 +12,8 @@ from bdbattery.core.readers.table import Floats, Table, is_text
 SIGNS = {"charge-positive": 1, "discharge-positive": -1}
 _WORDS = {1: "positive current charges", -1: "positive current discharges, so its sign was turned"}
 _OPTION = "--sign charge-positive or --sign discharge-positive"
+_ENOUGH = 10_000
+"""The most steps, and calm rows, that are looked at."""
 _DISCHARGE = re.compile(r"^d$|dis(?!abl)|dch|dsg|entlad|放电")
 _CHARGE = re.compile(r"^ch?$|charg|^cha$|chg|laden|充电")
 
@@ -34,7 +36,7 @@ def charging_current(
     request = table.request
     if (stated := by_states(table, current, sign)) is not None:
         return stated
-    if not np.nan_to_num(current).any():
+    if not (np.fmax.reduce(current) or np.fmin.reduce(current)):
         return current
     seen = by_voltage(time, current, voltage)
     vendor = table.header.format if table.header.format != "Maccor" else None
@@ -111,50 +113,64 @@ def _with_directions(table: Table, current: Floats, states: Floats) -> Floats:
 
 
 def by_voltage(time: Floats, current: Floats, voltage: Floats) -> Evidence:
-    if not (known := np.isfinite(current + voltage)).all():
+    if not (known := np.isfinite(current) & np.isfinite(voltage)).all():
         time, current, voltage = time[known], current[known], voltage[known]
-    if len(time) < 2:
+    if len(time) < 2 or not current.any():
         return Evidence()
-    # Voltage may be sampled a little before or after current, so a step is also judged across three rows.
-    answers = [_from_steps(current, voltage, span) for span in (3, 1) if len(time) > 4 * (span - 1)]
-    clear = [answer for answer in answers if answer.sign]
-    if all(answer.is_split for answer in answers):
-        return Evidence(is_split=True)
-    if len({answer.sign for answer in clear}) == 1:
-        return Evidence(clear[0].sign, clear[0].source, all(answer.is_firm for answer in answers))
-    return Evidence() if clear else _from_drift(time, current, voltage)
-
-
-def _from_steps(current: Floats, voltage: Floats, span: int) -> Evidence:
     low, high = float(current.min()), float(current.max())
-    change = current[span:] - current[:-span]
-    size = np.abs(change)
-    steps = np.flatnonzero(size > max(0.1 * size.max(), 0.02 * max(high, -low)))
+    peak = max(high, -low)
+    has_one_sign = min(high, -low) < 0.01 * peak
+    # Voltage may be sampled a little before or after current, so a step is also judged across three rows.
+    spans = [span for span in (3, 1) if len(time) > 4 * (span - 1)]
+    answers = [_from_steps(current, voltage, span, peak, has_one_sign) for span in spans]
+    signs = {answer.sign for answer in answers} - {0}
+    drift = _from_drift(time, current, voltage, peak) if has_one_sign or not signs else Evidence()
+    if has_one_sign and (drift.is_split or all(answer.is_split for answer in answers)):
+        return Evidence(is_split=True)
+    if len(signs) == 1:
+        is_firm = all(answer.is_firm for answer in answers)
+        return Evidence(signs.pop(), "the voltage's answer to steps in current", is_firm)
+    return Evidence() if signs or drift.is_split else drift
+
+
+def _from_steps(current: Floats, voltage: Floats, span: int, peak: float, has_one_sign: bool) -> Evidence:
+    size = current[span:] - current[:-span]
+    largest = float(np.abs(size, out=size).max())
+    steps = np.flatnonzero(size > max(0.1 * largest, 0.02 * peak))
+    steps = steps[:: len(steps) // _ENOUGH + 1]
     answer = voltage[steps + span] - voltage[steps]
-    votes = change[steps] * answer
+    votes = (current[steps + span] - current[steps]) * answer
     if not votes.any():
         return Evidence()
-    stride = max(1, len(change) // 10_000)
-    calm = np.abs(voltage[span::stride] - voltage[:-span:stride])[size[::stride] <= 0.1 * size.max()]
+    stride = len(size) // _ENOUGH + 1
+    calm = np.abs(voltage[span::stride] - voltage[:-span:stride])[size[::stride] <= 0.1 * largest]
     noise = float(np.median(calm)) if len(calm) else 0.0
     stands_out = np.abs(answer).max() > max(6 * noise, 1e-4) and np.abs(answer).mean() > 3 * noise
     agreement = votes.sum() / np.abs(votes).sum()
-    is_one_signed = min(high, -low) < 0.01 * max(high, -low)
-    if is_one_signed and stands_out and abs(agreement) < 0.9:
+    if has_one_sign and stands_out and abs(agreement) < 0.9:
         return Evidence(is_split=True)
     if abs(agreement) < 0.6 or not (stands_out or abs(votes.sum()) > 4 * np.linalg.norm(votes)):
         return Evidence()
     is_firm = abs(agreement) > 0.8 and len(steps) >= 3 * span
-    return Evidence(int(np.sign(agreement)), "the voltage's answer to steps in current", bool(is_firm))
+    return Evidence(int(np.sign(agreement)), is_firm=bool(is_firm))
 
 
-def _from_drift(time: Floats, current: Floats, voltage: Floats) -> Evidence:
-    """Under a steady load there are no steps, but the voltage follows the charge."""
-    charge = np.r_[0.0, np.cumsum(current[:-1] * np.diff(time))]
-    is_steady = abs(current.mean()) > 3 * current.std()
-    if not is_steady or np.ptp(voltage) < 0.05 or np.ptp(charge) == 0:
-        return Evidence()
-    correlation = np.corrcoef(charge, voltage)[0, 1]
-    if abs(correlation) < 0.6 or abs(correlation) * np.sqrt(len(time)) < 2:
-        return Evidence()
-    return Evidence(int(np.sign(correlation)), "the voltage's drift under a steady current")
+def _from_drift(time: Floats, current: Floats, voltage: Floats, peak: float) -> Evidence:
+    """Late in a long steady load, once the cell has settled, the voltage follows the charge."""
+    stride = len(time) // (10 * _ENOUGH) + 1
+    time, current, voltage = time[::stride], current[::stride], voltage[::stride]
+    moved = np.r_[0.0, np.cumsum(np.abs(current[:-1]) * np.diff(time))]
+    steps = np.flatnonzero(np.abs(np.diff(current)) > 0.1 * peak)
+    first, last = np.r_[0, steps + 1], np.r_[steps, len(time) - 1]
+    charge = moved[last] - moved[first]
+    # The second half of each stretch between two steps, in four parts.
+    marks = np.searchsorted(moved, moved[first] + np.outer(np.linspace(0.5, 1, 5), charge)).clip(first, last)
+    drift = np.diff(voltage[marks], axis=0) * np.sign(current[marks[0]])
+    drift[np.abs(np.diff(current[marks], axis=0)) > 0.02 * np.abs(current[marks[0]])] = 0
+    noise = np.median(np.abs(np.diff(voltage, 2))) if len(time) > 2 else 0.0
+    rises, falls = (((sign * drift > max(0.004, 4 * noise)) * charge).sum() / 4 for sign in (1, -1))
+    if min(rises, falls) > 0.08 * moved[-1]:
+        return Evidence(is_split=True)
+    if abs(rises - falls) > 0.4 * moved[-1]:
+        return Evidence(1 if rises > falls else -1, "the voltage's drift under a steady current")
+    return Evidence()

@@ -14,9 +14,9 @@ import pyarrow.compute as pc
 from bdbattery.core import limits
 from bdbattery.core.errors import InputError
 from bdbattery.core.readers import binary
-from bdbattery.core.readers.delimited import read_delimited
+from bdbattery.core.readers.delimited import LONGEST_LINE, read_delimited
 from bdbattery.core.readers.table import Request, Table
-from bdbattery.core.readers.workbooks import read_workbook
+from bdbattery.core.readers.workbooks import check_extent, read_workbook
 
 _Reader = Callable[[Path, Request], Table]
 _KINDS: dict[bytes, tuple[str, _Reader]] = {
@@ -81,6 +81,7 @@ def _read_gzip(path: Path, request: Request) -> Table:
 def _read_zip(path: Path, request: Request) -> Table:
     with zipfile.ZipFile(path) as archive:
         request.check_size(size=sum(member.file_size for member in archive.infolist()))
+        check_extent(archive, request)
         members = archive.namelist()
     if any(member.endswith(".ndc") for member in members):
         return binary.read_ndax(path, request)
@@ -94,7 +95,7 @@ def _read_text(file: IO[bytes], largest_size: int, request: Request) -> Table:
         # Counting lines is far quicker than parsing them, so a file past the limits is refused early.
         if largest_size > 4 * limits.MAX_ROWS:
             rows = size = 0
-            while block := file.read(2**24):
+            while block := file.read(LONGEST_LINE):
                 rows, size = rows + block.count(b"\n"), size + len(block)
                 request.check_size(rows=rows, size=size)
                 if b"\n" not in block:

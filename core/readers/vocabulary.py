@@ -3,7 +3,8 @@
 # Each role's names, best first, in lower case and without punctuation or unit.
 NAMES = {
     "time": """testtime totaltime cumulativetime progtime programtime programmdauer runtime elapsedtime
-        timeelapsed test time elapsed relativetime reltime times t seconds secs sec minutes hours duration
+        timeelapsed test time elapsed relativetime reltime times t seconds secs sec minutes hours millis
+        duration
         zeit temps tiempo tempo время 总时间 测试时间 时间 時間 시간""",
     "date": """unixtime timestamp datetime dateandtime datetimeisostring dpttime realtime absolutetime
         systemtime epoch zeitstempel date datum""",
@@ -53,7 +54,7 @@ def _units(sizes: dict[str, float]) -> dict[str, float]:
 _SECONDS = _units(
     {
         "s sec secs sek second seconds mmss": 1,
-        "ms msec millisecond milliseconds": 1e-3,
+        "ms msec millis millisecond milliseconds": 1e-3,
         "us microsecond microseconds": 1e-6,
         "ns": 1e-9,
         "min mins minute minutes": 60,

@@ -1,5 +1,7 @@
 """Reading a workbook, whose table may run on over several sheets."""
 
+import re
+import zipfile
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
@@ -8,6 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from bdbattery.core import limits
 from bdbattery.core.readers.headers import CLOCKS, Header, find_header
 from bdbattery.core.readers.table import Request, Table
 
@@ -70,6 +73,28 @@ def read_workbook(path: Path, request: Request) -> Table:
         return f"row {place % _SHEET_ROWS} of {names[place // _SHEET_ROWS]!r}"
 
     return Table(request, main.header, cells, np.concatenate(places), label)
+
+
+def check_extent(archive: zipfile.ZipFile, request: Request) -> None:
+    """A sheet is read as one rectangle, so a lone value in its far corner would take all the memory."""
+    for member in archive.namelist():
+        if member.startswith("xl/worksheets/"):
+            with archive.open(member) as sheet:
+                stated = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', sheet.read(2000))
+            # The stated extent includes cells that only have a format.
+            if stated and _area(stated[1], int(stated[2])) > limits.MAX_SHEET_CELLS:
+                filled = re.findall(rb'<c r="([A-Z]+)(\d+)"[^>]*(?<!/)><[vfi]', archive.read(member))
+                column = max(
+                    (column for column, _ in filled), key=lambda column: _area(column, 1), default=b""
+                )
+                row = max((int(row) for _, row in filled), default=0)
+                if _area(column, row) > limits.MAX_SHEET_CELLS:
+                    found = f"a sheet reaches to {column.decode()}{row}"
+                    raise request.error(f"{found}, past the limit of {limits.MAX_SHEET_CELLS:,} cells")
+
+
+def _area(column: bytes, rows: int) -> int:
+    return rows * sum((letter - 64) * 26**place for place, letter in enumerate(reversed(column)))
 
 
 def _sheets(path: Path, request: Request) -> list[_Sheet]:
