@@ -55,7 +55,7 @@ def text_width(text: str, size: float = TEXT_SIZE, weight: str = "normal") -> in
     # That font lacks East Asian letters, and none of them is wider than a W.
     text = "".join("W" if unicodedata.east_asian_width(each) in "WF" else each for each in printable(text))
     width = text_to_path.get_text_width_height_descent(text, font, ismath=False)[0]
-    return GRID * math.ceil(width / GRID)
+    return GRID * math.ceil((width + 3) / GRID)
 
 
 def printable(text: str) -> str:

@@ -21,7 +21,7 @@ from bdbattery.diagrams.drawing.geometry import (
 from bdbattery.diagrams.drawing.schematic import Net, Node, Sink, schematic
 
 _FRAME_TITLES = {"Replay": "Log", "Bench": "Bench"}
-SWAP_HINT = "plant, log or bench"
+SWAP_HINT = "swaps between plant, log and bench"
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Layout:
     def title_box(self) -> Box | None:
         if not self.frame:
             return None
-        width = text_width(f"{self.frame_title}   {SWAP_HINT}", weight="bold")
+        width = text_width(self.frame_title, weight="bold") + text_width(SWAP_HINT) + GRID
         return Box(self.frame.left, self.frame.top, self.frame.left + GRID + width, self.frame.top + PITCH)
 
 

@@ -120,9 +120,10 @@ def _paint_block(sheet: _Sheet, node: Node) -> None:
 def _paint_net(sheet: _Sheet, net: Net, wires: list[Wire]) -> None:
     width = 1.9 if net.vector else 1.0
     (x, y), end, facing = g.outlet(net), g.stub_end(net), g.facing(net.source)
-    colour = _FEEDBACK if net.source.returning else _INK if wires else _FAINT
+    colour = _FAINT if not wires else _FEEDBACK if all(sink.feedback for sink in net.sinks) else _INK
     sheet.line([(x, y), end], colour, width)
-    sheet.text(x + 6 * facing, y - 5, net.name, colour, ha="left" if facing > 0 else "right")
+    ink = _INK if wires and not net.source.returning else colour
+    sheet.text(x + 6 * facing, y - 5, net.name, ink, ha="left" if facing > 0 else "right")
     for wire in reversed(wires):
         stroke = _FEEDBACK if wire.sink.feedback else _INK
         (to_x, to_y), inward = wire.points[-1], g.facing(wire.sink.node)
@@ -132,8 +133,15 @@ def _paint_net(sheet: _Sheet, net: Net, wires: list[Wire]) -> None:
     starts = Counter(wire.points[0] for wire in wires) - Counter([end])
     for junction in starts:
         sheet.patch(Circle(junction, 2 + width), colour)
-    if net.recorded and not wires:
-        sheet.patch(Circle((end[0] - 3 * facing, y), 3), "white", colour)
+    if not wires:
+        _paint_end(sheet, end[0] - 2 * facing, y, net.stops)
+
+
+def _paint_end(sheet: _Sheet, x: int, y: int, stops: bool) -> None:
+    if stops:
+        sheet.box(g.Box(x - 3, y - 3, x + 3, y + 3), _FAINT, radius=0)
+    else:
+        sheet.patch(Circle((x, y), 3), "white", _FAINT)
 
 
 def _keys(layout: Layout) -> list[str]:
@@ -141,7 +149,8 @@ def _keys(layout: Layout) -> list[str]:
     marks = {
         "feedback": any(sink.feedback for net in layout.nets for sink in net.sinks),
         "vector": any(net.vector for net in layout.nets),
-        "recorded": any(net.recorded and not net.sinks for net in layout.nets),
+        "recorded": any(not net.stops and not net.sinks for net in layout.nets),
+        "ends the run": any(net.stops and not net.sinks for net in layout.nets),
     }
     return [role for role in _COLOURS if role in roles] + [mark for mark, shown in marks.items() if shown]
 
@@ -150,8 +159,8 @@ def _paint_keys(sheet: _Sheet, keys: list[str], x: int, y: int) -> None:
     for key in keys:
         if key in _COLOURS:
             sheet.box(g.Box(x + 2, y - 9, x + 12, y + 1), _COLOURS[key], radius=2)
-        elif key == "recorded":
-            sheet.patch(Circle((x + 8, y - 4), 3), "white", _FAINT)
+        elif key in ("recorded", "ends the run"):
+            _paint_end(sheet, x + 8, y - 4, stops=key != "recorded")
         else:
             style = (_FEEDBACK, 1.0) if key == "feedback" else (_INK, 1.9)
             sheet.line([(x, y - 4), (x + 12, y - 4)], *style)

@@ -25,6 +25,10 @@ _ROLE_OF_MODULE = {
     "python": "controller",
 }
 _ROLE_OF_SIGNAL = {"soc": "filter", "capacity_ah": "health", "r0_ohm": "identifier"}
+_SOURCE_ROLES = ("load", "plant", "sensor")
+
+_Feeds = dict[Block, dict[Any, Any]]
+"""For each block and input, the `block` and `port` that feed it."""
 
 
 @dataclass(eq=False)
@@ -48,12 +52,12 @@ class Node:
 
 @dataclass(eq=False)
 class Net:
-    """An output, and the inputs that it feeds."""
+    """An output, and the inputs that it feeds. One that feeds none is recorded, or `stops` the run."""
 
     source: Node
     name: str
     vector: bool
-    recorded: bool = False
+    stops: bool
     sinks: list["Sink"] = field(default_factory=list)
 
 
@@ -65,60 +69,39 @@ class Sink:
 
 
 def schematic(d: Diagram) -> list[Node]:
-    """The blocks of a compiled diagram, with the outputs that are wired or recorded."""
-    blocks = d.bd.blocklist
-    named: dict[str, Node] = {}
-    node_of = {block: named.setdefault(_outer_name(d, block), _node(d, block)) for block in blocks}
-    feeds: list[tuple[Block, Any, Block, int]] = [
-        (plug.block, plug.port, block, port)
-        for block in blocks
-        for port, plug in enumerate(block.inports)
-        if plug.block is block or node_of[plug.block] is not node_of[block] or not _inside(d, block)
-    ]
-    recorded = {(probe.block, probe.port) for probe in d.probes.values()}
-    used = recorded | {(p.block, p.port) for p in d.stops.values()} | {feed[:2] for feed in feeds}
+    """The blocks of a compiled diagram, with the outputs that are wired, recorded or end the run."""
+    # Compiling dissolves a subsystem into blocks named SUBSYSTEM/BLOCK, so its wires are taken from before.
+    outer = [block for block in d.bd.blocklist if str(block.name).partition("/")[0] not in d.bd.subsystems]
+    feeds: _Feeds = {block: dict(enumerate(block.inports)) for block in outer} | d.own
+    nodes = {block: _node(d, block, feeds) for block in feeds}
+    recorded, stops = ({(p.block, p.port) for p in probes.values()} for probes in (d.probes, d.stops))
+    used = recorded | stops | {(feed.block, feed.port) for each in feeds.values() for feed in each.values()}
     nets = {}
-    for block in blocks:
+    for block, node in nodes.items():
         for port in range(block.nout):
-            if (block, port) in used:
-                vector = np.size(block.outport_value(port)) > 1
-                net = Net(node_of[block], _wire_name(d, block, port), vector, (block, port) in recorded)
-                nets[block, port] = net
-                node_of[block].outputs.append(net)
-    for source, output, block, port in feeds:
-        node, net = node_of[block], nets[source, output]
-        if not (_inside(d, block) and any(sink.node is node for sink in net.sinks)):
-            net.sinks.append(Sink(node, len(node.inputs)))
-            node.inputs.append("" if _inside(d, block) else _input_name(block, port))
-    nodes = list(named.values())
-    _mark_loops(nodes, {node_of[block] for block in blocks if isinstance(block, Delay)})
-    _put_feedback_last(nodes)
-    return nodes
+            if (key := (block, port)) in used:
+                vector = block in outer and np.size(block.outport_value(port)) > 1
+                nets[key] = Net(node, _wire_name(d, block, port), vector, key in stops)
+                node.outputs.append(nets[key])
+    for block, node in nodes.items():
+        for port, feed in sorted(feeds[block].items()):
+            nets[feed.block, feed.port].sinks.append(Sink(node, len(node.inputs)))
+            node.inputs.append(_input_name(block, port))
+    found = list(nodes.values())
+    _mark_loops(found, {node for block, node in nodes.items() if isinstance(block, Delay)})
+    _put_feedback_last(found)
+    return found
 
 
-def _outer_name(d: Diagram, block: Block) -> str:
-    """bdsim dissolves a subsystem into blocks named SUBSYSTEM/BLOCK."""
-    outer = str(block.name).partition("/")[0]
-    return outer if outer in d.bd.subsystems else str(block.name)
+def _node(d: Diagram, block: Block, feeds: _Feeds) -> Node:
+    kind = "z⁻¹" if isinstance(block, Delay) else type(block).__name__
+    value = getattr(block, {"gain": "K", "constant": "value"}.get(block.type, ""), None)
+    kind += f" {float(value):.4g}" if isinstance(value, numbers.Real) else ""
+    role, copies = _role(d, block, feeds), len(getattr(block, "kernels", [block]))
+    return Node(str(block.name), kind, role, copies, block not in d.own and role in _SOURCE_ROLES)
 
 
-def _inside(d: Diagram, block: Block) -> bool:
-    return _outer_name(d, block) != block.name
-
-
-def _node(d: Diagram, block: Block) -> Node:
-    name = _outer_name(d, block)
-    shown = d.bd.subsystems.get(name, block)
-    kind = "z⁻¹" if isinstance(shown, Delay) else type(shown).__name__
-    if isinstance(
-        value := getattr(shown, {"gain": "K", "constant": "value"}.get(shown.type, ""), None), numbers.Real
-    ):
-        kind += f" {value:.4g}"
-    role, copies = _role(d, shown), len(getattr(shown, "kernels", [shown]))
-    return Node(name, kind, role, copies, in_source=shown not in d.own and role in ("load", "plant", "sensor"))
-
-
-def _role(d: Diagram, block: Block) -> str:
+def _role(d: Diagram, block: Block, feeds: _Feeds) -> str:
     """From the block's family, or else from what the diagram does with its output."""
     if isinstance(block, Delay | Replay):
         return "plant" if isinstance(block, Replay) else "other"
@@ -126,7 +109,7 @@ def _role(d: Diagram, block: Block) -> str:
         package, _, module = base.__module__.rpartition(".")
         if package == "bdbattery.blocks" and module in _ROLE_OF_MODULE:
             return _ROLE_OF_MODULE[module]
-    if any(_outer_name(d, delay.block.inports[0].block) == block.name for delay in d.commands.values()):
+    if any(feeds[delay.block][0].block is block for delay in d.commands.values()):
         return "controller"
     made = [name for name, probe in d.probes.items() if probe.block is block]
     return next((role for name, role in _ROLE_OF_SIGNAL.items() if name in made), "other")
@@ -143,7 +126,7 @@ def _wire_name(d: Diagram, block: Block, port: Any) -> str:
             return name
     if isinstance(block, Delay) and not isinstance((before := block.inports[0]).block, Delay):
         return f"last {_wire_name(d, before.block, before.port)}"
-    return _outer_name(d, block).strip("_") if own.startswith("[") else own
+    return str(block.name).strip("_") if own.startswith("[") else own
 
 
 def _input_name(block: Block, port: int) -> str:
