@@ -1,5 +1,6 @@
 """The simulated cell or pack."""
 
+from dataclasses import replace
 from typing import Any
 
 from bdsim.components import Clock
@@ -8,7 +9,7 @@ from bdbattery.blocks.base import KernelBlock
 from bdbattery.core.builtin import DEFAULT_CELL
 from bdbattery.core.cell import CellLike, load_cell
 from bdbattery.core.errors import InputError, positive, whole, within
-from bdbattery.core.pack import BLEED_OHM, CellFault, pack_kernel
+from bdbattery.core.pack import BLEED_OHM, CellFault, is_lone_cell, lone_cell, pack, pack_kernel
 from bdbattery.core.pack_cell import PerCell, Physics, draw_cells
 
 _STILL_AIR_W_PER_K = 0.05
@@ -119,7 +120,14 @@ class Plant(KernelBlock):
             physics=physics,
             fault=fault,
         )
-        super().__init__(clock, kernel, **blockargs)
+        super().__init__(
+            clock, replace(kernel, step=lone_cell) if is_lone_cell(kernel) else kernel, **blockargs
+        )
+
+    def input_port(self, name: str) -> int:
+        if name != "demand":
+            self.kernels = [replace(kernel, step=pack) for kernel in self.kernels]
+        return super().input_port(name)
 
 
 def _temperature(name: str, celsius: float | None) -> float | None:

@@ -6,15 +6,15 @@ held over a long sample are solved for at its end, since they would otherwise ov
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bdbattery.core.cell import Cell
-from bdbattery.core.model import Model, rc_step
+from bdbattery.core.model import Model, circuit_at, rc_step
 from bdbattery.core.native import Kernel, Struct, Vector, jit
 from bdbattery.core.pack_cell import PackCell, Physics, carry, circuit_of, look_up
-from bdbattery.core.plant import inner_voltage, outlook
+from bdbattery.core.plant import advance, inner_voltage, outlook
 from bdbattery.core.profiles import NO_LIMIT
 
 BLEED_OHM = 33.0
@@ -195,6 +195,25 @@ def pack(u: PackInputs, s: PackState, p: PackSettings, y: PackOutputs) -> None:
         report(p, s.groups[g], g, y)
         share(p, s.groups[g], y.current, y.voltage[g], ambient_c)
     s.time_s += p.dt
+
+
+@jit
+def lone_cell(u: PackInputs, s: PackState, p: PackSettings, y: PackOutputs) -> None:
+    """`pack` for the usual case, `is_lone_cell` with only a demand, in half the time to compile and to run."""
+    model, cell = p.model, s.groups[0].cells[0]
+    circuit = circuit_at(model, cell.soc, p.ambient_c)
+    current = u.demand if math.isfinite(u.demand) else 0.0
+    y.current = y.cell_current[0] = current
+    y.voltage[0] = inner_voltage(model, cell) + circuit.r0_ohm * current
+    y.temperature[0], y.soc[0], y.capacity[0] = p.ambient_c, cell.soc, cell.capacity_ah
+    advance(model, circuit, cell, current, p.dt, cell.capacity_ah)
+
+
+def is_lone_cell(kernel: Any) -> bool:
+    """Whether a pack is one cell with its file's circuit, which neither warms, ages nor fails."""
+    fault, first = kernel.p.fault, kernel.s.groups[0].cells[0]
+    changes = kernel.p.physics.buffer.any() or fault.resistance_ohm or fault.leak_s
+    return len(kernel.y.cell_current) == 1 and first.resistance_factor == 1 and not changes
 
 
 def pack_kernel(

@@ -129,6 +129,14 @@ def test_a_step_in_current_is_exact_at_any_sample_period(cell, dt):
     assert result["voltage_true_volt"] == pytest.approx(expected, abs=1e-11)
 
 
+def test_the_short_cut_for_one_cell_changes_nothing(cell):
+    cell = cell.changed(hysteresis_v=0.02, hysteresis_rate=40.0, activation_energy_j_per_mol=25e3)
+    plant = {"temperature_c": 5, "capacity_factor": 0.9}
+    one, two = (simulate(cell, "us06", plant | {"series": series}) for series in (1, 2))
+    for name in ("voltage_true_volt", "soc_true", "capacity_true_ah", "surface_temperature_celsius"):
+        assert one[name] == pytest.approx(two[name][:, 0], abs=1e-12)
+
+
 @pytest.mark.parametrize("cooling", [0, 0.1])
 def test_a_warm_cell_cools_exponentially(cell, cooling):
     plant = {"heat_capacity_j_per_k": 50, "cooling_w_per_k": cooling, "temperature_c": 40, "ambient_c": 10}
