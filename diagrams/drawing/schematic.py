@@ -27,8 +27,8 @@ _ROLE_OF_MODULE = {
 _ROLE_OF_SIGNAL = {"soc": "filter", "capacity_ah": "health", "r0_ohm": "identifier"}
 _SOURCE_ROLES = ("load", "plant", "sensor")
 
-_Feeds = dict[Block, dict[Any, Any]]
-"""For each block and input, the `block` and `port` that feed it."""
+_Feeds = dict[Block, dict[Any, tuple[Block, Any]]]
+"""For each block and input, the block and port that feed it."""
 
 
 @dataclass(eq=False)
@@ -72,10 +72,11 @@ def schematic(d: Diagram) -> list[Node]:
     """The blocks of a compiled diagram, with the outputs that are wired, recorded or end the run."""
     # Compiling dissolves a subsystem into blocks named SUBSYSTEM/BLOCK, so its wires are taken from before.
     outer = [block for block in d.bd.blocklist if str(block.name).partition("/")[0] not in d.bd.subsystems]
-    feeds: _Feeds = {block: dict(enumerate(block.inports)) for block in outer} | d.own
+    feeds: _Feeds = {block: {i: (p.block, p.port) for i, p in enumerate(block.inports)} for block in outer}
+    feeds |= d.own
     nodes = {block: _node(d, block, feeds) for block in feeds}
     recorded, stops = ({(p.block, p.port) for p in probes.values()} for probes in (d.probes, d.stops))
-    used = recorded | stops | {(feed.block, feed.port) for each in feeds.values() for feed in each.values()}
+    used = recorded | stops | {feed for each in feeds.values() for feed in each.values()}
     nets = {}
     for block, node in nodes.items():
         for port in range(block.nout):
@@ -85,7 +86,7 @@ def schematic(d: Diagram) -> list[Node]:
                 node.outputs.append(nets[key])
     for block, node in nodes.items():
         for port, feed in sorted(feeds[block].items()):
-            nets[feed.block, feed.port].sinks.append(Sink(node, len(node.inputs)))
+            nets[feed].sinks.append(Sink(node, len(node.inputs)))
             node.inputs.append(_input_name(block, port))
     found = list(nodes.values())
     _mark_loops(found, {node for block, node in nodes.items() if isinstance(block, Delay)})
@@ -109,7 +110,7 @@ def _role(d: Diagram, block: Block, feeds: _Feeds) -> str:
         package, _, module = base.__module__.rpartition(".")
         if package == "bdbattery.blocks" and module in _ROLE_OF_MODULE:
             return _ROLE_OF_MODULE[module]
-    if any(feeds[delay.block][0].block is block for delay in d.commands.values()):
+    if any(feeds[delay.block][0][0] is block for delay in d.commands.values()):
         return "controller"
     made = [name for name, probe in d.probes.items() if probe.block is block]
     return next((role for name, role in _ROLE_OF_SIGNAL.items() if name in made), "other")
