@@ -22,7 +22,7 @@ from bdbattery.core.resample import Sampled, resample
 class Replay(KernelBlock):
     """Plays a log in the plant's place. A missing reading is NaN.
 
-    `held` marks a sample for which the log has no row, and `done` the last one.
+    `held` marks a sample for which the log has no row, and `ended` the last one.
 
     :param clock: the sample clock, which the log is averaged onto with its charge conserved
     :param log: a file or a `Log`

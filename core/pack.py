@@ -199,7 +199,7 @@ def pack(u: PackInputs, s: PackState, p: PackSettings, y: PackOutputs) -> None:
 
 @jit
 def lone_cell(u: PackInputs, s: PackState, p: PackSettings, y: PackOutputs) -> None:
-    """`pack` for the usual case, `is_lone_cell` with only a demand, in half the time to compile and to run."""
+    """`pack` for the usual case, `is_lone_cell` with only a demand. It compiles and runs twice as fast."""
     model, cell = p.model, s.groups[0].cells[0]
     circuit = circuit_at(model, cell.soc, p.ambient_c)
     current = u.demand if math.isfinite(u.demand) else 0.0

@@ -19,7 +19,7 @@ class ReplayOutputs(Struct):
     temperature: float
     soc: float
     held: bool
-    done: bool
+    ended: bool
 
 
 @jit
@@ -29,7 +29,7 @@ def replay(u: Empty, s: Position, p: Rows, y: ReplayOutputs) -> None:
     k = min(s.sample, last)
     y.current, y.voltage, y.temperature, y.soc = table[0, k], table[1, k], table[2, k], table[3, k]
     y.held = table[4, k] > 0 or s.sample > last
-    y.done = s.sample >= last
+    y.ended = s.sample >= last
     s.sample += 1
 
 

@@ -25,6 +25,8 @@ class Source(ABC):
     samples: int
     """The most that a run may take. It is known once `close` has been called."""
     start_s = 0.0
+    keeps_failed_runs = False
+    """Whether a run that trips or is interrupted still gives its signals, as measurements must."""
 
     @abstractmethod
     def open(self, d: Diagram) -> None:
@@ -86,13 +88,12 @@ class Simulation(Driven):
         self.true_soc0 = true_soc0
 
     def open(self, d: Diagram) -> None:
-        layout = d._settings.get("plant", {})
+        layout = d.settings_for("plant")
         d.cells, parallel = pack_size(layout.get("series", 1), layout.get("parallel", 1))
         if d.cells * parallel > 1:
             self.name = f"a simulated {d.cells}S{parallel}P pack under {describe(self.profile)}"
         # To the load and the estimator, a parallel group is one large cell.
         self._cell, d.cell = d.cell, in_parallel(d.cell, parallel)
-        d._shared["cell"] = d.cell
         super().open(d)
 
     def add_plant(self, d: Diagram) -> None:
@@ -100,7 +101,7 @@ class Simulation(Driven):
         true_soc0 = full if self.true_soc0 is None else self.true_soc0
         self.plant = d.add(Plant, "plant", cell=self._cell, true_soc0=true_soc0)
         d.current = d.add(CurrentSensor, "current_sensor", self.plant.current)[0]
-        d.voltage = d.add(VoltageSensor, "voltage_sensor", self.plant.voltage, cells=d.cells)[0]
+        d.voltage = d.add(VoltageSensor, "voltage_sensor", self.plant.voltage)[0]
         d.temperature = self.plant.temperature
         d.record(
             soc_true=self.plant.soc,
@@ -133,7 +134,7 @@ class Recording(Source):
             d.record(soc_true=log.soc)
         if self.rows.held.any():
             d.record(sample_held=log.held)
-        d.stop_when(log[log.output_names.index("done")], "the end of the log")
+        d.stop_when(log.ended, "the end of the log")
 
     def close(self, d: Diagram) -> None:
         """A log cannot be commanded, so a controller's output is only there to be recorded."""

@@ -1,13 +1,14 @@
-"""A user's own controller: a function, a stock bdsim block, or a kernel."""
+"""A user's own controller: a function, a stock bdsim block, or a kernel; simulated and on the bench."""
 
 import numpy as np
 import pytest
 
 import bdbattery as bb
 from bdbattery.blocks import KernelBlock
-from bdbattery.blocks.filters import Coulomb
+from bdbattery.blocks.filters import EKF, Coulomb
 from bdbattery.core.native import Empty, Kernel, Struct, jit
-from bdbattery.diagrams.control import control
+from bdbattery.diagrams.control import balance, control
+from bdbattery.hardware.emulators import EmulatedBench
 
 
 def with_function(function, **options):
@@ -101,3 +102,45 @@ def test_pid_s_and_a_kernel_of_the_same_law_regulate_alike(cell):
     assert (pid.summary["engine"], kernel.summary["engine"]) == ("bdsim", "compiled")
     assert pid["voltage_true_volt"][-1] == pytest.approx(3.8, abs=0.003)
     assert pid["current_true_ampere"] == pytest.approx(kernel["current_true_ampere"], abs=1e-9)
+
+
+@pytest.fixture
+def small(cell):
+    """The cell at a twentieth of its size, so that the bench has fewer samples to take."""
+    return cell.changed(capacity_ah=0.1, r0_ohm=0.6, r1_ohm=0.3, r2_ohm=0.4)
+
+
+def on_both(build, cell, true_soc0, **options):
+    """A run in simulation, and the same on the emulated bench."""
+    exact = {"voltage_sensor.noise_v": 0, "current_sensor.noise_a": 0}
+    simulated = bb.run(build, cell=cell, true_soc0=true_soc0, set=exact, **options)
+    with EmulatedBench(cell, true_soc0=true_soc0, fast=True) as bench:
+        return simulated, bb.run(build, cell=cell, rig=bench.rig, **options)
+
+
+def test_the_same_steps_drive_the_bench(small):
+    steps = "Charge at 1C until 4.2 V; Hold at 4.2 V until C/2; Rest for 6 s; Discharge at 0.5 W for 15 s"
+    simulated, real = on_both("coulomb", small, 0.9, profile=steps, dt=1.5)
+    lengths = [np.bincount(result["step_index"].astype(int)) for result in (simulated, real)]
+    assert real.summary["ended_by"] == "the end of the steps"
+    assert lengths[1].sum() == pytest.approx(lengths[0].sum(), rel=0.03)
+    assert real["voltage_volt"].max() < 4.205
+    assert real["current_ampere"][-8:] * real["voltage_volt"][-8:] == pytest.approx(-0.5, rel=0.01)
+
+
+def test_the_same_function_drives_the_bench(small):
+    build = with_function(lambda voltage: 0.5 * (3.8 - voltage))
+    simulated, real = on_both(build, small, 0.5, profile="Rest for 30 s")
+    assert simulated["current_ampere"][1] == pytest.approx(0.05)
+    assert real["current_ampere"] == pytest.approx(simulated["current_ampere"], abs=0.002)
+
+
+def test_balancing_brings_five_points_within_one_on_the_bench(small):
+    def build(d):
+        balance(d, lambda d: d.record_outputs(d.add(EKF, "filter", **d.measurements)))
+
+    with EmulatedBench(small, true_soc0=0.7, series=12, soc_spread=0.05, fast=True) as bench:
+        assert np.ptp(bench.truth.soc) == pytest.approx(0.05)
+        result = bb.run(build, cell=small, rig=bench.rig, profile="Rest for 4 min", dt=1.5)
+        assert np.ptp(bench.truth.soc) < 0.01
+    assert result["balanced"][-1]
