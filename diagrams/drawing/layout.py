@@ -21,7 +21,6 @@ from bdbattery.diagrams.drawing.geometry import (
 from bdbattery.diagrams.drawing.schematic import Net, Node, Sink, schematic
 
 _FRAME_TITLES = {"Replay": "Log", "Bench": "Bench"}
-SWAP_HINT = "swaps between plant, log and bench"
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,7 @@ class Layout:
     def title_box(self) -> Box | None:
         if not self.frame:
             return None
-        width = text_width(self.frame_title, weight="bold") + text_width(SWAP_HINT) + GRID
+        width = text_width(self.frame_title, weight="bold")
         return Box(self.frame.left, self.frame.top, self.frame.left + GRID + width, self.frame.top + PITCH)
 
 
@@ -88,7 +87,7 @@ def _space(columns: list[list[Node]], wires: list[tuple[Net, Sink]]) -> None:
         turning = {net for net, sink in wires if sink.node in column or net.source in before}
         leaves_frame = any(node.in_source for node in before) and not any(node.in_source for node in column)
         for node in column:
-            node.x = right + GRID * (1 + len(turning) + 4 * leaves_frame)
+            node.x = right + GRID * (2 + len(turning) + 4 * leaves_frame)
         right, before = max(footprint(node).right for node in column), column
 
 

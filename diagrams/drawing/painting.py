@@ -12,7 +12,7 @@ from matplotlib.patches import Circle, FancyBboxPatch, Patch, Polygon
 from matplotlib.transforms import Affine2D
 
 from bdbattery.diagrams.drawing import geometry as g
-from bdbattery.diagrams.drawing.layout import SWAP_HINT, Layout
+from bdbattery.diagrams.drawing.layout import Layout
 from bdbattery.diagrams.drawing.routing import Wire, route
 from bdbattery.diagrams.drawing.schematic import Net, Node
 
@@ -20,14 +20,15 @@ _COLOURS = {
     "load": "#a16207",
     "plant": "#15803d",
     "sensor": "#0e7490",
-    "fault": "#be123c",
+    "fault": "#7f1d1d",
     "identifier": "#7c3aed",
     "filter": "#1d4ed8",
     "health": "#a21caf",
-    "controller": "#c2410c",
+    "controller": "#c2570c",
     "other": "#64748b",
 }
 _INK, _FAINT, _FEEDBACK = "#1e293b", "#64748b", "#e11d48"
+_SWAPS = "swaps: plant, log or bench"
 _STYLE = {
     "font.sans-serif": ["Arial", "Liberation Sans", "DejaVu Sans"],
     "svg.fonttype": "none",
@@ -51,15 +52,13 @@ def figure(layout: Layout) -> Figure:
     boxes = [*map(g.footprint, layout.nodes), *filter(None, (layout.frame, layout.title_box))]
     extent = g.around(boxes + [g.Box(x, y, x, y) for wire in wires for x, y in wire.points])
     keys = _keys(layout)
-    keys_width = sum(g.text_width(key) + 3 * g.GRID for key in keys)
+    keys_width = sum(g.text_width(key) + 24 for key in keys)
     sheet = _Sheet(
         extent._replace(right=max(extent.right, extent.left + keys_width), bottom=extent.bottom + 3 * g.GRID)
     )
     if frame := layout.frame:
         sheet.box(frame, "#f8fafc", "#94a3b8", radius=10, linestyle=(0, (4, 3)))
         sheet.text(frame.left + 10, frame.top + 18, layout.frame_title, _INK, weight="bold")
-        after = frame.left + 15 + g.text_width(layout.frame_title, weight="bold")
-        sheet.text(after, frame.top + 18, SWAP_HINT, _FAINT, style="italic")
     for net in layout.nets:
         _paint_net(sheet, net, [wire for wire in wires if wire.net is net])
     for node in layout.nodes:
@@ -120,12 +119,13 @@ def _paint_block(sheet: _Sheet, node: Node) -> None:
 def _paint_net(sheet: _Sheet, net: Net, wires: list[Wire]) -> None:
     width = 1.9 if net.vector else 1.0
     (x, y), end, facing = g.outlet(net), g.stub_end(net), g.facing(net.source)
-    colour = _FAINT if not wires else _FEEDBACK if all(sink.feedback for sink in net.sinks) else _INK
+    own = _COLOURS[net.source.role]
+    colour = _FAINT if not wires else _FEEDBACK if all(sink.feedback for sink in net.sinks) else own
     sheet.line([(x, y), end], colour, width)
     ink = _INK if wires and not net.source.returning else colour
     sheet.text(x + 6 * facing, y - 5, net.name, ink, ha="left" if facing > 0 else "right")
     for wire in reversed(wires):
-        stroke = _FEEDBACK if wire.sink.feedback else _INK
+        stroke = _FEEDBACK if wire.sink.feedback else own
         (to_x, to_y), inward = wire.points[-1], g.facing(wire.sink.node)
         tail = to_x - 8 * inward
         sheet.line([*wire.points[:-1], (tail, to_y)], stroke, width)
@@ -147,6 +147,7 @@ def _paint_end(sheet: _Sheet, x: int, y: int, stops: bool) -> None:
 def _keys(layout: Layout) -> list[str]:
     roles = {node.role for node in layout.nodes} - {"other"}
     marks = {
+        _SWAPS: layout.frame is not None,
         "feedback": any(sink.feedback for net in layout.nets for sink in net.sinks),
         "vector": any(net.vector for net in layout.nets),
         "recorded": any(not net.stops and not net.sinks for net in layout.nets),
@@ -159,13 +160,15 @@ def _paint_keys(sheet: _Sheet, keys: list[str], x: int, y: int) -> None:
     for key in keys:
         if key in _COLOURS:
             sheet.box(g.Box(x + 2, y - 9, x + 12, y + 1), _COLOURS[key], radius=2)
+        elif key == _SWAPS:
+            sheet.box(g.Box(x, y - 9, x + 13, y + 1), "#f8fafc", _FAINT, radius=2, linestyle=(0, (2, 1.5)))
         elif key in ("recorded", "ends the run"):
             _paint_end(sheet, x + 8, y - 4, stops=key != "recorded")
         else:
             style = (_FEEDBACK, 1.0) if key == "feedback" else (_INK, 1.9)
             sheet.line([(x, y - 4), (x + 12, y - 4)], *style)
-        sheet.text(x + 17, y, key, _FAINT)
-        x += g.text_width(key) + 3 * g.GRID
+        sheet.text(x + 16, y, key, _FAINT)
+        x += g.text_width(key) + 24
 
 
 def _tint(colour: str, strength: float) -> tuple[float, ...]:

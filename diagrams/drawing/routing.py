@@ -40,15 +40,17 @@ class Wire(NamedTuple):
 
 
 def route(layout: Layout) -> list[Wire]:
-    """Each net takes the cheapest way that the others leave, and is laid again once all are there."""
+    """Each net takes the cheapest way that the others leave, and is laid again once all are there.
+
+    Short nets go first. Within a net, the wire to the furthest input is the trunk that the rest branch from.
+    """
 
     def urgency(net: Net, sink: Sink) -> tuple[bool, int]:
-        (x, y), (to_x, to_y) = stub_end(net), inlet(sink.node, sink.port)
-        return sink.feedback, abs(to_x - x) + abs(to_y - y)
+        return sink.feedback, -abs(inlet(sink.node, sink.port)[0] - stub_end(net)[0])
 
     board = _Board(layout)
     sinks = {net: sorted(net.sinks, key=partial(urgency, net)) for net in layout.nets if net.sinks}
-    nets = sorted(sinks, key=lambda net: urgency(net, sinks[net][-1]))
+    nets = sorted(sinks, key=lambda net: (sinks[net][0].feedback, -urgency(net, sinks[net][0])[1]))
     wires = {}
     for net in 2 * nets:
         board.clear(net)
