@@ -7,16 +7,13 @@ import os
 import shlex
 import subprocess
 import sys
-import time
-from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Mapping
+from collections.abc import Collection, Generator, Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from rich.console import Console
-from rich.progress import Progress
 
 from bdbattery.core.errors import InputError, whole
 from bdbattery.core.files import replacing
@@ -24,6 +21,7 @@ from bdbattery.core.journal import Row, journal, read_journal
 from bdbattery.core.spreadsheet import write_csv
 from bdbattery.core.study import Case, Study, read_study
 from bdbattery.diagrams.files import MODEL_SUFFIX
+from bdbattery.progress import counter
 from bdbattery.study_case import error_row, judge
 from bdbattery.study_workers import cluster, local_cores, processes, spread_over
 
@@ -59,10 +57,12 @@ def sweep(
     _try_to_start(plan, folder, fingerprint)
 
     rows = read_journal(Path(out, _JOURNAL), fingerprint) if out else {}
+    if rows and progress:
+        print(f"resuming: {len(rows):,} of {plan.size:,} cases were done", file=sys.stderr)
     numbers = [number for number in range(1, plan.size + 1) if number not in rows]
     with contextlib.ExitStack() as stack:
         keep = stack.enter_context(journal(Path(out, _JOURNAL), fingerprint)) if out else None
-        advance = stack.enter_context(_progress(len(rows), plan.size)) if progress else None
+        advance = stack.enter_context(counter("study", plan.size, "cases", len(rows))) if progress else None
         cases = (plan.case(number, folder) for number in numbers)
         judged = _judged(cases, plan, fingerprint, min(workers, len(numbers)), scheduler)
         for case, row in stack.enter_context(contextlib.closing(judged)):
@@ -70,7 +70,7 @@ def sweep(
             if keep:
                 keep(case.number, rows[case.number])
             if advance:
-                advance()
+                advance(1)
     table = _table(rows)
     if out:
         _save(table, plan, None if isinstance(study, Mapping) else study, trust, Path(out))
@@ -126,33 +126,6 @@ def _judged(
     with contextlib.closing(spread_over(start, function, cases)) as results:
         for case, row in results:
             yield case, row or error_row("the case killed its worker, perhaps for lack of memory")
-
-
-@contextlib.contextmanager
-def _progress(done: int, total: int) -> Iterator[Callable[[], None]]:
-    """Redrawn by the caller, with no thread of its own, since workers are forked meanwhile."""
-    if done:
-        print(f"resuming: {done:,} of {total:,} cases were done", file=sys.stderr)
-    console = Console(stderr=True)
-    bar = Progress(
-        console=console, transient=True, auto_refresh=False, redirect_stdout=False, redirect_stderr=False
-    )
-    task = bar.add_task("cases", total=total, completed=done)
-    period_s = 0.2 if console.is_terminal else 5.0
-    due = time.monotonic() + period_s
-
-    def advance() -> None:
-        nonlocal due
-        bar.advance(task)
-        if time.monotonic() >= due:
-            due = time.monotonic() + period_s
-            if console.is_terminal:
-                bar.refresh()
-            else:
-                print(f"{bar.tasks[0].completed:,} of {total:,} cases", file=sys.stderr)
-
-    with bar if console.is_terminal else contextlib.nullcontext():
-        yield advance
 
 
 def _table(rows: Mapping[int, Row]) -> pd.DataFrame:

@@ -13,13 +13,17 @@ MODEL_SUFFIX = ".bd"
 
 
 def load_diagram(path: Path) -> Callable[[Diagram], None]:
-    """The `build` function of a Python file."""
+    """The `build` function of a Python file or of a model from the editor."""
     if not path.is_file():
         raise InputError(f"cannot read {path}: no such file")
+    if path.suffix.lower() == MODEL_SUFFIX:
+        from bdbattery.diagrams.editor import read_model
+
+        return read_model(path)
     name = f"user_diagram_{zlib.crc32(bytes(path.resolve())):x}"
     spec = importlib.util.spec_from_file_location(name, path)
     if not spec or not spec.loader:
-        raise InputError(f"{path} is no diagram: a diagram is a built-in name or a .py file")
+        raise InputError(f"{path} is no diagram: a diagram is a built-in name, a .py file or a .bd file")
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
     try:
         spec.loader.exec_module(module)
