@@ -110,11 +110,12 @@ class Stepped:
         if "cycler" not in states:
             return None
         (state,) = states["cycler"]
-        number = self.cycler.kernels[0].p.program[state.at].number
-        step = f"step {number} ({self.cycler.steps[number - 1].text!r})"
+        last = self.cycler.kernels[0].p.program[state.at]
+        step = f"step {last.number} ({self.cycler.steps[last.number - 1].text!r})"
         after = f"after {state.samples * self.dt:,.6g} s"
         if state.status == cycler.CUT_OFF:
             warn(f"{step} took the cell to its cut-off {after}, which ended the run")
         if state.status == cycler.STUCK:
-            return f"{step} cannot end, and was stopped {after}"
+            past = f", with the cell past {'full' if state.sign > 0 else 'empty'}"
+            return f"{step} cannot end, and was stopped {after}{past if state.samples < last.samples else ''}"
         return None

@@ -92,6 +92,17 @@ def test_the_power_limit_guards_the_weakest_cell_of_a_string(cell):
     assert 3.0 < voltage.min() < 3.03
 
 
+def test_the_power_limit_can_take_an_aged_cells_circuit(cell):
+    def informed(d):
+        power_limited(d)
+        aged = d.add("CONSTANT", "aged", value=np.array([0.09, 0.045, 10, 0.06, 120, 0, 1]))
+        d.wire(d.signal("limited").block, circuit=aged)
+
+    options = {"cell": cell, "profile": "us06", "set": {"plant.resistance_factor": 3}}
+    assert bb.run(power_limited, **options)["voltage_true_volt"].min() < 3.0
+    assert bb.run(informed, **options)["voltage_true_volt"].min() > 3.0
+
+
 def test_the_stated_limit_is_what_the_cell_can_carry_for_the_horizon(cell):
     options = {"cell": cell, "true_soc0": 0.07, "soc0": 0.07}
     exact = {"voltage_sensor.noise_v": 0, "current_sensor.noise_a": 0, "limit.horizon_s": 30}
@@ -131,14 +142,8 @@ def test_the_soc_window_stops_each_direction_and_frees_the_other(cell):
 )
 @pytest.mark.filterwarnings("ignore::bdbattery.BatteryWarning")
 def test_protection_opens_on_each_fault_and_stays_open(cell, cause, profile, fault):
-    result = bb.run(
-        protected,
-        cell=cell,
-        profile=profile,
-        true_soc0=0.7,
-        duration=18000 if "5 h" in profile else 2600,
-        set=PACK | fault,
-    )
+    options = {"profile": profile, "true_soc0": 0.7, "duration": 7000, "set": PACK | fault}
+    result = bb.run(protected, cell=cell, **options)
     first = int(np.argmax(result["tripped"]))
     assert first >= 100
     assert [name for name in CAUSES if result[name][first]] == [cause]

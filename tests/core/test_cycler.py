@@ -49,7 +49,7 @@ def test_constant_power_is_the_whole_strings(cycle):
 def test_a_hold_finds_its_direction_and_changes_it(cycle):
     steps = "Discharge at 2C for 60 s; Hold at 3.65 V for 20 min"
     current, voltage, _ = cycle(steps)
-    assert current[60] < -0.01 or current[60] > 0.01
+    assert current[61:].max() > 0.1
     assert current[60:].min() < -0.1
     assert voltage[60:] == pytest.approx(3.65, abs=0.003)
     current, voltage, _ = cycle("Hold at 3.6 V until 10 mA")

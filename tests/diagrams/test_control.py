@@ -135,7 +135,9 @@ def test_the_same_function_drives_the_bench(small):
     assert real["current_ampere"] == pytest.approx(simulated["current_ampere"], abs=0.002)
 
 
-def test_balancing_brings_five_points_within_one_on_the_bench(small):
+def test_balancing_brings_five_points_within_one_on_the_bench(cell):
+    small = cell.changed(capacity_ah=0.1)
+
     def build(d):
         balance(d, lambda d: d.record_outputs(d.add(EKF, "filter", **d.measurements)))
 
