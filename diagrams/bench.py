@@ -13,6 +13,7 @@ from bdbattery.blocks.sensors import CurrentSensor, VoltageSensor
 from bdbattery.core.errors import RunError, warn
 from bdbattery.core.limits import MAX_SAMPLES
 from bdbattery.diagrams.diagram import Diagram
+from bdbattery.diagrams.loads import ProfileLike, States, describe
 from bdbattery.diagrams.sources import Driven, Source
 from bdbattery.hardware.rig import Rig, RigLike, load_rig
 
@@ -20,7 +21,7 @@ _Path = str | os.PathLike[str]
 RECORDING = "recording.bdf.csv"
 
 
-def bench_source(rig: RigLike, profile: _Path | None, dt: float | None, out: _Path | None) -> Source:
+def bench_source(rig: RigLike, profile: ProfileLike | None, dt: float | None, out: _Path | None) -> Source:
     """The instruments of a rig file. `out` is the run's output folder, if it has one."""
     rig = load_rig(rig)
     return (Cycled if rig.cycler else Watched)(rig, profile, dt, out)
@@ -32,10 +33,11 @@ class Cycled(Driven):
     block: type[Bench | Monitor] = Bench
     keeps_failed_runs = True
 
-    def __init__(self, rig: Rig, profile: _Path | None, dt: float | None, out: _Path | None) -> None:
+    def __init__(self, rig: Rig, profile: ProfileLike | None, dt: float | None, out: _Path | None) -> None:
         super().__init__(profile, dt)
         self.rig, self.out = rig, None if out is None else Path(out)
-        self.name = f"the bench under {self.profile}"
+        self.limits = rig.limits
+        self.name = f"the bench under {describe(self.profile)}"
 
     def open(self, d: Diagram) -> None:
         d.cells = self.rig.cells
@@ -82,7 +84,7 @@ class Watched(Cycled):
 
     block = Monitor
 
-    def __init__(self, rig: Rig, profile: _Path | None, dt: float | None, out: _Path | None) -> None:
+    def __init__(self, rig: Rig, profile: ProfileLike | None, dt: float | None, out: _Path | None) -> None:
         super().__init__(rig, profile, dt, out)
         self.name, self._has_load = "the bench's monitor", profile is not None
 
@@ -99,3 +101,6 @@ class Watched(Cycled):
         if "bleed" in d.commands:
             d.wire(self.plant, bleed=d.commands["bleed"])
         self.samples = self.load.close(d, self.plant) if self._has_load else MAX_SAMPLES
+
+    def failure(self, states: States) -> str | None:
+        return super().failure(states) if self._has_load else None

@@ -11,8 +11,8 @@ from types import FrameType
 from typing import Any
 
 from bdbattery.core.errors import RunError
+from bdbattery.hardware.safety import Trip
 
-STALL_S = 5.0
 _POLL_S = 0.05
 _SIGNALS = [
     getattr(signal, name)
@@ -31,71 +31,74 @@ class Lifeline:
     """Calls `shut_down` once, whichever way the work ends.
 
     :param wanted: polled from another thread; False means that the work was abandoned
+    :param stall_s: how long the work may stay away unannounced
     """
 
-    def __init__(self, shut_down: Callable[[], None], wanted: Callable[[], bool]) -> None:
-        self._shut_down, self._wanted = shut_down, wanted
-        self._lock, self._ended = threading.RLock(), threading.Event()
+    def __init__(self, shut_down: Callable[[], None], wanted: Callable[[], bool], stall_s: float) -> None:
+        self._shut_down, self._wanted, self._stall_s = shut_down, wanted, stall_s
+        self._lock, self.ended = threading.RLock(), threading.Event()
         self._depth, self._deferred = 0, 0
-        self._due = time.monotonic() + STALL_S
         self._failure: RunError | None = None
         self._handlers: dict[int, Any] = {}
-        if threading.current_thread() is threading.main_thread():
+        self.expect(0)
+        if _in_main_thread():
             self._handlers = {number: signal.signal(number, self._on_signal) for number in _SIGNALS}
-        atexit.register(self._end_unattended)
+        atexit.register(self._cut_unattended)
         threading.Thread(target=self._watch, name="bench lifeline", daemon=True).start()
 
     def expect(self, seconds: float) -> None:
         """Say that the work will be away for this long, on purpose."""
-        self._due = time.monotonic() + seconds + STALL_S
+        self._due = time.monotonic() + seconds + self._stall_s
 
     @contextlib.contextmanager
     def working(self) -> Iterator[None]:
         """Talk to the instruments undisturbed. It is refused once they have been shut down."""
         with self._undisturbed():
-            if self._ended.is_set():
+            if self.ended.is_set():
                 raise RunError("the bench has been switched off")
             try:
                 yield
             finally:
                 self.expect(0)
 
+    def cut(self, cause: RunError | None = None) -> None:
+        """Shut down, unless that is done. `end` will raise the cause, and any failure to shut down."""
+        with self._undisturbed():
+            if not self.ended.is_set():
+                self.ended.set()
+                atexit.unregister(self._cut_unattended)
+                self._failure = cause
+                try:
+                    self._shut_down()
+                except RunError as error:
+                    self._failure = RunError(f"{cause}\n{error}") if cause else error
+
     def end(self) -> None:
-        """Shut down, unless that is done, and raise any failure that nobody has been given yet."""
+        """Shut down, give the signals back, and raise any failure that has not been raised yet."""
         with self._undisturbed():
             try:
-                self._end_once()
+                self.cut()
             finally:
-                if threading.current_thread() is threading.main_thread():
-                    for number, handler in self._handlers.items():
-                        if signal.getsignal(number) == self._on_signal:
-                            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+                for number, handler in self._handlers.items() if _in_main_thread() else ():
+                    if signal.getsignal(number) == self._on_signal:
+                        signal.signal(number, signal.SIG_DFL if handler is None else handler)
             failure, self._failure = self._failure, None
             if failure:
                 self._deferred = 0  # An output that may be on matters more than a second Ctrl-C.
                 raise failure
 
-    def _end_once(self) -> None:
-        if not self._ended.is_set():
-            self._ended.set()
-            atexit.unregister(self._end_unattended)
-            try:
-                self._shut_down()
-            except RunError as error:
-                self._failure = error
-
-    def _end_unattended(self, cause: RunError | None = None) -> None:
+    def _cut_unattended(self, cause: RunError | None = None) -> None:
+        """There may be nobody left to raise to, so a failure is printed."""
         with self._undisturbed():
-            if not self._ended.is_set():
-                self._end_once()
-                self._failure = self._failure or cause
+            if not self.ended.is_set():
+                self.cut(cause)
                 if self._failure:
-                    shout(f"error: {self._failure}")
+                    shout(f"warning: {self._failure}")
 
     @contextlib.contextmanager
     def _undisturbed(self) -> Iterator[None]:
         """A signal waits, so that it cuts short neither a command nor the shutdown."""
-        is_main = threading.current_thread() is threading.main_thread()
+        is_main = _in_main_thread()
         self._depth += is_main
         try:
             with self._lock:
@@ -117,9 +120,13 @@ class Lifeline:
             raise KeyboardInterrupt if number == signal.SIGINT else SystemExit(128 + number)
 
     def _watch(self) -> None:
-        while not self._ended.wait(_POLL_S):
+        while not self.ended.wait(_POLL_S):
             with self._lock:
                 if not self._wanted():
-                    self._end_unattended()
+                    self._cut_unattended()
                 elif time.monotonic() > self._due:
-                    self._end_unattended(RunError(f"safety trip: the diagram stalled for {STALL_S:g} s"))
+                    self._cut_unattended(Trip(f"the diagram stalled for {self._stall_s:g} s"))
+
+
+def _in_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()

@@ -46,6 +46,7 @@ class Recorder:
             raise RunError(f"cannot go on recording to {self.path}: {error.strerror}") from None
 
     def close(self) -> None:
+        unused = not self._has_header and not self._file.closed
         self._file.close()
-        if not self._has_header:
+        if unused:
             self.path.unlink(missing_ok=True)

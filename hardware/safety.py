@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from bdbattery.core.errors import RunError
+from bdbattery.core.profiles import NO_LIMIT
 from bdbattery.hardware.instruments import Reading
 from bdbattery.hardware.rig import Limits
 
@@ -83,7 +84,7 @@ class Governor:
         key = "max_voltage_v" if sign > 0 else "min_voltage_v"
         bound_v = getattr(self.limits, key)
         leading_v = max(self._cell_v) if sign > 0 else min(self._cell_v)
-        holding = sign * request.voltage_limit_v <= sign * bound_v and math.isfinite(request.voltage_limit_v)
+        holding = sign * request.voltage_limit_v <= sign * bound_v and abs(request.voltage_limit_v) < NO_LIMIT
         if holding:
             if sign * (leading_v - request.voltage_limit_v) >= 0 and sign * self._current_a <= _NO_CURRENT_A:
                 return Setpoint()  # The cell is past that voltage at rest, and a hold would pull it back.

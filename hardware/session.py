@@ -6,17 +6,19 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from bdbattery.core.errors import warn
+from bdbattery.core.errors import RunError, warn
 from bdbattery.hardware.clocks import Clock, EmulatedClock
 from bdbattery.hardware.instruments import Reading
 from bdbattery.hardware.lifeline import Lifeline
 from bdbattery.hardware.recorder import Recorder
 from bdbattery.hardware.rig import Rig
-from bdbattery.hardware.safety import Request
-from bdbattery.hardware.station import Station
+from bdbattery.hardware.safety import Request, Trip
+from bdbattery.hardware.station import Measured, Station
 
 WATCH_S = 1.5
 """The longest time between readings. The LTC6811's watchdog may fire after 1.8 s."""
+STALL_S = 5.0
+"""How long a cycler may go without the diagram's command, beyond its period."""
 _LATE = 0.2
 """A sample is late if it starts after this fraction of its period."""
 
@@ -49,9 +51,11 @@ class Session:
         self.dt, self.tally = dt, Tally()
         self._station, self._clock = Station(rig), Clock()
         self._recorder = recorder
-        self._taken, self._start, self._read_at = 0, 0.0, 0.0
-        self._last = Reading((math.nan,) * rig.cells, math.nan, (math.nan,) * rig.thermometers)
-        self._lifeline = Lifeline(self._shut_down, wanted)
+        self._taken = 0
+        self._start = self._commanded_at = self._read_at = self._done_at = 0.0
+        self._stall_s = STALL_S if rig.cycler else math.inf
+        self._last = Measured(self._station.unread, None, None)
+        self._lifeline = Lifeline(self._shut_down, wanted, self._stall_s)
         with self._off_on_failure(), self._lifeline.working():
             if rig.emulated_clock:
                 self._clock = EmulatedClock(rig.emulated_clock)
@@ -61,49 +65,61 @@ class Session:
         """Wait until the next sample is due, apply the request and measure."""
         with self._off_on_failure():
             if not self._taken:
-                self._start = self._read_at = self._clock.now()
+                self._start = self._commanded_at = self._read_at = self._clock.now()
             due = self._start + self._taken * self.dt
             self._watch_until(due)
             with self._lifeline.working():
-                return self._take(request, self._clock.now() - due)
+                return self._take(request, due)
 
     def close(self) -> None:
         """Switch everything off. It raises `RunError` if the cycler does not confirm that."""
-        self._lifeline.end()
+        try:
+            self._lifeline.end()
+        finally:
+            if self._recorder:
+                self._recorder.close()
 
     def _watch_until(self, due: float) -> None:
         """Sleep, but go on watching the limits and feeding the watchdogs through a long period."""
-        while True:
+        while not self._lifeline.ended.is_set():
             parts = math.ceil((due - self._read_at) / WATCH_S - 1e-9)
-            moment = due if parts <= 1 else self._read_at + (due - self._read_at) / parts
             self._lifeline.expect(WATCH_S)
-            self._clock.sleep_until(moment)
+            self._clock.sleep_until(due if parts <= 1 else self._read_at + (due - self._read_at) / parts)
             if parts <= 1 or self._clock.now() >= due:
                 return
             with self._lifeline.working():
-                self._read_at = self._clock.now()
-                if trip := self._station.measure(self._clock.now).trip:
-                    raise trip
+                self._measure()
 
-    def _take(self, request: Request, delay_s: float) -> Sample:
-        late, trip = delay_s > _LATE * self.dt, None
-        fault: str | None
-        if delay_s >= self.dt:
-            # The whole period has gone by, with the last current still flowing and nothing measured.
-            unknown = (math.nan,) * len(self._last.cell_v)
-            reading, fault = self._last._replace(cell_v=unknown), "its period had passed"
-        else:
-            self._read_at = self._clock.now()
+    def _take(self, request: Request, due: float) -> Sample:
+        now = self._clock.now()
+        delay_s, before = now - due, self._last.reading
+        if delay_s < self.dt:
+            self._commanded_at = now
             self._station.command(request)
-            measured, fault, trip = self._station.measure(self._clock.now)
-            reading = _mean(self._last, measured, delay_s / self.dt) if late and not trip else measured
-            self._last = measured
-        sample = Sample(reading, not fault, late, self._station.limited)
+            reading, fault, trip = self._measure()
+            if delay_s > _LATE * self.dt and not trip:
+                reading = _mean(before, reading, delay_s / self.dt)
+        elif now - self._commanded_at > self.dt + self._stall_s:
+            raise Trip(f"the diagram cannot keep up with a period of {self.dt:g} s")
+        elif now - self._done_at >= min(self.dt, WATCH_S):
+            # The whole period has gone by under the last current, so the request comes too late.
+            reading, fault, _ = self._measure()
+        else:
+            reading = before._replace(cell_v=(math.nan,) * len(before.cell_v))
+            fault = "its period had passed before the instruments were free"
+        sample = Sample(reading, not fault, delay_s > _LATE * self.dt, self._station.limited)
         self._record(sample)
-        if trip:
-            raise trip
         self._count(sample, delay_s, fault)
         return sample
+
+    def _measure(self) -> Measured:
+        """A trip switches off at once, but is raised only after the diagram has had the reading."""
+        self._read_at = self._clock.now()
+        self._last = self._station.measure(self._clock.now)
+        self._done_at = self._clock.now()
+        if self._last.trip:
+            self._lifeline.cut(self._last.trip)
+        return self._last
 
     def _record(self, sample: Sample) -> None:
         cell_v, current_a, temperatures_c = sample.reading
@@ -140,7 +156,8 @@ class Session:
     def _off_on_failure(self) -> Iterator[None]:
         try:
             yield
-        except BaseException:
+        except BaseException as error:
+            self._lifeline.cut(error if isinstance(error, RunError) else None)
             self.close()
             raise
 
@@ -149,8 +166,6 @@ class Session:
             self._station.shut_down()
         finally:
             self._clock.close()
-            if self._recorder:
-                self._recorder.close()
 
 
 def _mean(before: Reading, after: Reading, share: float) -> Reading:

@@ -36,6 +36,7 @@ class Station:
         self.rig = rig
         self.cycler = Cycler.of(rig.cycler) if rig.cycler else None
         self.monitor = monitor_of(rig.monitor) if rig.monitor else None
+        self.unread = Reading((math.nan,) * rig.cells, math.nan, (math.nan,) * rig.thermometers)
         self.limited = self._disagreed = False
         self._instruments = [each for each in (self.cycler, self.monitor) if each]
         self._identified: list[object] = []
@@ -94,8 +95,7 @@ class Station:
                     f"the cycler reads {terminal_v:.4f} V, above max_voltage_v for {rig.cells} in series"
                 )
         if self.monitor:
-            unread = Reading((math.nan,) * rig.cells, math.nan, (math.nan,) * rig.thermometers)
-            reading = (not outside and self._attempt(self._read_monitor)) or unread
+            reading = (not outside and self._attempt(self._read_monitor)) or self.unread
             if not self.monitor.settings.measures_current:
                 reading = reading._replace(current_a=cycler_a if self.cycler else 0.0)
         if rig.limits:

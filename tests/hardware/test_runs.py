@@ -1,0 +1,227 @@
+"""Whole runs on the emulated bench: from Python, from plain bdsim and from the command line."""
+
+import json
+import math
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import bdbattery as bb
+from bdbattery.api import prepare
+from bdbattery.diagrams.catalogue import find
+from bdbattery.diagrams.control import control
+from bdbattery.diagrams.runner import StopRun, execute
+from bdbattery.diagrams.runtime import quiet_bdsim, simulator
+from bdbattery.hardware.rig import load_rig
+
+PERFECT = {"current_sensor.noise_a": 0, "voltage_sensor.noise_v": 0}
+CHARGE = "Charge at 0.5 A for 10 minutes"
+
+
+def eventually(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+@pytest.mark.parametrize(
+    ("options", "profile"),
+    [
+        ({}, "udds"),
+        (
+            {"cycler": "keithley-2400", "monitor": None, "sockets": True},
+            "Charge at 1 A until 3.93 V; Hold at 3.93 V until 0.8 A; Rest for 10 s; Discharge at 3 W for 1 minute",
+        ),
+    ],
+)
+def test_the_plant_the_bench_and_the_replay_agree(emulate, cell, options, profile):
+    run = {"cell": cell, "soc0": 0.5}
+    simulated = bb.run("ffrls-aekf", profile=profile, true_soc0=0.7, duration=300, set=PERFECT, **run)
+    bench = emulate(**options)
+    live = bb.run("ffrls-aekf", profile=profile, rig=bench.rig, duration=300, out="out", **run)
+    assert np.ptp(live["current_ampere"]) > 1.5
+    assert np.abs(live["soc"] - simulated["soc"]).max() < 0.001
+    assert bench.truth.soc[0] == pytest.approx(simulated["soc_true"][-1], abs=1e-5)
+    assert not bench.cycler.output_on
+    for name in ("recording.bdf.csv", "signals.csv"):
+        assert bb.run("ffrls-aekf", log=f"out/{name}", **run)["soc"] == pytest.approx(live["soc"], abs=1e-9)
+
+
+def test_invalid_samples_replay_too(emulate, cell):
+    bench = emulate()
+    bench.inject("monitor", "flip", math.inf, at_s=1)
+    bench.inject("monitor", "flip", 0, at_s=1.05)
+    with pytest.warns(bb.BatteryWarning, match="the sample at 1 s is invalid"):
+        live = bb.run("ekf", cell=cell, rig=bench.rig, profile=CHARGE, dt=0.1, duration=2, soc0=0.5, out="out")
+    assert np.flatnonzero(live["sample_valid"] == 0).tolist() == [10]
+    assert np.flatnonzero(np.isnan(live["voltage_volt"])).tolist() == [10]
+    assert live.summary["invalid_samples"] == 1
+    replayed = bb.run("ekf", cell=cell, log="out/recording.bdf.csv", soc0=0.5)
+    assert replayed["soc"] == pytest.approx(live["soc"], abs=1e-9)
+
+
+def test_port_io_is_once_a_sample_and_never_while_compiling(emulate, cell):
+    bench = emulate(cycler="keithley-2400")
+    d, source = prepare("ekf", cell=cell, rig=bench.rig, profile=CHARGE, dt=0.01)
+    assert not bench.cycler.history
+    execute(d, source, 20)
+    assert list(bench.cycler.history).count(":READ?") == 20
+
+
+def balancing(d):
+    find("coulomb")[1](d)
+    control(d, lambda voltage: voltage > voltage.min(), "bleed")
+
+
+def raising(error):
+    def build(d):
+        def fail(time, demand):
+            if time >= 3:
+                raise error
+            return demand
+
+        balancing(d)
+        control(d, fail)
+
+    return build
+
+
+@pytest.mark.parametrize("error", [None, ZeroDivisionError, KeyboardInterrupt, StopRun])
+def test_everything_is_off_however_a_run_ends(emulate, cell, error):
+    bench, seen = emulate([0.5, 0.6], series=2, cycler="keithley-2400"), []
+    build = balancing if error in (None, StopRun) else raising(error)
+    d, source = prepare(build, cell=cell, rig=bench.rig, profile=CHARGE)
+    handler = signal.getsignal(signal.SIGTERM)
+
+    def observe(batch):
+        if error is StopRun and len(seen) > 3:
+            raise StopRun("the scope was closed")
+
+    supply = bench.cycler.battery.supply
+    bench.cycler.battery.supply = lambda v: (seen.append(bench.cycler.battery.bleed.any()), supply(v))[1]
+    try:
+        failure = execute(d, source, 10**6 if error else 5, observers=[observe]).failure
+    except BaseException as raised:
+        failure = raised
+    assert type(failure) is error or (failure is None and error in (None, StopRun))
+    assert "OUTP ON" in bench.cycler.history
+    assert any(seen)
+    assert not bench.cycler.output_on
+    assert not bench.cycler.battery.bleed.any()
+    assert signal.getsignal(signal.SIGTERM) is handler
+
+
+def test_a_trip_exits_1_and_keeps_what_was_measured(emulate, cell, cli):
+    bench = emulate(0.5, limits={"max_voltage_v": 3.72})
+    bench.save_rig("rig.toml")
+    cell.save("cell.toml")
+    command = ("run", "ekf", "--cell", "cell.toml", "--rig", "rig.toml", "--profile", CHARGE, "--out", "out")
+    status, _, err = cli(*command)
+    assert status == 1
+    assert "safety trip" in err
+    assert "recording.bdf.csv" in err
+    assert bb.read_log("out/recording.bdf.csv").voltage_v[-1] == 3.72
+    assert "safety trip" in json.loads(Path("out/summary.json").read_text())["ended_by"]
+
+    before, heard = Path("out/signals.csv").read_bytes(), len(bench.cycler.history)
+    status, _, err = cli(*command)
+    assert (status, "never overwritten" in err) == (2, True)
+    assert (Path("out/signals.csv").read_bytes(), len(bench.cycler.history)) == (before, heard)
+
+
+def test_a_monitor_alone_watches_and_balances(emulate, cell):
+    bench = emulate([0.5, 0.6], series=2, cycler=None)
+    result = bb.run(balancing, cell=cell, rig=bench.rig, duration=11)
+    assert result["voltage_volt"].shape == (11, 2)
+    assert bench.truth.soc == pytest.approx([0.5, 0.6 - 9 * 3.786 / 33 / 7200], abs=1e-6)
+
+
+def test_a_current_that_nothing_measures_is_said_to_be_assumed(emulate, cell):
+    rig = emulate().rig.model_copy(update={"cycler": None})
+    with pytest.warns(bb.BatteryWarning, match="taken as zero"):
+        assert bb.run("ekf", cell=cell, rig=rig, duration=2).summary["current_taken_as_zero"]
+    with pytest.raises(bb.InputError, match="balancing needs"):
+        prepare(balancing, cell=cell, rig=rig.model_copy(update={"limits": None}))
+
+
+@pytest.mark.parametrize("ending", ["end", "error", "stop"])
+def test_plain_bdsim(emulate, ending):
+    bench = emulate(0.5)
+    bd = simulator().blockdiagram()
+    plant = bd.BENCH(bd.clock(0.5), bench.rig)
+    bd.connect(bd.CONSTANT(1.0), plant.demand)
+    now = bd.TIME()
+    if ending == "error":
+        bd.connect(now, bd.FUNCTION(lambda t: 1 / (2 - t)))
+    elif ending == "stop":
+        bd.connect(now, bd.STOP(lambda t: t >= 2))
+    with quiet_bdsim():
+        bd.compile()
+    assert not bench.cycler.history
+    try:
+        out = simulator().run(bd, T=3, watch=[plant.current])
+    except RuntimeError:
+        assert ending == "error"
+    if ending == "end":
+        assert out.y.ravel().tolist() == [1.0] * 7
+        assert not bench.cycler.output_on
+    eventually(lambda: not bench.cycler.output_on, seconds=3)
+    assert "OUTP ON" in bench.cycler.history
+    plant.close()
+
+
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP", "SIGKILL"])
+def test_a_signal(emulate, cell, name):
+    bench = emulate([0.5, 0.6], series=2, fast=False)
+    bench.save_rig("rig.toml")
+    cell.save("cell.toml")
+    Path("mine.py").write_text(
+        "from bdbattery.diagrams.control import control\n"
+        "def build(d):\n"
+        "    control(d, lambda voltage: voltage > voltage.min(), 'bleed')\n"
+    )
+    options = ["--cell", "cell.toml", "--rig", "rig.toml", "--profile", CHARGE, "--dt", "0.2", "--out", "out"]
+    with subprocess.Popen([sys.executable, "-m", "bdbattery", "run", "mine.py", *options]) as process:
+        try:
+            eventually(lambda: bench.cycler.battery.bleed.any() or process.poll() is not None)
+            time.sleep(0.5)
+            assert bench.cycler.output_on
+            process.send_signal(getattr(signal, name))
+            status = process.wait(60)
+        finally:
+            process.kill()
+    if name == "SIGKILL":
+        assert bench.cycler.output_on
+        measured = list(bench.cycler.history).count("MEAS:CURR?")
+        rows = Path("out/recording.bdf.csv").read_text().splitlines()[1:]
+        assert sum(row.split(",")[2] != "" for row in rows) in (measured - 1, measured)
+        assert len(bb.read_log("out/signals.csv")) == len(rows)
+        eventually(lambda: not bench.cycler.output_on, seconds=10)
+    else:
+        assert status == 128 + getattr(signal, name)
+        assert Path("out/report.html").exists()
+    assert not bench.cycler.output_on
+    assert not bench.cycler.battery.bleed.any()
+
+
+def test_the_emulate_command(cli):
+    arguments = ["emulate", "-o", "rig.toml", "--series", "2", "--fault", "monitor.self-test"]
+    with subprocess.Popen([sys.executable, "-m", "bdbattery", *arguments]) as process:
+        try:
+            eventually(lambda: Path("rig.toml").exists() or process.poll() is not None)
+            status, out, err = cli("probe", "--rig", "rig.toml", "--json")
+        finally:
+            process.terminate()
+    assert process.returncode == 0
+    assert load_rig("rig.toml").cells == len(json.loads(out)["cell_voltages_v"]) == 2
+    assert (status, "self-test" in err) == (1, True)
+
+    Path("rig.toml").write_text("format = 1\n")
+    assert "not an emulator's rig file" in cli("emulate", "-o", "rig.toml")[2]
+    assert "Did you mean 'flip'" in cli("emulate", "-o", "new.toml", "--fault", "monitor.flop")[2]
