@@ -15,7 +15,9 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 def emulate(cell):
     """Starts emulated benches on the test cell, which are fast unless told otherwise."""
     with contextlib.ExitStack() as stack:
-        yield lambda *soc, **options: stack.enter_context(EmulatedBench(cell, *soc, **{"fast": True} | options))
+        yield lambda *soc, **options: stack.enter_context(
+            EmulatedBench(cell, *soc, **{"fast": True} | options)
+        )
 
 
 @pytest.fixture

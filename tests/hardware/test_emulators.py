@@ -70,7 +70,9 @@ def test_the_keithleys_traps(emulate, talk):
     assert bench.truth.current_a < 0
     assert ask(":OUTPut:SMODe HIMPedance;:READ?;:SYSTem:ERRor?\n").startswith("803")
     assert bench.truth.current_a == 0
-    assert ask(":SOUR:VOLT 4.2;:SENS:CURR:PROT 1;:FORM:ELEM VOLT,CURR;:MEAS?\n") == "+4.200000E+00,+1.000000E+00"
+    assert (
+        ask(":SOUR:VOLT 4.2;:SENS:CURR:PROT 1;:FORM:ELEM VOLT,CURR;:MEAS?\n") == "+4.200000E+00,+1.000000E+00"
+    )
     assert bench.cycler.output_on
     assert ask(':SENS:FUNC "VOLT","CURR";:READ?\n') == "+3.730000E+00,+1.000000E+00"
     assert ask(":SENS:CURR:RANG 0.1;:READ?\n").endswith("+1.050000E-01")

@@ -110,7 +110,9 @@ def test_forms_of_a_number(reply, expected):
     assert numbers(reply, 2) == expected
 
 
-@pytest.mark.parametrize("reply", ["+9.910000E+37,+1.000000E+00", "3.7,-9.9E37", "nan,1", "inf,1", "3.7", "1_0,1"])
+@pytest.mark.parametrize(
+    "reply", ["+9.910000E+37,+1.000000E+00", "3.7,-9.9E37", "nan,1", "inf,1", "3.7", "1_0,1"]
+)
 def test_what_is_not_a_reading(reply):
     with pytest.raises(ValueError, match="that"):
         numbers(reply, 2)

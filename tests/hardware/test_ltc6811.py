@@ -43,7 +43,13 @@ def test_command_frames(name):
 
 @pytest.mark.parametrize(
     ("data", "expected"),
-    [("3267F21E5F24", "379E"), ("FC0000000000", "4F82"), ("FF" * 6, "664C"), ("00" * 6, "C212"), ("0714", "F36C")],
+    [
+        ("3267F21E5F24", "379E"),
+        ("FC0000000000", "4F82"),
+        ("FF" * 6, "664C"),
+        ("00" * 6, "C212"),
+        ("0714", "F36C"),
+    ],
 )
 def test_pec_vectors(data, expected):
     assert pec(bytes.fromhex(data)).hex().upper() == expected

@@ -14,7 +14,9 @@ def probe(cli, bench, old="", new=""):
     return status, json.loads(out), err
 
 
-@pytest.mark.parametrize("options", [{"series": 30}, {"series": 3, "cycler": "keithley-2400", "sockets": True}])
+@pytest.mark.parametrize(
+    "options", [{"series": 30}, {"series": 3, "cycler": "keithley-2400", "sockets": True}]
+)
 def test_a_sound_bench(cli, emulate, options):
     bench = emulate(soc_spread=0.2, **options)
     status, found, _ = probe(cli, bench)

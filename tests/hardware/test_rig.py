@@ -36,7 +36,7 @@ def test_the_smallest_rig():
     [
         (RIG[RIG.index("[limits]") :], "", "a cycler needs .limits."),
         ("max_current_a = 1", "", "a cycler needs .limits."),
-        ("max_current_a = 1", "max_current_a = true", "max_current_a should be a valid number"),
+        ("max_current_a = 1", "max_current_a = true", "max_current_a should be a number"),
         ("max_current_a = 1", "max_current_a = -1", "max_current_a should be greater than 0"),
         ("max_voltage_v = 4.2", "max_voltage_v = nan", "max_voltage_v should be a finite number"),
         ("max_voltage_v = 4.2", "max_voltage_v = 42", "for one cell"),

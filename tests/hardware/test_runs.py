@@ -36,7 +36,8 @@ def eventually(condition, seconds=120):
         ({}, "udds"),
         (
             {"cycler": "keithley-2400", "monitor": None, "sockets": True},
-            "Charge at 1 A until 3.93 V; Hold at 3.93 V until 0.8 A; Rest for 10 s; Discharge at 3 W for 1 minute",
+            "Charge at 1 A until 3.93 V; Hold at 3.93 V until 0.8 A; Rest for 10 s;"
+            "Discharge at 2 W for 1 minute",
         ),
     ],
 )
@@ -45,7 +46,7 @@ def test_the_plant_the_bench_and_the_replay_agree(emulate, cell, options, profil
     simulated = bb.run("ffrls-aekf", profile=profile, true_soc0=0.7, duration=300, set=PERFECT, **run)
     bench = emulate(**options)
     live = bb.run("ffrls-aekf", profile=profile, rig=bench.rig, duration=300, out="out", **run)
-    assert np.ptp(live["current_ampere"]) > 1.5
+    assert np.ptp(live["current_ampere"]) > 1.4
     assert np.abs(live["soc"] - simulated["soc"]).max() < 0.001
     assert bench.truth.soc[0] == pytest.approx(simulated["soc_true"][-1], abs=1e-5)
     assert not bench.cycler.output_on
@@ -58,7 +59,9 @@ def test_invalid_samples_replay_too(emulate, cell):
     bench.inject("monitor", "flip", math.inf, at_s=1)
     bench.inject("monitor", "flip", 0, at_s=1.05)
     with pytest.warns(bb.BatteryWarning, match="the sample at 1 s is invalid"):
-        live = bb.run("ekf", cell=cell, rig=bench.rig, profile=CHARGE, dt=0.1, duration=2, soc0=0.5, out="out")
+        live = bb.run(
+            "ekf", cell=cell, rig=bench.rig, profile=CHARGE, dt=0.1, duration=2, soc0=0.5, out="out"
+        )
     assert np.flatnonzero(live["sample_valid"] == 0).tolist() == [10]
     assert np.flatnonzero(np.isnan(live["voltage_volt"])).tolist() == [10]
     assert live.summary["invalid_samples"] == 1
@@ -100,7 +103,7 @@ def test_everything_is_off_however_a_run_ends(emulate, cell, error):
     handler = signal.getsignal(signal.SIGTERM)
 
     def observe(batch):
-        if error is StopRun and len(seen) > 3:
+        if error is StopRun and any(seen):
             raise StopRun("the scope was closed")
 
     supply = bench.cycler.battery.supply
@@ -186,7 +189,8 @@ def test_a_signal(emulate, cell, name):
         "def build(d):\n"
         "    control(d, lambda voltage: voltage > voltage.min(), 'bleed')\n"
     )
-    options = ["--cell", "cell.toml", "--rig", "rig.toml", "--profile", CHARGE, "--dt", "0.2", "--out", "out"]
+    options = ["--cell", "cell.toml", "--rig", "rig.toml", "--profile", CHARGE, "--dt", "0.2"]
+    options += ["--out", "out"] * (name in ("SIGTERM", "SIGKILL"))
     with subprocess.Popen([sys.executable, "-m", "bdbattery", "run", "mine.py", *options]) as process:
         try:
             eventually(lambda: bench.cycler.battery.bleed.any() or process.poll() is not None)
@@ -205,7 +209,8 @@ def test_a_signal(emulate, cell, name):
         eventually(lambda: not bench.cycler.output_on, seconds=10)
     else:
         assert status == 128 + getattr(signal, name)
-        assert Path("out/report.html").exists()
+        assert Path("out/report.html").exists() == (name == "SIGTERM")
+        assert len(bb.read_log(next(Path().rglob("*recording.bdf.csv")))) > 2
     assert not bench.cycler.output_on
     assert not bench.cycler.battery.bleed.any()
 

@@ -1,0 +1,87 @@
+"""The bench's pacing and memory, through real ports to the emulators.
+
+Linux only. A million samples take about 20 minutes. Exits with 1 if a target is missed.
+"""
+
+import argparse
+import resource
+import sys
+import tempfile
+import time
+from collections import deque
+from pathlib import Path
+
+import numpy as np
+
+from bdbattery.api import prepare
+from bdbattery.diagrams.runner import Signals, execute
+from bdbattery.hardware.emulators import EmulatedBench
+
+PERIOD_S = 0.1
+
+
+class Arrivals(deque[str]):
+    """Stands in for the emulated cycler's history, and notes when it is asked for each reading."""
+
+    def __init__(self) -> None:
+        self.times: list[float] = []
+
+    def append(self, command: str) -> None:
+        if command == "MEAS:VOLT?":
+            self.times.append(time.monotonic())
+
+
+def pacing(seconds: float) -> bool:
+    """Timed at the instrument's end, so it does not rest on the pacer's own account."""
+    with EmulatedBench(series=12) as bench, tempfile.TemporaryDirectory() as out:
+        assert bench.cycler
+        bench.cycler.history = arrivals = Arrivals()
+        d, source = prepare("ekf", rig=bench.rig, profile="udds", dt=PERIOD_S, out=out)
+        samples = execute(d, source, round(seconds / PERIOD_S)).samples
+    times = np.array(arrivals.times) - arrivals.times[0]
+    slots = np.rint(times / PERIOD_S)
+    error_ms = 1000 * (times - PERIOD_S * slots)
+    error_ms -= np.median(error_ms)
+    first, *_, last = map(np.median, np.array_split(error_ms, 10))
+    print(f"10 Hz, a cycler and 12 cells: {samples} samples, {source.figures()['late_samples']} late")
+    print(
+        f"  the instrument saw {len(times)} readings in {times[-1]:.3f} s, of {(samples - 1) * PERIOD_S:.3f}"
+    )
+    print(f"  drift from the first tenth to the last: {last - first:+.2f} ms")
+    print(f"  jitter, 99th percentile: {np.percentile(np.abs(error_ms), 99):.2f} ms")
+    # The fold into periods hides a drift of whole ones, which the length of the run then shows.
+    return abs(last - first) < 5 and abs(times[-1] - (samples - 1) * PERIOD_S) < PERIOD_S / 2
+
+
+def memory(samples: int) -> bool:
+    """The resident size, which holds the emulator's too. The signals go to the recording only."""
+    resident_mb: dict[int, float] = {}
+
+    def note(batch: Signals) -> None:
+        tenth = int(10 * batch["test_time_second"][-1] / (PERIOD_S * samples))
+        resident_mb[tenth] = (
+            int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize() / 1e6
+        )
+
+    with EmulatedBench(true_soc0=0.9, monitor=None, fast=True) as bench, tempfile.TemporaryDirectory() as out:
+        d, source = prepare(
+            "ekf", rig=bench.rig, profile="Discharge at C/50 for 40 hours", dt=PERIOD_S, out=out
+        )
+        started = time.process_time()
+        done = execute(d, source, samples, keep=(), observers=[note]).samples
+    first, last = resident_mb[min(resident_mb)], resident_mb[max(resident_mb)]
+    print(
+        f"A cycler, as fast as it goes: {done:,} samples, {1000 * (time.process_time() - started) / done:.2f} ms each"
+    )
+    print(f"  memory: {first:.1f} MB after a tenth, {last:.1f} MB at the end, a ratio of {last / first:.3f}")
+    return done == samples and last / first < 1.01
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=float, default=60, help="of real time at 10 Hz; 0 skips it")
+    parser.add_argument("--samples", type=int, default=1_000_000, help="for memory; 0 skips it")
+    arguments = parser.parse_args()
+    steady = not arguments.seconds or pacing(arguments.seconds)
+    flat = not arguments.samples or memory(arguments.samples)
+    sys.exit(not (steady and flat))
