@@ -24,6 +24,7 @@ def from_arrays(source: Any, request: Request) -> Table:
     if index is not None and not header.best(*CLOCKS) and (index.name or index.dtype.kind in "mM"):
         pairs.append((str(index.name or "time"), index))
         header = Header.of([name for name, _ in pairs], request.chosen)
+    header = header.with_states([[_first(values) for _, values in pairs]])
     arrays = {index: _flat(pairs[index][1]) for index in header.used}
     shapes = {index: _shape(values) for index, values in arrays.items()}
     essential = {shapes[index] for index in header.essential}
@@ -37,6 +38,10 @@ def from_arrays(source: Any, request: Request) -> Table:
         header = Header.of([name * (at not in unfit) for at, (name, _) in enumerate(pairs)], request.chosen)
     cells = {index: _cells(arrays[index]) for index in header.used if essential}
     return Table(request, header, cells, np.arange(1, shape[0] + 1))
+
+
+def _first(values: Any) -> object:
+    return next(iter(values), "") if hasattr(values, "__len__") and _shape(values) else ""
 
 
 def _flat(values: Any) -> Any:

@@ -114,7 +114,7 @@ class _Parser:
         return table
 
     def _parse(self, data: bytes) -> _Block:
-        if self.dialect.wrapped or self.dialect.spaced:
+        if self.dialect.wrapped or self.dialect.spaces:
             data = self.dialect.plain(_text(data)).encode()
         if data and not data.endswith((b"\n", b"\r")):
             data = self._ended(_text(data)).encode()
@@ -191,7 +191,8 @@ class _Parser:
             if not filled or text.lstrip().startswith(("#", "```")):
                 continue
             if filled[0] not in self.header.margin:
-                if len(row) < self.needed or filled[-1] >= max(self.width, len(self.header.names)):
+                # A field too many may have shifted the rest; a remark beyond an empty one has not.
+                if len(row) < self.needed or max(self.width, len(self.header.names)) in filled:
                     self._fault("dropped {} whose fields do not match the header", line)
                     continue
                 if len(row) < min(self.width, len(self.header.names)):

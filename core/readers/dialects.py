@@ -11,6 +11,7 @@ from bdbattery.core.readers.table import Request
 
 _HEAD_LINES = 100, 5000
 """Where the header is looked for first, and the longest preamble."""
+_LONGEST_LOOK = 2**18
 
 
 @dataclass(frozen=True)
@@ -18,16 +19,17 @@ class Dialect:
     delimiter: str
     wrapped: bool = False
     """Each whole line is in quotes, as when a spreadsheet took it for one cell."""
-    spaced: bool = False
-    """Runs of spaces separate the fields."""
+    spaces: int = 0
+    """If not zero, the fewest spaces that separate two fields."""
 
     def plain(self, text: str) -> str:
         """The text as ordinary CSV with this delimiter."""
         if self.wrapped:
             return re.sub(r'(?m)^"(.*)"[,;\t]*$', r"\1", text).replace('""', '"')
-        if self.spaced:
+        if self.spaces:
+            text = re.sub(r"(?m)^[ \t#%]+|(?<![ \t])[ \t]++$", "", text)
             # A unit stays with its name, as in "Time (s)" and "Time / s".
-            return re.sub(r"[ \t]+(?![ \t(\[/])(?<!/ )", "\t", re.sub(r"(?m)^[ \t#%]+|[ \t]+$", "", text))
+            return re.sub(rf"(?<![ \t/])[ \t]{{{self.spaces},}}+(?![(\[/])", "\t", text)
         return text
 
     def split(self, line: str) -> list[str]:
@@ -49,7 +51,7 @@ class Dialect:
 
 _DIALECTS = [
     *(Dialect(delimiter, wrapped) for wrapped in (False, True) for delimiter in "\t;,|"),
-    Dialect("\t", spaced=True),
+    *(Dialect("\t", spaces=spaces) for spaces in (1, 2)),
 ]
 
 
@@ -72,7 +74,8 @@ def find_layout(head: str, request: Request) -> Layout:
         raise request.unusable("is empty")
     found = []
     for count in _HEAD_LINES:
-        for layout in _layouts(head.split("\n", count)[:count], request):
+        lines = [line[:_LONGEST_LOOK] for line in head.split("\n", count)[:count]]
+        for layout in _layouts(lines, request):
             if layout.score > CERTAIN and layout.start < count - 10:
                 return layout
             found.append(layout)
@@ -86,11 +89,12 @@ def find_layout(head: str, request: Request) -> Layout:
 
 def _layouts(lines: list[str], request: Request) -> Iterator[Layout]:
     for order, dialect in enumerate(_DIALECTS):
-        if dialect.spaced or any(dialect.delimiter in line for line in lines):
+        if dialect.spaces or any(dialect.delimiter in line for line in lines):
             rows = dialect.rows(lines)
             score, start, header = find_header(rows, request.chosen)
             data = [row for row in rows[start:] if any(map(is_number, row))]
             width = Counter(map(len, data)).most_common(1)[0][0] if data else len(header.names)
             # Spaces split any prose into words, and a delimiter that is not in use leaves one column.
-            score -= dialect.spaced + 10 * (width < 2) + 1e-6 * order
+            score -= bool(dialect.spaces) * (1 + (width != len(header.names))) + 10 * (width < 2)
+            score -= 1e-6 * order
             yield Layout(score, dialect, header, start, width, [row for row in data if len(row) == width])

@@ -7,7 +7,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from bdbattery.core.readers.vocabulary import FORMATS, KEYWORDS, NAMES, NOT_MEASURED, SURROUNDINGS, UNITS
+from bdbattery.core.readers.vocabulary import (
+    FORMATS,
+    KEYWORDS,
+    NAMES,
+    NOT_MEASURED,
+    STATE_WORDS,
+    SURROUNDINGS,
+    UNITS,
+)
 
 CLOCKS = ("time", "date", "step_time")
 GUESS = 100
@@ -19,6 +27,7 @@ _RANKS = {role: {name: rank for rank, name in enumerate(names.split())} for role
 _MARKED_UNIT = re.compile(r"(.+?)\s*(?:[(\[{]([^()\[\]]*)[)\]}]|(?:/|,| in )\s*([^/,]+))")
 _LAST_WORD = re.compile(r"(.+?)[\s_.-]+([^\s_.-]+)|(.*[a-z])((?:[mM]?[AV]|Sec|Ms))")
 _LONGEST_NAME = 100
+_WIDEST = 16_384  # columns, as in a spreadsheet
 _NUMBER = re.compile(r"\s*[-+−]?[.,]?\d")
 
 
@@ -56,6 +65,20 @@ class Header:
                     roles.setdefault(role, []).append(Column(rank, index, name, stated))
         return cls(names, {role: sorted(found, key=lambda c: c.rank) for role, found in roles.items()})
 
+    def with_states(self, rows: Sequence[Sequence[object]]) -> "Header":
+        """With the unknown columns that say only charge, discharge or rest in these first `rows`."""
+        known, found = self.used, list(self.roles.get("state", ()))
+        for index, name in enumerate(self.names):
+            cells = [str(row[index]).strip() for row in rows if index < len(row)]
+            if index not in known and any(cells) and all(re.fullmatch(STATE_WORDS, cell) for cell in cells):
+                found.append(Column(GUESS, index, name, ""))
+        is_chosen = found and found[0].rank < 0
+        return Header(self.names, {**self.roles, "state": found}) if found and not is_chosen else self
+
+    def without(self, role: str, column: Column) -> "Header":
+        roles = {**self.roles, role: [other for other in self.roles[role] if other != column]}
+        return Header(self.names, {role: found for role, found in roles.items() if found})
+
     def best(self, *roles: str) -> tuple[str, Column] | None:
         """The first of `roles` that a column fills, with that column. A known name beats any guess."""
         found = [(role, self.roles[role][0]) for role in roles if role in self.roles]
@@ -91,7 +114,7 @@ def find_header(rows: Sequence[Sequence[str]], chosen: Mapping[str, str]) -> tup
     A row scores a point each for naming time, load and voltage, and more if numbers follow it.
     """
     best = (-1.0, 0, Header([], {}))
-    filled = [(index, row) for index, row in enumerate(rows) if any(cell.strip() for cell in row)]
+    filled = [(index, row) for index, row in enumerate(rows) if len(row) <= _WIDEST and "".join(row).strip()]
     for position, (index, row) in enumerate(filled):
         cells = [cell for cell in row if cell.strip()]
         numbers = sum(map(is_number, cells))
@@ -107,7 +130,8 @@ def find_header(rows: Sequence[Sequence[str]], chosen: Mapping[str, str]) -> tup
             best = (score, end + 1, header)
         if score > CERTAIN:
             break
-    return best
+    score, start, header = best
+    return score, start, header.with_states(rows[start : start + 10])
 
 
 def is_number(cell: str) -> bool:
@@ -117,7 +141,8 @@ def is_number(cell: str) -> bool:
 
 def plain_unit(unit: str) -> str:
     """A unit as the vocabulary spells it."""
-    unit = unicodedata.normalize("NFKC", unit).lower().replace("μ", "u")
+    unit = unicodedata.normalize("NFKC", unit[:_LONGEST_NAME]).lower().replace("μ", "u")
+    unit = re.sub(r"(?<=[av])( ?dc| vs\b.*|[;,].*)$", "", unit)
     # A degree sign survives few code pages. Before any other unit, a lost character is a lost prefix.
     unit = re.sub(r"[^\x00-\x3e\x40-\x7f]+(?=\s*[cf]\W*$)|^\W*[?\ufffd]+[)\]]?$", "", unit)
     return re.sub(r"[\s()\[\]{}.:/*_-]", "", unit)

@@ -6,12 +6,12 @@ from typing import Literal
 
 import numpy as np
 
-from bdbattery.core.readers.headers import CLOCKS, Column
+from bdbattery.core.readers.headers import Column
 from bdbattery.core.readers.numbers import numbers
 from bdbattery.core.readers.signs import Evidence, by_states, by_voltage, turned
 from bdbattery.core.readers.sources import open_table
 from bdbattery.core.readers.table import Floats, Request, Table
-from bdbattery.core.readers.times import read_time
+from bdbattery.core.readers.times import find_clock, read_time
 
 Unit = Literal["A", "W", "C"]
 _UNITS: dict[str, Unit] = {"current": "A", "power": "W", "rate": "C"}
@@ -21,7 +21,7 @@ _NEEDED = "a profile is a table with time_s and one of current_a, power_w or c_r
 def read(path: str | os.PathLike[str]) -> tuple[Floats, Floats, Unit]:
     request = Request(Path(path).name or str(path), _NEEDED, is_log=False)
     table = open_table(path, request)
-    clock, times = table.require("time", *CLOCKS)
+    clock, times = find_clock(table)
     role, column = table.require("current, power or C-rate", *_UNITS)
     if times.name.lower().startswith("duration") and len(table) and numbers(table, clock, times)[0][0] > 0:
         raise request.unusable(f"gives each step's length in {times.name!r}, and not its start")

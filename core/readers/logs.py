@@ -11,12 +11,12 @@ import numpy as np
 from bdbattery.core.errors import unknown
 from bdbattery.core.log import Log
 from bdbattery.core.readers.counters import with_counter
-from bdbattery.core.readers.headers import CLOCKS, Column, plain_unit
+from bdbattery.core.readers.headers import Column, plain_unit
 from bdbattery.core.readers.numbers import numbers, readings
 from bdbattery.core.readers.signs import SIGNS, charging_current
 from bdbattery.core.readers.sources import open_table
 from bdbattery.core.readers.table import Floats, Request, Table
-from bdbattery.core.readers.times import read_time
+from bdbattery.core.readers.times import find_clock, read_time
 from bdbattery.core.readers.vocabulary import UNITS
 
 _ROLES = {
@@ -35,17 +35,16 @@ def read(source: Any, columns: Mapping[str, str], units: Mapping[str, str], sign
     request = Request(name, _NEEDED, {role: str(column) for role, column in columns.items()})
     table = open_table(source, request)
 
-    def column_of(what: str, *roles: str) -> tuple[str, Column]:
-        role, column = table.require(what, *(roles or [what]))
-        return role, replace(column, unit=plain_unit(units[what])) if what in units else column
+    def in_given_unit(what: str, column: Column) -> Column:
+        return replace(column, unit=plain_unit(units[what])) if what in units else column
 
-    clock, times = column_of("time", *CLOCKS)
-    amperes, volts = column_of("current")[1], column_of("voltage")[1]
+    clock, times = find_clock(table)
+    amperes, volts = (in_given_unit(what, table.require(what, what)[1]) for what in ("current", "voltage"))
     used = f"{times.name!r}, {_described(amperes, 'A')} and {_described(volts, 'V')}"
     request.notes.insert(0, f"read as {table.header.format or 'a plain table'}, from {used}")
     for role in columns:
-        column_of(role)
-    time = read_time(table, clock, times)
+        table.require(role, role)
+    time = read_time(table, clock, in_given_unit("time", times))
     voltage = _voltage(table, volts, is_given="voltage" in units)
     current = charging_current(table, time, _current(table, amperes), voltage, sign)
     temperature = _temperature(table, plain_unit(units.get("temperature", "")))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow.compute as pc
 
+from bdbattery.core.readers.headers import GUESS
 from bdbattery.core.readers.numbers import strings
 from bdbattery.core.readers.table import Floats, Table, is_text
 
@@ -78,7 +79,8 @@ def by_states(table: Table, current: Floats, sign: str | None) -> Floats | None:
         if len(distinct) > 1000:
             continue
         meanings = [_direction(label) for label in strings(distinct).to_pylist()]
-        if not any(meanings):
+        # A lone C or D in a column of unknown name may be a channel, or the size of the cell.
+        if len(set(meanings) - {0}) < 1 + (column.rank >= GUESS):
             if column.rank < 0:
                 raise table.request.error(
                     f"{column.name!r} has no words for charge or discharge, like C and D"
@@ -160,7 +162,7 @@ def _from_drift(time: Floats, current: Floats, voltage: Floats, peak: float) -> 
     stride = len(time) // (10 * _ENOUGH) + 1
     time, current, voltage = time[::stride], current[::stride], voltage[::stride]
     moved = np.r_[0.0, np.cumsum(np.abs(current[:-1]) * np.diff(time))]
-    steps = np.flatnonzero(np.abs(np.diff(current)) > 0.1 * peak)
+    steps = np.flatnonzero(np.abs(np.diff(current)) > 0.01 * peak + 0.1 * np.abs(current[1:]))
     first, last = np.r_[0, steps + 1], np.r_[steps, len(time) - 1]
     charge = moved[last] - moved[first]
     # The second half of each stretch between two steps, in four parts.

@@ -15,7 +15,10 @@ _DURATION = (
     r"(?:(?P<hours>\d+):)?(?P<minutes>\d+):(?P<seconds>\d+(?:[.,]\d*)?)$"
 )
 _MILLISECONDS = r"^(\d+:\d\d:\d\d):(\d{3})$"
-_DATE = re.compile(r"\d[-/.]\w+[-/.]\d|\d:\d\d.*[ap]m|\b[a-z]{3,9} \d.*\d:\d|\d{8}T\d", re.IGNORECASE)
+_YEAR_FIRST = r"^((?:19|20)\d\d)\D?([01]\d)\D?([0-3]\d)\D{0,2}(\d\d)\D?(\d\d)\D?(\d\d)"
+_DATE = re.compile(rf"(?i){_YEAR_FIRST}|\d[-/.]\w+[-/.]\d|\d:\d\d.*[ap]m|\b[a-z]{{3,9}} \d.*\d:\d|\d{{8}}T\d")
+_NUMBER = re.compile(r"[-+]?(\d+|\d{1,3}(\.\d{3})+)([.,]\d*)?([eE][-+]?\d+)?")
+_RESPELLINGS = {_YEAR_FIRST: r"\1-\2-\3 \4:\5:\6", r"(\d:\d\d:\d\d)[,:](\d)": r"\1.\2"}
 DAY_S = 86400.0
 
 
@@ -24,7 +27,7 @@ def is_duration(cell: str) -> bool:
 
 
 def is_date(cell: str) -> bool:
-    return bool(_DATE.search(cell)) and not re.fullmatch(r"\d{1,3}(\.\d{3})+(,\d*)?", cell)
+    return bool(_DATE.search(cell)) and not _NUMBER.fullmatch(cell)
 
 
 def durations(table: Table, column: Column, text: pa.ChunkedArray) -> Floats:
@@ -53,8 +56,12 @@ def durations(table: Table, column: Column, text: pa.ChunkedArray) -> Floats:
 
 def dates(table: Table, column: Column, text: pa.ChunkedArray) -> Floats:
     """Seconds since the first date, with NaN for other text."""
-    text = pc.replace_substring_regex(text, r"(:\d\d),(\d)", r"\1.\2")
-    first = next((cell for cell in text[:1000].to_pylist() if is_date(cell)), "")
+    first = next(
+        (cell for cell in text[:1000].to_pylist() if is_date(cell) or re.match(_YEAR_FIRST, cell)), ""
+    )
+    for pattern, usual in _RESPELLINGS.items():
+        if (respelt := re.sub(pattern, usual, first)) != first:
+            text, first = pc.replace_substring_regex(text, pattern, usual), respelt
     either_order = re.match(r"\d\d?[-/.]\d\d?[-/.]", first)
     options = [
         _since_first(text, first, day_first) for day_first in ([False, True] if either_order else [False])

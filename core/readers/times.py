@@ -5,12 +5,23 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bdbattery.core.readers import stamps
-from bdbattery.core.readers.headers import Column, is_number
+from bdbattery.core.readers.headers import CLOCKS, Column, is_number
 from bdbattery.core.readers.numbers import numbers, strings
 from bdbattery.core.readers.table import Floats, Mask, Table, is_text, scaled
 from bdbattery.core.readers.vocabulary import UNITS
 
 _LONGEST_GLITCH = 3
+
+
+def find_clock(table: Table) -> tuple[str, Column]:
+    """The role and column that time comes from. One that is empty or stands still gives way to the next."""
+    while len(table) > 1 and sum(len(table.header.roles.get(role, ())) for role in CLOCKS) > 1:
+        role, column = table.require("time", *CLOCKS)
+        cells = table.cells[column.index]
+        if len(pc.unique(cells[:100])) > 1 or len(pc.unique(cells)) > 1:
+            break
+        table.header = table.header.without(role, column)
+    return table.require("time", *CLOCKS)
 
 
 def read_time(table: Table, role: str, column: Column) -> Floats:
@@ -72,16 +83,21 @@ def _days_beside(table: Table, column: Column) -> pa.ChunkedArray | None:
 
 
 def _in_likely_unit(table: Table, column: Column, time: Floats) -> Floats:
-    """Seconds, unless the size of the numbers marks them as a spreadsheet's days or a finer Unix time."""
+    """Seconds, unless the size of the numbers marks them as dates of another kind."""
     first = time[np.isfinite(time).argmax()]
+    if 1.97e13 < first < 2.1e13:  # as in 20240331235959
+        digits = pa.array(np.floor(time), from_pandas=True).cast(pa.int64(), safe=False)
+        return stamps.dates(table, column, strings(pa.chunked_array([digits])))
+    rises = np.diff(time[:1000])
+    usual = np.median(rises[rises > 0]) if (rises > 0).any() else 1.0
+    may_be_days = "date" in column.name.lower() or usual < 9e-4
     for unit, low, high in (("ms", 1e11, 1e13), ("us", 1e14, 1e16), ("ns", 1e17, 1e19), ("days", 2e4, 8e4)):
-        if low < first < high and (unit != "days" or "date" in column.name.lower()):
+        if low < first < high and (unit != "days" or may_be_days):
             table.request.warn(f"took {column.name!r} to be dates in {unit}, from the size of its numbers")
             seconds = scaled(time, UNITS["time"][unit])
             # A spreadsheet keeps its dates to the millisecond.
             return np.round(seconds, 3) if unit == "days" else seconds
-    rises = np.diff(time[:1000])
-    if not table.header.format and (rises > 0).any() and (usual := np.median(rises[rises > 0])) < 0.05:
+    if not table.header.format and usual < 0.05:
         fix = table.request.fix("--unit time=h or --unit time=min", "name its unit, as in 'Time (h)'")
         found = f"{column.name!r} has no unit, and its rows are only {usual:.2g} apart"
         table.request.warn(f"{found}; if that is not in seconds, {fix}")

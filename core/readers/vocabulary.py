@@ -3,17 +3,17 @@
 # Each role's names, best first, in lower case and without punctuation or unit.
 NAMES = {
     "time": """testtime totaltime cumulativetime progtime programtime programmdauer runtime elapsedtime
-        timeelapsed test time elapsed relativetime reltime times t seconds secs sec minutes hours millis
-        duration
-        zeit temps tiempo tempo время 总时间 测试时间 时间 時間 시간""",
+        timeelapsed elapsed test time relativetime reltime simtime times t seconds secs sec s minutes hours
+        millis duration zeit temps tiempo tempo время 总时间 测试时间 时间 時間 시간""",
     "date": """unixtime timestamp datetime dateandtime datetimeisostring dpttime realtime absolutetime
         systemtime epoch zeitstempel date datum""",
     "step_time": "steptime tstep schrittdauer",
-    "current": """current currentmeasured measuredcurrent cellcurrent batterycurrent i amps amp amperes mamps
-        cur curr ibat ibatt icell imeas strom courant corriente corrente ток 电流 電流 전류 a ma""",
-    "voltage": """voltage voltagemeasured measuredvoltage cellvoltage batteryvoltage terminalvoltage ecell ewe
-        potential volts volt mvolts vol u v vbat vbatt vcell vmeas vt ubat ucell spannung tension tensión
-        tensione voltaje напряжение 电压 電圧 전압 mv""",
+    "current": """current currentmeasured measuredcurrent currentmeas cellcurrent batterycurrent i amps amp
+        amperes mamps cur curr ibat ibatt icell imeas ipack iout strom courant corriente corrente ток 电流
+        電流 전류 a ma""",
+    "voltage": """voltage voltagemeasured measuredvoltage voltagemeas cellvoltage batteryvoltage
+        terminalvoltage ecell ewe potential volts volt mvolts vol u v vbat vbatt vcell vmeas vt ubat ucell
+        vpack upack vout spannung tension tensión tensione voltaje напряжение 电压 電圧 전압 mv""",
     "temperature": """celltemperature celltemp batterytemperature batterytemp surfacetemperature surfacetemp
         surfacetemperaturet1 temperaturet1 temperaturemeasured temperature temp temperature1 temp1 t1
         auxtemperature1 auxtemperature logtemp001 tcell tbat tbatt tsurf surfacetemperaturet2 temperaturet2
@@ -32,11 +32,10 @@ NAMES = {
 # A column that is not listed above still counts if it has one of these words, and is the only one that does.
 KEYWORDS = {
     "time": {"time"},
-    "current": {"current", "curr", "amps"},
-    "voltage": {"voltage", "volts", "volt"},
+    "current": {"current", "curr", "amps", "i"},
+    "voltage": {"voltage", "volts", "volt", "v", "u"},
     "temperature": {"temperature", "temp"},
     "power": {"power"},
-    "state": {"state", "status", "mode", "direction", "dir", "flag", "type", "phase", "operation", "action"},
 }
 NOT_MEASURED = {
     *("model", "true", "ref", "reference", "est", "estimate", "estimated", "predicted", "sim", "std"),
@@ -45,6 +44,9 @@ NOT_MEASURED = {
     *("step", "cycle", "constant", "circuit", "cpu", "board", "chip", "die"),
 }
 SURROUNDINGS = {"ambient", "amb", "chamber", "environment", "env", "room", "air", "oven", "coolant"}
+
+# A column of any name is one of states if it holds nothing else.
+STATE_WORDS = r"(?i)[cdr]|(c[cv_ -]*)?(dis|d)?(ch|cha|chg|charge|charging)|rest|pause|idle|"
 
 
 def _units(sizes: dict[str, float]) -> dict[str, float]:

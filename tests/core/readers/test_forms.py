@@ -36,6 +36,8 @@ FORMS = {
     "tabs": lambda text: text.replace(",", "\t"),
     "bars": lambda text: text.replace(",", " | "),
     "spaces": lambda text: text.replace(",", "   "),
+    "columns lined up": lambda text: text.replace("Time", "Test Time").replace(",", "    "),
+    "remark at the side": lambda text: re.sub(r"(?m)^(2\.0,.*)$", r"\1,,mass,45", text),
     "space after comma": lambda text: text.replace(",", ", "),
     "semicolons": lambda text: text.replace(",", ";"),
     "decimal commas": european,
@@ -111,6 +113,8 @@ def test_other_languages(header, encoding, drive, saved, read):
     [
         ("time,current,voltage", (1, 1, 1)),
         ("t,I,V", (1, 1, 1)),
+        ("s,battery_i,V1", (1, 1, 1)),
+        ("Time,Current (mA DC),Ewe (V vs. Li)", (1, 1000, 1)),
         ("Time (s),Amps,Volts", (1, 1, 1)),
         ("time_ms,current_mA,voltage_mV", (1000, 1000, 1000)),
         ("timeMs,currentMA,voltageMV", (1000, 1000, 1000)),
@@ -165,6 +169,9 @@ def test_marks_between_thousands(marks, delimiter, drive, saved, read):
         "%m/%d/%y %I:%M:%S %p",
         "%d-%b-%Y %H:%M:%S",
         "%a %b %d %H:%M:%S %Y",
+        "%Y%m%d%H%M%S",
+        "%Y-%m-%d_%H-%M-%S",
+        "%Y年%m月%d日 %H:%M:%S:000",
         "%H:%M:%S",
         "%I:%M:%S %p",
         "%M:%S.%f",
@@ -188,6 +195,26 @@ def test_stamps_that_a_spreadsheet_cut_to_the_minute(drive, saved, read):
 @pytest.mark.parametrize("start", [1, -30, 1.7e9])
 def test_time_keeps_its_origin(start, drive, saved, read):
     drive.check(read(saved(drive.text(row=lambda t, i, v: f"{t + start},{i},{v}"))), start)
+
+
+@pytest.mark.parametrize(("form", "start"), [("{:.9E}", 0), ("{:.12f}", 2010.1111)])
+@pytest.mark.parametrize("mark", ".,")
+def test_a_number_is_not_taken_for_a_date(form, start, mark, drive, saved, read):
+    text = drive.text("t (h);I;V", lambda t, i, v: f"{form.format(start + t / 3600)};{i};{v}") + "end;;\n"
+    drive.check(read(saved(text.replace(".", mark)), "dropped 1 row"), start=3600 * start)
+
+
+def test_a_spreadsheets_days(drive, saved, read):
+    log = read(
+        saved(drive.text("Time,I,V", lambda t, i, v: f"{45382.5 + t / 86400},{i},{v}")), "dates in days"
+    )
+    drive.check(log, start=45382.5 * 86400)
+
+
+def test_a_clock_that_is_empty_or_still_gives_way(drive, saved, read):
+    drive.check(
+        read(saved(drive.text("Test Time,Date,Step Time,I,V", lambda t, i, v: f",2024-01-02,{t},{i},{v}")))
+    )
 
 
 def test_unix_milliseconds(drive, saved, read):

@@ -40,6 +40,8 @@ ROWS = "0,0,4\n1,-1,3.9\n2,0,4\n"
         (b"PAR1" + bytes(50), "damaged"),
         (b"MATLAB 5.0" + bytes(50), "damaged"),
         (b"MATLAB 7.3" + bytes(50), "-v7"),
+        ("a," * 100_000 + "\n" + "1," * 100_000, "no row of column names"),
+        ("a" + " " * 200_000 + "b\n1 2\n", "no column of time"),
         (b"%PDF-1.7", "a PDF document"),
         (pickle.dumps({"time": [0.5, 1.5], "current": [0, 1], "voltage": [4, 4]}), "binary data"),
     ],

@@ -54,7 +54,7 @@ def test_a_format_yields_to_firm_evidence(drive, read):
         ("C/D", "CDR"),
         ("MD", "cdr"),
         ("Step Type", ["CCCV_Chg", "CC_DChg", "Rest"]),
-        ("Charge flag", ["charging", "discharging", ""]),
+        ("Charge flag", ["charging", "discharging", "idle"]),
     ],
 )
 def test_unsigned_current_takes_its_sign_from_a_column(name, words, drive, read):
@@ -71,10 +71,19 @@ def test_unsigned_cycles_with_no_rest_are_refused():
 def test_unsigned_current_with_no_known_column_is_refused(drive, read):
     drive.current = np.repeat([0, -2, 0, 1.5, 0, -1], 10)
     drive.voltage = 4 + 0.04 * drive.current
-    columns = vars(drive) | {"current": abs(drive.current), "way": np.where(drive.current > 0, "C", "D")}
+    columns = vars(drive) | {
+        "current": abs(drive.current),
+        "way": np.where(drive.current > 0, "Laden", "Entladen"),
+    }
     with pytest.raises(InputError, match="--column state=NAME"):
         read_log(columns)
     drive.check(read(columns, columns={"state": "way"}))
+
+
+def test_a_channel_called_c_is_no_state(drive, read):
+    drive.current = -abs(drive.current)
+    drive.voltage = 4 + 0.04 * drive.current
+    drive.check(read(vars(drive) | {"Channel": ["C"] * 60}))
 
 
 def test_a_drive_cycle_labelled_discharge_keeps_its_braking(drive, read):
