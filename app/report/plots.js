@@ -81,13 +81,13 @@ const secondsAt = (sample) => +(chart.start + sample * chart.dt).toFixed(6);
 
 // A card with a time axis, which follows the pointer and zooms together with the others.
 class Plot {
-  constructor(title, unit, main, height) {
+  constructor(title, unit, wide, height) {
     this.canvas = element("canvas", { role: "img", ariaLabel: title, style: `height: ${height}px` });
     this.cursor = element("div", { className: "cursor", hidden: true });
     this.tip = element("div", { className: "tip", hidden: true });
     this.header = element("header", {}, element("h2", {}, `${title} `, element("small", {}, `(${unit})`)));
     const frame = element("div", { className: "frame" }, this.canvas, this.cursor, this.tip);
-    byId("plots").append(element("section", { className: `card plot ${main ? "main" : ""}` }, this.header, frame));
+    byId("plots").append(element("section", { className: `card plot ${wide ? "across" : ""}` }, this.header, frame));
     this.bottom = height - MARGIN.bottom;
     this.listen();
     plots.push(this);
@@ -189,8 +189,8 @@ class Plot {
 }
 
 class Lines extends Plot {
-  constructor(panel) {
-    super(panel.title, panel.unit || "no unit", panel.main, panel.main ? 200 : 170);
+  constructor(panel, wide) {
+    super(panel.title, panel.unit || "no unit", wide, panel.main ? 200 : 170);
     this.panel = panel;
     for (const series of panel.series) {
       const button = element("button", { ariaPressed: "true" }, swatch(series), series.label);
@@ -334,9 +334,10 @@ function show(from, to) {
   point(null);
 }
 
-for (const panel of chart.panels.filter((panel) => panel.main)) new Lines(panel);
+const lesser = chart.panels.filter((panel) => !panel.main);
+for (const panel of chart.panels.filter((panel) => panel.main)) new Lines(panel, true);
 if (chart.flags.length) new Flags(chart.flags);
-for (const panel of chart.panels.filter((panel) => !panel.main)) new Lines(panel);
+lesser.forEach((panel, i) => new Lines(panel, i === 0 && lesser.length % 2 === 1));
 
 byId("whole").onclick = () => show(...WHOLE);
 for (const button of document.querySelectorAll("[data-time]")) {

@@ -19,7 +19,7 @@ Range = tuple[Vector, Vector]
 
 _LEVELS = 20_000
 _HEADER_BYTES = 150
-_WORST_BYTES_A_POINT = 11
+_WORST_BYTES_A_POINT = 20
 
 
 def pack(traces: Sequence[Range], room: int) -> list[dict[str, Any]]:
