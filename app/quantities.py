@@ -19,6 +19,7 @@ _UNITS = {
     "w": ("W", 1.0),
     "wh": ("Wh", 1.0),
     "farad": ("F", 1.0),
+    "samples": ("samples", 1.0),
 }
 _FRACTIONS = {"soc", "soh", "probability", "probabilities"}
 _SMALL = {"noise", "bias", "error", "hysteresis", "bleed", "leak", "spread"}

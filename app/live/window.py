@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from bdbattery.live.scene import FRAME_S, Channel, Scene
 
+SIZE_INCHES = (11, 6.5)
 _COLOURS = ("#2563eb", "#0f172a", "#7c3aed", "#ea580c", "#059669")
 _LIMIT, _FAINT = "#dc2626", "#64748b"
 
@@ -24,7 +25,7 @@ def open_window() -> Figure | None:
         with contextlib.suppress(ImportError):
             plt.switch_backend("TkAgg")
     try:
-        figure = plt.figure("bdbattery", figsize=(11, 6.5))
+        figure = plt.figure("bdbattery", figsize=SIZE_INCHES)
     except ImportError:
         return None
     return figure if figure.canvas.required_interactive_framework else None

@@ -221,7 +221,7 @@ def _has(panel: Panel, series: Series) -> bool:
 
 def _is_flag(name: str, values: Vector) -> bool:
     about_soc = name.startswith("soc_") and not name.endswith(("_true", "_std"))
-    pure_number = about_soc or not quantity(name).unit
+    pure_number = about_soc or not (quantity(name).unit or name.endswith("_index"))
     return pure_number and bool(np.all((values == 0) | (values == 1)))
 
 

@@ -15,6 +15,7 @@ from rich.console import Console
 import bdbattery as bb
 from bdbattery import live
 from bdbattery.api import prepare
+from bdbattery.hardware.emulators import EmulatedBench
 from bdbattery.live import terminal, window
 from bdbattery.live.channels import channels
 from bdbattery.live.history import POINTS, History
@@ -107,17 +108,19 @@ def test_a_frozen_viewer_holds_up_neither_the_samples_nor_an_error(cell, viewer)
     assert time.monotonic() - started < 300
 
 
-def slow_run(cell, seconds):
+def test_a_viewer_that_fails_does_not_stop_the_run(cell, viewer):
     def build(d):
         d.record(late=d.add("FUNCTION", "slow", d.voltage, func=lambda volts: time.sleep(0.02) or volts))
 
-    return bb.run(build, cell=cell, duration=50 * seconds, live=True)
-
-
-def test_a_viewer_that_fails_does_not_stop_the_run(cell, viewer):
     viewer("raise SystemExit(3)")
     with pytest.warns(bb.BatteryWarning, match="status 3"):
-        assert slow_run(cell, 1).summary["samples"] == 50
+        assert bb.run(build, cell=cell, duration=50, live=True).summary["samples"] == 50
+
+
+def test_the_limits_on_a_bench_are_the_rigs(cell):
+    with EmulatedBench(cell, limits={"min_voltage_v": 3.3, "max_current_a": 1.5}) as bench:
+        current, voltage, *_ = channels(*prepare("ekf", cell=cell, rig=bench.rig))
+    assert (current.limits, voltage.limits[0]) == ((-1.5, 1.5), 3.3)
 
 
 @pytest.fixture
@@ -135,18 +138,21 @@ def display(monkeypatch):
             server.terminate()
 
 
-def test_closing_the_window_stops_the_run_and_keeps_its_samples(cell, viewer, display):
+def test_closing_the_window_switches_the_bench_off_and_keeps_the_samples(cell, viewer, display):
     viewer("""
 import matplotlib.pyplot as plt
+from bdbattery.hardware.emulators import EmulatedBench
 from bdbattery.live import viewer, window
 paint = window.paint
 def paint_then_close(figure, scene):
     paint(figure, scene)
-    if scene.now_s > 5:
+    if scene.now_s > 0.5:
         figure.canvas.manager.window.after(100, plt.close)
 window.paint = paint_then_close
 viewer.main()
 """)
-    result = slow_run(cell, 100)
+    with EmulatedBench(cell, monitor=None) as bench:
+        result = bb.run("ekf", cell=cell, rig=bench.rig, profile="constant", dt=0.1, duration=60, live=True)
+        assert not bench.cycler.output_on
     assert result.summary["ended_by"] == "the closing of the scope"
-    assert 5 < len(result["voltage_volt"]) == result.summary["samples"]
+    assert np.nanmin(result["current_ampere"]) < -1

@@ -1,0 +1,62 @@
+"""Make the manual's pictures: `python docs/make_pictures.py`. It needs the `test` extra, and chromium."""
+
+import io
+import shutil
+from pathlib import Path
+
+from matplotlib.figure import Figure
+from PIL import Image
+from playwright.sync_api import Browser, sync_playwright
+
+import bdbattery as bb
+from bdbattery.api import prepare
+from bdbattery.diagrams import drawing
+from bdbattery.live import window
+from bdbattery.live.channels import channels
+from bdbattery.live.history import History
+from bdbattery.report import render
+
+FOLDER = Path(__file__).with_name("pictures")
+RUN = {"diagram": "ffrls-aekf", "profile": "us06", "soc0": 0.6}
+
+# Both are parts of the real report.
+_OVERVIEW = """
+main { padding: 12px; }
+main > header, .figures, nav, details, .plot:not(:nth-child(1), :nth-child(4)) { display: none; }
+.plot.across { grid-column: auto; }
+"""
+_REPORT = ".card:has(.diagram), details, .plot:nth-child(n + 10) { display: none; }"
+
+
+def screenshot(browser: Browser, page: str, style: str) -> bytes:
+    tab = browser.new_page(viewport={"width": 1200, "height": 300}, device_scale_factor=1.5)
+    tab.set_content(page.replace("</style>", f"{style}</style>", 1))
+    tab.wait_for_selector("body[data-drawn]")
+    return tab.screenshot(full_page=True)
+
+
+def scope(result: bb.Result) -> bytes:
+    d, source = prepare(**RUN)
+    history = History(f"{d.name} on {source.name}", channels(d, source), source.dt)
+    history.add({name: values[:1500] for name, values in result.items()})
+    window.paint(figure := Figure(window.SIZE_INCHES), history.scene("running"))
+    figure.savefig(picture := io.BytesIO(), dpi=110)
+    return picture.getvalue()
+
+
+def save(name: str, picture: bytes) -> None:
+    colours = Image.open(io.BytesIO(picture)).convert("RGB")
+    colours.quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=1, dither=Image.Dither.NONE).save(
+        FOLDER / name, optimize=True
+    )
+
+
+if __name__ == "__main__":
+    result = bb.run(**RUN)
+    drawing.save(result.diagram, FOLDER / "ffrls-aekf.svg")
+    save("live.png", scope(result))
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page = render([result])
+        save("overview.png", screenshot(chromium, page, _OVERVIEW))
+        save("report.png", screenshot(chromium, page, _REPORT))
