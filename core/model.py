@@ -13,6 +13,7 @@ from typing import NamedTuple
 from bdbattery.core.native import Cube, Struct, Vector, jit, scratch
 
 MAX_PAIRS = 3
+FULL_SOC = 0.995
 CIRCUIT = ("r0_ohm", "r1_ohm", "tau1_s", "r2_ohm", "tau2_s", "r3_ohm", "tau3_s")
 """The elements of a `circuit` signal. A pair that the circuit lacks has no resistance."""
 COLUMNS = (*CIRCUIT, "hysteresis_v", "error_v", "slow_error_v")
@@ -159,7 +160,7 @@ def hysteresis_step(model: Model, circuit: Circuit, moved_soc: float) -> tuple[f
 @jit
 def first_hysteresis(circuit: Circuit, soc: float) -> float:
     """A full cell can only have come from a charge; of any other, nothing is known."""
-    return circuit.hysteresis_v if soc > 0.995 else 0.0
+    return circuit.hysteresis_v if soc > FULL_SOC else 0.0
 
 
 @jit

@@ -21,7 +21,7 @@ SLOPE_STEP = 0.3
 RESISTANCE_STEP = 0.15
 TEMPERATURE_STEP = 0.3
 PAIR_SHARE = 1.0
-HYSTERESIS_STEP_V = 0.002
+HYSTERESIS_STEP_V = 0.01
 HYSTERESIS_V = 0.05
 END = 3.0
 
@@ -30,7 +30,7 @@ def usual_values(shape: Shape) -> Values:
     """A cell of this capacity about which nothing else is known."""
     shares = np.array([1.0] + [_USUAL_PAIR_SHARE] * len(shape.tau_s))
     ohms = np.outer(_USUAL_OHM_AH / shape.capacity_ah * _coldness(shape), np.ones(len(shape.soc)))
-    return Values(3.0 * shape.ocv_soc, np.multiply.outer(shares, ohms), np.zeros(len(shape.soc)))
+    return Values(3.0 * shape.ocv_soc, np.multiply.outer(shares, ohms), 0 * ohms)
 
 
 def prior(shape: Shape, last: Values) -> tuple[Matrix, Vector, Vector]:
@@ -50,7 +50,7 @@ def prior(shape: Shape, last: Values) -> tuple[Matrix, Vector, Vector]:
         spread = np.r_[[RESISTANCE_STEP] * len(over_soc), [TEMPERATURE_STEP] * len(over_temperature)]
         mean = (np.abs(differences) @ size / 2) * np.r_[np.tile(loose, nodes), np.ones(len(over_temperature))]
         blocks.append(np.vstack([differences / (spread * mean)[:, None], share]))
-    blocks.append(np.vstack([steps / HYSTERESIS_STEP_V, np.eye(knots) / HYSTERESIS_V]))
+    blocks.append(np.vstack([np.kron(np.eye(nodes), steps) / HYSTERESIS_STEP_V, np.eye(nodes * knots) / HYSTERESIS_V]))
 
     usual = usual_values(shape).resistance_ohm
     least = np.ones((len(usual), 1, 1)) * usual[0] * _LEAST_OHM_AH / _USUAL_OHM_AH
@@ -58,8 +58,8 @@ def prior(shape: Shape, last: Values) -> tuple[Matrix, Vector, Vector]:
     rising = _LEAST_SLOPE_V * (shape.ocv_soc - shape.ocv_soc[0])
     return (
         linalg.block_diag(*blocks),
-        np.concatenate([0 * rising, usual.ravel(), np.zeros(knots)]),
-        np.concatenate([rising, least.ravel(), np.zeros(knots)]),
+        np.concatenate([0 * rising, usual.ravel(), np.zeros(nodes * knots)]),
+        np.concatenate([rising, least.ravel(), np.zeros(nodes * knots)]),
     )
 
 

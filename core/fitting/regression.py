@@ -9,7 +9,7 @@ from scipy import linalg, optimize
 from bdbattery.core.fitting.prior import prior
 from bdbattery.core.fitting.tables import Shape, Values
 from bdbattery.core.fitting.tracks import Track
-from bdbattery.core.model import arrhenius, blend
+from bdbattery.core.model import FULL_SOC, arrhenius, blend
 from bdbattery.core.native import Matrix, Vector, jit
 
 
@@ -21,10 +21,12 @@ def _design(
     knots, cells = len(shape.soc), len(shape.soc) * len(shape.temperature_c)
     first_r0 = len(shape.ocv_soc)
     first_h = first_r0 + cells * (1 + len(shape.tau_s))
-    design = np.zeros((len(wanted), first_h + knots))
-    response = np.zeros(first_h + knots)
+    design = np.zeros((len(wanted), first_h + cells))
+    response = np.zeros(first_h + cells)
     drive = response[first_r0 : first_r0 + cells]
-    response[first_h + knots - 1] = 1.0 if soc[0] > 0.995 and shape.hysteresis_rate > 0 else 0.0
+    if soc[0] > FULL_SOC and shape.hysteresis_rate > 0:
+        usual = np.argmin(np.abs(shape.temperature_c - shape.usual_temperature_c))
+        response[first_h + usual * knots + knots - 1] = 1.0
     row = 0
     for k in range(wanted[-1] + 1):
         lower, upper, fuller = blend(shape.soc, soc[k])
@@ -51,8 +53,9 @@ def _design(
         rate = -np.expm1(-shape.hysteresis_rate * abs(current[k]) * dt / (3600 * shape.capacity_ah))
         for c in range(first_h, len(response)):
             response[c] *= 1 - rate
-        response[first_h + lower] += rate * np.sign(current[k]) * (1 - fuller)
-        response[first_h + upper] += rate * np.sign(current[k]) * fuller
+        for node, weight in ((cold, 1 - warmer), (warm, warmer)):
+            response[first_h + node * knots + lower] += weight * rate * np.sign(current[k]) * (1 - fuller)
+            response[first_h + node * knots + upper] += weight * rate * np.sign(current[k]) * fuller
     return design
 
 

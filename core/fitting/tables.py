@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from bdbattery.core.native import Struct, Vector
+from bdbattery.core.native import Matrix, Struct, Vector
 
 
 class Shape(Struct):
@@ -27,10 +27,11 @@ class Values:
     ocv_v: Vector
     resistance_ohm: NDArray[np.float64]
     """By R0 and each pair, then temperature, then SOC."""
-    hysteresis_v: Vector
+    hysteresis_v: Matrix
 
     @classmethod
     def of(cls, shape: Shape, theta: Vector) -> Self:
         """From the regression's unknowns, which are these tables end to end."""
-        ocv, resistance, hysteresis = np.split(theta, [len(shape.ocv_soc), -len(shape.soc)])
-        return cls(ocv, resistance.reshape(-1, len(shape.temperature_c), len(shape.soc)), hysteresis)
+        ocv, rest = np.split(theta, [len(shape.ocv_soc)])
+        tables = rest.reshape(-1, len(shape.temperature_c), len(shape.soc))
+        return cls(ocv, tables[:-1], tables[-1])

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from bdbattery.core.cell import Cell
 from bdbattery.core.errors import InputError, warn
 from bdbattery.core.log import Log
+from bdbattery.core.model import FULL_SOC
 from bdbattery.core.native import Vector
 from bdbattery.core.plant import free_run, relaxed
 from bdbattery.core.resample import Sampled, resample
@@ -79,7 +80,7 @@ def track(log: Log, capacity_ah: float, soc0: float | None = None, dt: float | N
 def _miscounted_charge(rows: Sampled, soc: Vector, capacity_ah: float) -> int | None:
     """Where a slow charge begins that reaches the voltage of the full start while the count is far short."""
     slow = np.abs(rows.current_a) < capacity_ah / 10
-    if soc[0] < 0.995 or not slow[0]:
+    if soc[0] < FULL_SOC or not slow[0]:
         return None
     short = np.flatnonzero(slow & (rows.voltage_v > rows.voltage_v[0]) & (soc < 1 - 1.5 * _SOC_SLACK))
     if len(short) < 3:
