@@ -19,7 +19,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _QUEUED_PER_WORKER = 8
-_CONNECT_S = 10
+_PATIENCE_S = 10
 
 
 class Workers(NamedTuple):
@@ -66,15 +66,16 @@ def _until_a_death(
 ) -> Iterator[tuple[T, R]]:
     running: dict[Future[R], T] = {}
     while True:
-        room = 0 if suspects else max(0, _QUEUED_PER_WORKER * workers.size() - len(running))
-        for item in itertools.islice(fresh, room):
+        room = max(0, _QUEUED_PER_WORKER * workers.size() - len(running))
+        for item in itertools.islice(fresh, 0 if suspects else room):
             try:
                 running[workers.executor.submit(function, item)] = item
             except workers.died:
                 suspects.append(item)
         if not running:
             return
-        for future in wait(running, return_when=FIRST_COMPLETED).done:
+        # A call to a lost scheduler may never end, but asking for the size then fails.
+        for future in wait(running, _PATIENCE_S, FIRST_COMPLETED).done:
             item = running.pop(future)
             if isinstance(future.exception(), workers.died):
                 suspects.append(item)
@@ -112,7 +113,7 @@ def cluster(address: str) -> Iterator[Workers]:
         raise InputError("a cluster needs Dask: pip install 'bdbattery[cluster]'") from None
     dask: Any = distributed
     try:
-        client = dask.Client(address, timeout=_CONNECT_S, set_as_default=False)
+        client = dask.Client(address, timeout=_PATIENCE_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
     with client:
@@ -122,5 +123,5 @@ def cluster(address: str) -> Iterator[Workers]:
             yield Workers(
                 client.get_executor(pure=False), lambda: len(client.nthreads()) or 1, dask.KilledWorker
             )
-        except (CancelledError, dask.comm.CommClosedError, dask.client.ClosedClientError) as error:
+        except (CancelledError, OSError, dask.client.ClosedClientError) as error:
             raise RunError(f"lost the Dask scheduler at {address}; the same command resumes") from error

@@ -1,3 +1,4 @@
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -37,7 +38,11 @@ def _all_cases(study: Path, out: Path, workers: int | None, scheduler: str | Non
     from bdbattery.core.scores import LABELS
     from bdbattery.study import sweep
 
-    table = sweep(study, workers=workers, scheduler=scheduler, trust=trust, progress=True, out=out)
+    try:
+        table = sweep(study, workers=workers, scheduler=scheduler, trust=trust, progress=True, out=out)
+    except KeyboardInterrupt:
+        print("interrupted; the same command resumes", file=sys.stderr)
+        raise
     counts = table["status"].value_counts()
     print(f"{len(table):,} cases: " + ", ".join(f"{count:,} {status}" for status, count in counts.items()))
     figures = {label: table[key] for key, label in LABELS.items() if key in table}
