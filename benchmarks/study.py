@@ -44,7 +44,9 @@ def compare(title: str, sweep: Callable[[int], object], repeats: int) -> None:
 
 def command(study: Path, workers: int) -> None:
     words = ["sweep", study, "--out", study.with_name(str(workers)), "--workers", str(workers)]
-    done = subprocess.run([sys.executable, "-m", "bdbattery", *map(str, words)], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-m", "bdbattery", *map(str, words)], capture_output=True, text=True
+    )
     if not done.stdout.startswith("1,000 cases"):
         sys.exit(done.stderr)
 

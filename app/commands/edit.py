@@ -17,9 +17,15 @@ def command(
 ) -> None:
     """Open a model in bdedit, the graphical editor, with the battery blocks in its palette."""
     from bdbattery.diagrams.editor.document import read_parts
+    from bdbattery.diagrams.editor.palette import PORT_ORDER, palette
 
-    if model:
-        read_parts(model)
+    for part in read_parts(model) if model else ():
+        entry = palette().get(part.type)
+        if entry and entry.outputs and part.parameters[PORT_ORDER] != entry.parameters[PORT_ORDER].default:
+            raise InputError(
+                f"{model} is from a release in which {part.type} had other ports, which the editor would "
+                f"mislabel. Bring it up to date with: bdbattery draw {model} -o NEW.bd"
+            )
     try:
         from PySide6.QtWidgets import QApplication
 

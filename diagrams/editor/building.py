@@ -15,7 +15,15 @@ from bdbattery.core.model import CIRCUIT
 from bdbattery.core.values import named_file, parse_value
 from bdbattery.diagrams.diagram import Diagram, Probe
 from bdbattery.diagrams.editor.document import Part, read_parts
-from bdbattery.diagrams.editor.palette import DRIVE, END, RECORD, SOURCE, is_allowed_stock, palette
+from bdbattery.diagrams.editor.palette import (
+    DRIVE,
+    END,
+    PORT_ORDER,
+    RECORD,
+    SOURCE,
+    is_allowed_stock,
+    palette,
+)
 from bdbattery.diagrams.runtime import simulator
 
 RECORDED_BY_THE_RUN = ("test_time_second", "current_ampere", "voltage_volt", "surface_temperature_celsius")
@@ -72,7 +80,11 @@ class _Builder:
                 self.d.stop_when(self._required(part, 0), part.title)
 
     def _add(self, part: Part, waiting: Sequence[int]) -> Any:
-        values = {key: self._value(part, key) for key in part.parameters if key not in ("record", "clock")}
+        values = {
+            key: self._value(part, key)
+            for key in part.parameters
+            if key not in ("record", "clock", PORT_ORDER)
+        }
         values = {key: value for key, value in values.items() if value is not None}
         entry = palette().get(part.type)
         if not entry or not entry.kind:

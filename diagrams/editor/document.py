@@ -10,10 +10,10 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from bdbattery.core.errors import InputError
+from bdbattery.core.errors import InputError, unknown
 from bdbattery.core.files import replacing
 from bdbattery.core.limits import MAX_SETTINGS_BYTES
-from bdbattery.diagrams.editor.palette import FORMAT, SOURCE, palette
+from bdbattery.diagrams.editor.palette import FORMAT, PORT_ORDER, SOURCE, palette
 
 Point = tuple[int, int]
 
@@ -45,7 +45,6 @@ class Part:
 
 class _Socket(BaseModel):
     id: int
-    index: int
 
 
 class _Block(BaseModel):
@@ -67,7 +66,40 @@ class _Scene(BaseModel):
 
 
 def read_parts(path: Path) -> list[Part]:
-    """The blocks of a file whose format and ports are this release's. Connectors become plain wires."""
+    """The blocks of a file, with this release's port numbers. Connectors become plain wires."""
+    scene = _read_scene(path)
+    parts: list[Part] = []
+    inputs: dict[int, tuple[Part, int]] = {}
+    outputs: dict[int, tuple[Part, int]] = {}
+    drivers: dict[int, list[int]] = {}
+    for block in scene.blocks:
+        if (name := block.block_type.upper()) == "CONNECTOR":
+            drivers |= {socket.id: [each.id for each in block.inputs] for socket in block.outputs}
+        elif name != "MAIN":
+            parts.append(
+                Part(name, block.title, len(block.inputs), len(block.outputs), dict(block.parameters))
+            )
+            sides = zip(
+                (inputs, outputs), (block.inputs, block.outputs), _ports(path, parts[-1]), strict=True
+            )
+            for table, sockets, ports in sides:
+                table |= {socket.id: (parts[-1], port) for socket, port in zip(sockets, ports, strict=True)}
+
+    ends = {socket.id for block in scene.blocks for socket in block.inputs}
+    for wire in scene.wires:
+        # A wire may have been drawn from either end.
+        start, end = sorted((wire.start_socket, wire.end_socket), key=ends.__contains__)
+        drivers.setdefault(end, []).append(start)
+    for socket, (part, port) in inputs.items():
+        found = [outputs[each] for each in _upstream(socket, drivers) if each in outputs]
+        if len(found) > 1:
+            raise InputError(f"{path}: input {port + 1} of {part.title!r} has {len(found)} wires")
+        if found:
+            part.feeds[port] = found[0]
+    return parts
+
+
+def _read_scene(path: Path) -> _Scene:
     if path.stat().st_size > MAX_SETTINGS_BYTES:
         raise InputError(f"{path} is too large for a model: the limit is {MAX_SETTINGS_BYTES // 2**20} MiB")
     try:
@@ -81,30 +113,33 @@ def read_parts(path: Path) -> list[Part]:
         raise InputError(f"{path} is no bdedit model: {error}") from None
     if len(scene.blocks) > MAX_BLOCKS:
         raise InputError(f"{path} has {len(scene.blocks):,} blocks, and the limit is {MAX_BLOCKS}")
-    parts: list[tuple[Part, _Block]] = []
-    drivers: dict[int, list[int]] = {}
-    for block in scene.blocks:
-        if (name := block.block_type.upper()) == "CONNECTOR":
-            drivers |= {socket.id: [each.id for each in block.inputs] for socket in block.outputs}
-        elif name != "MAIN":
-            part = Part(name, block.title, len(block.inputs), len(block.outputs), dict(block.parameters))
-            parts.append((part, block))
-    _check_version(path, [part for part, _ in parts])
+    ids = [socket.id for block in scene.blocks for socket in (*block.inputs, *block.outputs)]
+    if len({*ids}) < len(ids):
+        raise InputError(f"{path} is damaged: two of its ports have the same id")
+    versions = {str(dict(b.parameters).get("format")) for b in scene.blocks if b.block_type == SOURCE}
+    if not versions:
+        raise InputError(
+            f"{path} has no SOURCE block; `bdbattery draw ekf -o FILE.bd` makes a model to start from"
+        )
+    for version in versions - {str(FORMAT)}:
+        raise InputError(f"{path} has format = {version}; this release reads format = {FORMAT}")
+    return scene
 
-    inputs = {socket.id for block in scene.blocks for socket in block.inputs}
-    for wire in scene.wires:
-        # A wire may have been drawn from either end.
-        start, end = sorted((wire.start_socket, wire.end_socket), key=inputs.__contains__)
-        drivers.setdefault(end, []).append(start)
-    outputs = {socket.id: (part, port) for part, block in parts for port, socket in enumerate(block.outputs)}
-    for part, block in parts:
-        for port, socket in enumerate(block.inputs):
-            found = [each for each in _upstream(socket.id, drivers) if each in outputs]
-            if len(found) > 1:
-                raise InputError(f"{path}: input {port + 1} of {part.title!r} has {len(found)} wires")
-            if found:
-                part.feeds[port] = outputs[found[0]]
-    return [part for part, _ in parts]
+
+def _ports(path: Path, part: Part) -> list[Sequence[int]]:
+    """The numbers that a part's inputs, and its outputs, have in this release."""
+    if not (entry := palette().get(part.type)):
+        return [range(part.inputs), range(part.outputs)]
+    today = [list(entry.inputs), list(entry.outputs)]
+    saved = (
+        [side.split() for side in str(part.parameters.get(PORT_ORDER)).split(">")] if entry.outputs else today
+    )
+    if [len(names) for names in saved] != [part.inputs, part.outputs]:
+        raise InputError(f"{path}: the ports of {part.title!r} do not fit its {PORT_ORDER}")
+    for names, known in zip(saved, today, strict=True):
+        for name in {*names} - {*known}:
+            raise InputError(f"{path}: {unknown(f'port of {part.title}', name, known)}")
+    return [[known.index(name) for name in names] for names, known in zip(saved, today, strict=True)]
 
 
 def _upstream(socket: int, drivers: dict[int, list[int]]) -> list[int]:
@@ -112,23 +147,6 @@ def _upstream(socket: int, drivers: dict[int, list[int]]) -> list[int]:
     for each in found:
         found += [driver for driver in dict.fromkeys(drivers.get(each, ())) if driver not in found]
     return found
-
-
-def _check_version(path: Path, parts: Sequence[Part]) -> None:
-    versions = [str(part.parameters.get("format")) for part in parts if part.type == SOURCE]
-    if not versions:
-        raise InputError(
-            f"{path} has no SOURCE block; `bdbattery draw ekf -o FILE.bd` makes a model to start from"
-        )
-    for version in {*versions} - {str(FORMAT)}:
-        raise InputError(f"{path} has format = {version}; this release reads format = {FORMAT}")
-    for part in parts:
-        # The file knows a port only by its place, so with any other count a wire could move to another port.
-        entry = palette().get(part.type)
-        if entry and (part.inputs, part.outputs) != (len(entry.inputs), len(entry.outputs)):
-            raise InputError(
-                f"{path}: the ports of {part.title!r} are not those of this release's {part.type}"
-            )
 
 
 def write_parts(parts: Sequence[Part], path: str | os.PathLike[str]) -> None:
@@ -166,7 +184,7 @@ def write_parts(parts: Sequence[Part], path: str | os.PathLike[str]) -> None:
             "wire_coordinates": part.routes.get(port, []),
         }
         for part in parts
-        for port, (source, output) in part.feeds.items()
+        for port, (source, output) in sorted(part.feeds.items())
     ]
     scene = {"id": next(ids), "created_by": "bdbattery", "creation_time": 0}
     with replacing(path) as draft:

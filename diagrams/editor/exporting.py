@@ -15,7 +15,7 @@ from bdbattery.core.values import named_file
 from bdbattery.diagrams.diagram import Diagram, parameters_of
 from bdbattery.diagrams.editor.building import RECORDED_BY_THE_RUN, usual_probes
 from bdbattery.diagrams.editor.document import Part, write_parts
-from bdbattery.diagrams.editor.palette import DRIVE, END, FORMAT, RECORD, SOURCE, is_allowed_stock, palette
+from bdbattery.diagrams.editor.palette import DRIVE, END, RECORD, SOURCE, is_allowed_stock, palette
 
 _Output = tuple[Block, Any]
 
@@ -34,7 +34,13 @@ def write_model(d: Diagram, path: str | os.PathLike[str]) -> None:
 
 def _parts(d: Diagram, folder: Path) -> tuple[Part, dict[Block, Part], list[Part]]:
     offered = palette()[SOURCE].outputs
-    source = Part(SOURCE, "plant, log or bench", 0, len(offered), {"format": str(FORMAT)})
+    source = Part(
+        SOURCE,
+        "plant, log or bench",
+        0,
+        len(offered),
+        {key: str(each.default) for key, each in palette()[SOURCE].parameters.items()},
+    )
     delays = {plug.block: command for command, plug in d.commands.items()}
     blocks = {block: _part(d, block, folder) for block in d.own if block not in delays}
     plugs = {port: plug for port, name in enumerate(offered) if (plug := getattr(d, name)) is not None}

@@ -17,6 +17,7 @@ from bdbattery.diagrams.diagram import parameters_of
 
 FORMAT = 1
 SOURCE, RECORD, DRIVE, END = "SOURCE", "RECORD", "DRIVE", "ENDRUN"
+PORT_ORDER = "port_order"
 
 _FROM_THE_RUN = ("cell", "cells", "seed")
 _STOCK_FAMILIES = ("connections", "continuous", "functions", "linalg", "sampled", "sources")
@@ -66,6 +67,11 @@ def palette() -> dict[str, Entry]:
             is_block = isinstance(kind, type) and issubclass(kind, KernelBlock) and not name.endswith("Block")
             if is_block and kind.__module__ == module.__name__ and _has_defaults(kind):
                 entries[name.upper()] = _entry(family, kind)
+    # bdedit knows a port only by its place. With the names, a later release can add or move ports.
+    for entry in entries.values():
+        if entry.outputs:
+            order = f"{' '.join(entry.inputs)} > {' '.join(entry.outputs)}".strip()
+            entry.parameters[PORT_ORDER] = Parameter(order, "the names of the ports; leave it as it is")
     return entries
 
 

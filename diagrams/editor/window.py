@@ -11,7 +11,7 @@ from typing import Any
 import bdsim
 from bdedit.block import blocklist
 from bdedit.interface_manager import InterfaceWindow
-from PySide6.QtWidgets import QApplication
+from PySide6.QtWidgets import QApplication, QProxyStyle
 
 from bdbattery.diagrams.editor.exporting import as_typed
 from bdbattery.diagrams.editor.icons import icon_path
@@ -42,9 +42,18 @@ class Window(InterfaceWindow):
             self.running.terminate()
 
 
+class _Compact(QProxyStyle):
+    """bdedit's form does not scroll, and with Qt's margins a long one would run off the screen."""
+
+    def pixelMetric(self, metric: Any, option: Any = None, widget: Any = None) -> int:
+        margins = (self.PixelMetric.PM_LayoutTopMargin, self.PixelMetric.PM_LayoutBottomMargin)
+        return 0 if metric in margins else super().pixelMetric(metric, option, widget)
+
+
 def open_window(path: Path | None) -> Window:
     """Show a model, or a new one. This must come before any other use of bdsim in the process."""
     application: Any = QApplication.instance() or QApplication(["bdedit"])
+    application.setStyle(_Compact())
     with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
         _write_stand_ins(Path(folder, _STAND_INS, "blocks"))
         sys.path.append(folder)
@@ -56,7 +65,7 @@ def open_window(path: Path | None) -> Window:
     ours = {each.block_type: each for each in blocklist if each.block_type in palette()}
     for name, block in ours.items():
         _describe(block, name)
-    window.interface.scene.grScene.updateBackgroundMode("grey", True)
+    window.interface.scene.grScene.updateBackgroundMode("white", True)
     window.showMaximized()
     if path:
         window.loadFromFilePath(str(path))

@@ -107,9 +107,16 @@ def test_a_fault_on_a_log_breaks_a_requirement(cli, tmp_path):
     assert "measures no temperature" in cli(*command, "--set", "temperature_fault.bias=1")[2]
 
 
-@pytest.mark.parametrize(("sensor", "signal"), [("voltage", "voltage_volt"), ("temperature", "surface_temperature_celsius")])
+@pytest.mark.parametrize(
+    ("sensor", "signal"), [("voltage", "voltage_volt"), ("temperature", "surface_temperature_celsius")]
+)
 def test_a_setting_reaches_one_cell_of_a_pack(sensor, signal):
-    pack = {"plant.series": 3, "plant.parallel": 2, "plant.heat_capacity_j_per_k": 40, "plant.cooling_w_per_k": 0.1}
+    pack = {
+        "plant.series": 3,
+        "plant.parallel": 2,
+        "plant.heat_capacity_j_per_k": 40,
+        "plant.cooling_w_per_k": 0.1,
+    }
     fault = {f"{sensor}_fault.bias": 0.5, f"{sensor}_fault.in_cell": 3}
     healthy, faulty = (bb.run("coulomb", **SHORT, set=settings)[signal] for settings in (pack, pack | fault))
     np.testing.assert_allclose(faulty - healthy, np.tile([0, 0, 0.5], (200, 1)))

@@ -209,7 +209,7 @@ CODE = "open('ran', 'w').close()"
         (lambda scene, source, ekf: ekf["outputs"].pop(), "the ports of 'filter'"),
         (
             lambda scene, source, ekf: scene["blocks"].append(ekf | {"title": "b"}),
-            "both 'filter' and 'b' record soc",
+            "the same id",
         ),
         (lambda scene, *_: scene.pop("wires"), "no bdedit model"),
     ],
@@ -224,6 +224,13 @@ def test_a_bad_model_names_its_cause_and_runs_no_code(cli, changed, tmp_path, mo
     assert not (tmp_path / "ran").exists()
 
 
+def test_two_blocks_cannot_record_one_name_unless_the_model_says_which(tmp_path):
+    model = export(two_filters, tmp_path / "model.bd")
+    model.write_text(model.read_text().replace('"title": "soc"', '"title": "other"'))
+    with pytest.raises(bb.InputError, match="both 'first' and 'second' record soc"):
+        bb.run(model)
+
+
 def test_a_connector_and_a_wire_drawn_backwards_change_nothing(changed):
     def edit(scene, *_):
         first = scene["wires"].pop(0)
@@ -235,3 +242,15 @@ def test_a_connector_and_a_wire_drawn_backwards_change_nothing(changed):
         ]
 
     assert_same_numbers(changed(edit), "ekf", **RUN)
+
+
+def test_a_model_from_a_release_with_other_ports_runs_and_can_be_brought_up_to_date(cli, changed, tmp_path):
+    def edit(scene, source, ekf):
+        ekf["inputs"], ekf["outputs"] = ekf["inputs"][2::-1], ekf["outputs"][:1]
+        ekf["parameters"].append(["port_order", "temperature voltage current > soc"])
+
+    old, new = changed(edit), tmp_path / "new.bd"
+    assert_same_numbers(old, "ekf", **RUN)
+    assert "bdbattery draw" in cli("edit", old)[2]
+    assert cli("draw", old, "-o", new)[0] == 0
+    assert new.read_text() == export("ekf", old).read_text()
