@@ -39,6 +39,13 @@ def first_guesses(clock: Clock, cell: Cell, soc0: float | None, capacity0_ah: fl
     }
 
 
+def cell_and_pairs(cell: CellLike, pairs: int | None) -> tuple[Cell, int]:
+    """The cell with no more RC pairs than a block works with, and that number."""
+    cell = load_cell(cell)
+    pairs = cell.pairs if pairs is None else whole("pairs", pairs, 0, MAX_PAIRS)
+    return cell.with_pairs(pairs), pairs
+
+
 def first_rc_std(cell: Cell, pairs: int) -> Vector:
     """What a current of C/4 would have left on each RC pair."""
     return np.array(circuit_at(cell.model, 0.5, math.nan).r_ohm[:pairs]) * cell.capacity_ah / 4
@@ -125,8 +132,7 @@ class FilterBlock(KernelBlock):
         pairs: int | None = None,
         **blockargs: Any,
     ) -> None:
-        cell = load_cell(cell)
-        pairs = cell.pairs if pairs is None else whole("pairs", pairs, 0, MAX_PAIRS)
+        cell, pairs = cell_and_pairs(cell, pairs)
         noise = {
             "soc_noise_per_root_h": within("soc_noise_per_root_h", soc_noise_per_root_h, 0),
             "rc_noise_v_per_root_h": within("rc_noise_v_per_root_h", rc_noise_v_per_root_h, 0),
@@ -136,6 +142,7 @@ class FilterBlock(KernelBlock):
         }
 
         def kernel_for(cell: Cell, capacity0_ah: float | None) -> Kernel:
+            cell = cell.with_pairs(pairs)
             rc_std = first_rc_std(cell, pairs)
             if rc0_std_v is not None:
                 rc_std[:] = within("rc0_std_v", rc0_std_v, 0)

@@ -6,12 +6,11 @@ import numpy as np
 from bdsim.components import Clock
 
 from bdbattery.blocks.base import KernelBlock
-from bdbattery.blocks.filters import first_rc_std, robustness
+from bdbattery.blocks.filters import cell_and_pairs, first_rc_std, robustness
 from bdbattery.core.builtin import DEFAULT_CELL
 from bdbattery.core.cell import Cell, CellLike, load_cell
-from bdbattery.core.errors import positive, whole, within
+from bdbattery.core.errors import positive, within
 from bdbattery.core.estimation import capacity, mode_capacity, resistance
-from bdbattery.core.model import MAX_PAIRS
 from bdbattery.core.native import Kernel
 
 
@@ -35,6 +34,7 @@ class R0Filter(KernelBlock):
     :param growth0_std: how far R0 may be from the cell's at first, as a share of it
     :param growth_per_root_h: how far that share may wander in an hour
     :param end_of_life_growth: R0 over the cell's when `soh` reaches 0
+    :param pairs: the SOC filter's number of RC pairs, since a fast pair that it lacks counts as R0
     """
 
     def __init__(
@@ -44,13 +44,14 @@ class R0Filter(KernelBlock):
         growth0_std: float = 0.3,
         growth_per_root_h: float = 0.1,
         end_of_life_growth: float = 2.0,
+        pairs: int | None = None,
         **blockargs: Any,
     ) -> None:
         settings = resistance.ResistanceSettings(
             dt=clock.T,
             growth_variance=within("growth_per_root_h", growth_per_root_h, 0) ** 2 * clock.T / 3600,
             end_of_life_growth=within("end_of_life_growth", end_of_life_growth, 1.01),
-            model=load_cell(cell).model,
+            model=cell_and_pairs(cell, pairs)[0].model,
         )
         state = resistance.ResistanceState(variance=within("growth0_std", growth0_std, 0) ** 2)
         kernel = Kernel(
@@ -94,8 +95,7 @@ class CapacityCDHF(KernelBlock):
         pairs: int | None = None,
         **blockargs: Any,
     ) -> None:
-        cell = load_cell(cell)
-        pairs = cell.pairs if pairs is None else whole("pairs", pairs, 0, MAX_PAIRS)
+        cell, pairs = cell_and_pairs(cell, pairs)
         std = [within("capacity0_std", capacity0_std, 0, 1), 0.0, *first_rc_std(cell, pairs)]
         state = capacity.OcvState(x=np.eye(2 + pairs)[0], P=np.diag(np.square(std)))
         settings = capacity.OcvSettings(

@@ -9,9 +9,9 @@ import numpy as np
 from bdsim.components import Clock
 
 from bdbattery.blocks.base import KernelBlock
-from bdbattery.blocks.filters import positive_or_infinite, samples_in
+from bdbattery.blocks.filters import cell_and_pairs, positive_or_infinite, samples_in
 from bdbattery.core.builtin import DEFAULT_CELL
-from bdbattery.core.cell import CellLike, load_cell
+from bdbattery.core.cell import CellLike
 from bdbattery.core.errors import InputError, positive, unknown, whole, within
 from bdbattery.core.estimation import anchor, annealing, arx, milm, rls
 from bdbattery.core.estimation.identifier import (
@@ -22,7 +22,6 @@ from bdbattery.core.estimation.identifier import (
     first_circuit,
     first_variances,
 )
-from bdbattery.core.model import MAX_PAIRS
 from bdbattery.core.native import Kernel
 from bdbattery.core.native.kernel import Step
 from bdbattery.core.noise import stream
@@ -66,10 +65,10 @@ class IdentifierBlock(KernelBlock):
         discretisation: str = "exact",
         **blockargs: Any,
     ) -> None:
-        cell = load_cell(cell)
         if discretisation not in arx.LEADS:
             raise unknown("discretisation", str(discretisation), arx.LEADS)
-        self.pairs = n = cell.pairs if pairs is None else whole("pairs", pairs, 0, MAX_PAIRS)
+        cell, n = cell_and_pairs(cell, pairs)
+        self.pairs = n
         circuit = first_circuit(cell.model, n)
         stages = circuit[2::2][:n] if prefilter_s is None else np.ravel(prefilter_s)
         if len(stages) not in (1, n):

@@ -11,7 +11,9 @@ def milm_awukf(d: Diagram) -> None:
     last_soc = d.feedback("last_soc")
     milm = d.add(MILM, "identifier", **d.measurements, soc=last_soc, pairs=2)
     awukf = d.add(AWUKF, "filter", **d.measurements, circuit=milm.circuit, pairs=milm.pairs)
-    health = d.add(R0Filter, "health", **d.measurements, soc=awukf.soc, polarisation=awukf.polarisation)
+    health = d.add(
+        R0Filter, "health", **d.measurements, soc=awukf.soc, polarisation=awukf.polarisation, pairs=milm.pairs
+    )
     d.wire(last_soc, awukf.soc)
     d.record_outputs(awukf)
     d.record_outputs(milm)

@@ -42,6 +42,7 @@ def _two_filters(d: Diagram, **options: Any) -> None:
     d.record_outputs(cdhf)
     d.record_outputs(identifier)
     _feed_capacity_back(d, health, cdhf, identifier)
+    d.probes["ocv_volt"] = d.probes.pop("ocv")
 
 
 def _feed_capacity_back(d: Diagram, health: Any, *users: Any) -> None:

@@ -28,7 +28,7 @@ from bdbattery.core.native import Matrix, Struct, Vector, jit, scratch
 STATES = 1 + MAX_PAIRS
 SOC_MARGIN = 0.1
 """How far beyond 0 and 1 the state may go, as a cell does that holds more than its file says."""
-_HOLD_S = 5.0
+HOLD_S = 5.0
 _UNKNOWN_C_RATE = 0.5
 _DOUBT_S = 20.0
 
@@ -101,7 +101,7 @@ def read_current(ammeter: Ammeter, current: float, dt: float) -> tuple[float, fl
     before = ammeter.missing_s
     ammeter.missing_s += dt
     growth = (_UNKNOWN_C_RATE / 3600) ** 2 * (min(ammeter.missing_s, 3600.0) ** 2 - min(before, 3600.0) ** 2)
-    return (ammeter.last_a if ammeter.missing_s <= _HOLD_S else 0.0), growth
+    return (ammeter.last_a if ammeter.missing_s <= HOLD_S else 0.0), growth
 
 
 @jit

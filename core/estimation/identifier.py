@@ -10,7 +10,7 @@ import numpy as np
 
 from bdbattery.core.estimation.anchor import Anchor, Misfit, noise_variance, note_error, weigh
 from bdbattery.core.estimation.arx import push, reinterpret, to_circuit
-from bdbattery.core.estimation.filter import Ammeter, Measurements, read_current, usable
+from bdbattery.core.estimation.filter import HOLD_S, Ammeter, Measurements, read_current, usable
 from bdbattery.core.estimation.matrices import MAX_STATES, dot
 from bdbattery.core.model import CIRCUIT, MAX_PAIRS, Model, circuit_at, ocv, soc_change
 from bdbattery.core.native import Matrix, Struct, Vector, jit, scratch
@@ -37,6 +37,8 @@ class IdentifierState(Struct):
     circuit: Vector
     """The last physical circuit."""
     open_circuit_v: float = math.nan
+    settling_s: float
+    """How long the stages will still show a current that was not measured."""
     ammeter: Ammeter
     misfit: Misfit
 
@@ -58,12 +60,9 @@ class IdentifierOutputs(Struct):
 
 
 def first_circuit(model: Model, pairs: int) -> Vector:
-    """The cell's circuit at half charge, with its pairs merged or split to make `pairs` of them."""
+    """The cell's circuit at half charge, with its slowest pair split if it has fewer than `pairs`."""
     middle = circuit_at(model, 0.5, math.nan)
     found = list(zip(middle.r_ohm[: model.pairs], middle.tau_s, strict=False)) or [(middle.r0_ohm / 10, 20.0)]
-    while len(found) > max(pairs, 1):
-        (r1, tau1), (r2, tau2) = found[-2:]
-        found[-2:] = [(r1 + r2, (r1 + r2) / (r1 / tau1 + r2 / tau2) if r1 + r2 else tau1)]
     while len(found) < pairs:
         r, tau = found[-1]
         found[-1:] = [(r / 2, tau), (r / 2, 8 * tau)]
@@ -93,7 +92,13 @@ def regress(u: IdentifierInputs, s: IdentifierState, p: IdentifierSettings) -> f
         # Only charge moves the OCV here. The filter's corrections of SOC are no response to current, and
         # would be mistaken for a slow pair; the offset term takes up whatever is left.
         s.open_circuit_v += ocv(p.model, soc) - ocv(p.model, u.soc)
-    return u.voltage - s.open_circuit_v if usable(u) else math.nan
+    if s.ammeter.missing_s > HOLD_S:
+        s.settling_s = min(s.settling_s + 3 * p.dt, 2 * p.anchor.circuit[2 * n])
+    elif s.settling_s > 0 and usable(u):
+        s.settling_s -= p.dt
+        if p.offset:  # The charge that passed unseen has moved the OCV.
+            s.open_circuit_v = u.voltage - dot(s.phi, s.theta)
+    return u.voltage - s.open_circuit_v if usable(u) and s.settling_s <= 0 else math.nan
 
 
 @jit
