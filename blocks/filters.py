@@ -329,6 +329,8 @@ class SIF(FilterBlock):
 
         K = diag(min(|z - x| / delta, 1)),    x += K (z - x)
 
+    While SOC is still unsure it takes `KF`'s gain instead, and `soc_reopened` is 1.
+
     :param clock: the sample clock
     :param cell: a built-in name, a cell file or a `Cell`
     :param soc_boundary: delta for SOC, at one sample a second
@@ -339,7 +341,7 @@ class SIF(FilterBlock):
         self,
         clock: Clock,
         cell: CellLike = DEFAULT_CELL,
-        soc_boundary: float = 10.0,
+        soc_boundary: float = 60.0,
         rc_boundary_v: float = 6.0,
         **options: Any,
     ) -> None:

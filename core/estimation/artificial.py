@@ -22,6 +22,7 @@ from bdbattery.core.model import Circuit, Model, ocv, ocv_and_slope, soc_at_ocv
 from bdbattery.core.native import Matrix, Vector, jit, scratch
 
 _ELEMENTS = STATES**2
+_ACQUIRING_S = 100.0
 
 
 class ArtificialSettings(FilterSettings):
@@ -73,21 +74,34 @@ def sliding_update(x: Vector, P: Matrix, z: Vector, R: Vector, p: ArtificialSett
 
 
 @jit
-def update(s: FilterState, p: ArtificialSettings, circuit: Circuit, innovation_v: float) -> float:
-    """Correct the state, and return the logarithm of the likelihood, as a density over volts."""
-    z, R = scratch(STATES), scratch(STATES)
+def measure(s: FilterState, p: FilterSettings, circuit: Circuit, innovation_v: float, z: Vector, R: Vector) -> None:
+    """Write a measurement of each state, and its variance."""
     variance = measurement_variance(p, circuit)
     z[0], slope = measure_soc(p.model, s.x[0], innovation_v)
     R[0] = variance / slope**2
     for j in range(1, len(s.x)):
         z[j], R[j] = s.x[j] + innovation_v, variance
-    found = sliding_update(s.x, s.P, z, R, p) if p.sliding else kalman_update(s.x, s.P, z, R)
-    return found - math.log(slope)
+
+
+@jit
+def acquiring(s: FilterState, p: ArtificialSettings, R: Vector) -> bool:
+    """Whether a sliding filter's SOC is still too unsure to slide: its gain would take hours to close a gap."""
+    return p.sliding and s.P[0, 0] > min(p.dt / _ACQUIRING_S, 0.25) * R[0]
+
+
+@jit
+def update(s: FilterState, p: ArtificialSettings, z: Vector, R: Vector) -> float:
+    if p.sliding and not acquiring(s, p, R):
+        return sliding_update(s.x, s.P, z, R, p)
+    return kalman_update(s.x, s.P, z, R)
 
 
 @jit
 def artificial(u: FilterInputs, s: FilterState, p: ArtificialSettings, y: FilterOutputs) -> None:
     circuit = begin(u, s, p, y)
     if y.sample_used:
-        update(s, p, circuit, u.voltage - y.voltage_model)
+        z, R = scratch(STATES), scratch(STATES)
+        measure(s, p, circuit, u.voltage - y.voltage_model, z, R)
+        y.soc_reopened |= acquiring(s, p, R)
+        update(s, p, z, R)
     finish(u, s, p, y, circuit)

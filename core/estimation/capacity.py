@@ -10,6 +10,7 @@ from bdbattery.core.estimation.filter import (
     Ammeter,
     Measurements,
     lasting_variance,
+    learnt_variance,
     read_current,
     usable,
 )
@@ -104,7 +105,7 @@ def capacity_and_ocv(u: OcvInputs, s: OcvState, p: OcvSettings, y: OcvOutputs) -
             H[i] = 1.0
         residual = u.voltage - dot(x, H) - s.hysteresis_v - circuit.r0_ohm * u.current
         explained = project(P, H, Pxy)
-        R = lasting_variance(p.model, circuit, p.dt) * s.noise.variance / circuit.error_v**2
+        R = learnt_variance(lasting_variance(p.model, circuit, p.dt), circuit, s.noise.variance)
         correct(x, P, Pxy, explained + R, residual - s.noise.mean_v)
         y.capacity_gamma_raised = h_infinity(P, p.robustness.gamma)
         if p.robustness.forgetting > 0:

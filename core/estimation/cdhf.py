@@ -11,6 +11,7 @@ from bdbattery.core.estimation.filter import (
     begin,
     finish,
     learnt_variance,
+    measurement_variance,
     observe,
 )
 from bdbattery.core.estimation.matrices import MAX_ELEMENTS, MAX_STATES, cholesky, correct, solve
@@ -118,7 +119,7 @@ def cdhf(u: FilterInputs, s: RobustState, p: RobustSettings, y: RobustOutputs) -
             for i in range(n):
                 Pxy[i] += roots[j * n + i] * first
         residual = u.voltage - expected
-        S = explained + learnt_variance(p, circuit, s.noise.variance)
+        S = explained + learnt_variance(measurement_variance(p, circuit), circuit, s.noise.variance)
         correct(s.x, s.P, Pxy, S, residual - s.noise.mean_v)
         y.gamma_raised = h_infinity(s.P, p.robustness.gamma)
         if p.robustness.forgetting > 0:

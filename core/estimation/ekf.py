@@ -77,7 +77,7 @@ def aekf(u: FilterInputs, s: AdaptiveState, p: AdaptiveSettings, y: AdaptiveOutp
         y.window = adapt_window(s, p.window_rate, innovation)
         power, explained = mean_square(s, y.window), linearise(p.model, s.x, s.P, Pxy)
         y.voltage_noise = max(power - explained, (circuit.error_v / 2) ** 2) ** 0.5
-        S = explained + learnt_variance(p, circuit, y.voltage_noise**2)
+        S = explained + learnt_variance(measurement_variance(p, circuit), circuit, y.voltage_noise**2)
         correct(s.x, s.P, Pxy, S, innovation)
         Q_scale = min(power, S) / S**2
     finish(u, s, p, y, circuit)

@@ -31,6 +31,7 @@ SOC_MARGIN = 0.1
 HOLD_S = 5.0
 _UNKNOWN_C_RATE = 0.5
 _DOUBT_S = 20.0
+_MOST_LASTING_ERRORS = 2.0
 
 
 class Measurements(Struct):
@@ -186,9 +187,14 @@ def measurement_variance(p: FilterSettings, circuit: Circuit) -> float:
 
 
 @jit
-def learnt_variance(p: FilterSettings, circuit: Circuit, error_variance: float) -> float:
-    """R, for an error of this variance that lasts as long as the error of the cell's fit does."""
-    return measurement_variance(p, circuit) * error_variance / circuit.error_v**2
+def learnt_variance(fitted_R: float, circuit: Circuit, error_variance: float) -> float:
+    """R, for an error of this variance.
+
+    It is taken to last as the error of the cell's fit does, but only up to a few times that size. Beyond
+    that it may be a wrong SOC, which the filter must not learn to live with.
+    """
+    lasting = min(error_variance, (_MOST_LASTING_ERRORS * circuit.error_v) ** 2)
+    return fitted_R * lasting / circuit.error_v**2 + error_variance - lasting
 
 
 @jit

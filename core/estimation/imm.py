@@ -2,8 +2,9 @@
 
 import math
 
-from bdbattery.core.estimation.artificial import ArtificialSettings, update
+from bdbattery.core.estimation.artificial import ArtificialSettings, acquiring, measure, update
 from bdbattery.core.estimation.filter import (
+    STATES,
     FilterInputs,
     FilterOutputs,
     FilterState,
@@ -14,7 +15,7 @@ from bdbattery.core.estimation.filter import (
     reopen,
     report_soc,
 )
-from bdbattery.core.native import Cube, Matrix, Struct, Vector, jit
+from bdbattery.core.native import Cube, Matrix, Struct, Vector, jit, scratch
 
 
 class ImmState(Struct):
@@ -23,6 +24,7 @@ class ImmState(Struct):
     expected_soc: Vector
     probability: Vector
     """Of each mode, before this sample."""
+    z: Matrix
     mixed_x: Matrix
     mixed_P: Cube
 
@@ -45,13 +47,20 @@ def imm(u: FilterInputs, s: ImmState, p: ImmSettings, y: ImmOutputs) -> None:
         s.expected_soc[j] = s.filters[j].x[0]
         y.voltage_model += s.probability[j] * s.predictions[j].voltage_model
     y.sample_used, y.soc_reopened = s.predictions[0].sample_used, False
+    # All modes share one R, or the mode that was fitted worst would win whenever none fits.
+    R, own_R = scratch(STATES), scratch(STATES)
+    for j in range(modes if y.sample_used else 0):
+        circuit = circuit_for(u, p.modes[j], s.expected_soc[j])
+        # A wrong mode is always off, so only the bank's joint error casts doubt on SOC.
+        y.soc_reopened |= reopen(s.filters[j], p.modes[j], circuit, u.voltage - y.voltage_model)
+        measure(s.filters[j], p.modes[j], circuit, u.voltage - s.predictions[j].voltage_model, s.z[j], own_R)
+        for i in range(STATES):
+            R[i] += s.probability[j] * own_R[i]
     for j in range(modes):
         mu[j] = math.log(s.probability[j])
         if y.sample_used:
-            circuit = circuit_for(u, p.modes[j], s.expected_soc[j])
-            # A wrong mode is always off, so only the bank's joint error casts doubt on SOC.
-            y.soc_reopened |= reopen(s.filters[j], p.modes[j], circuit, u.voltage - y.voltage_model)
-            mu[j] += update(s.filters[j], p.modes[j], circuit, u.voltage - s.predictions[j].voltage_model)
+            y.soc_reopened |= acquiring(s.filters[j], p.modes[j], R)
+            mu[j] += update(s.filters[j], p.modes[j], s.z[j], R)
     _normalise_logarithms(mu)
     _combine(s, y)
     _mix(s, p.transition, mu)
