@@ -42,7 +42,7 @@ class R0Filter(KernelBlock):
         clock: Clock,
         cell: CellLike = DEFAULT_CELL,
         growth0_std: float = 0.3,
-        growth_per_root_h: float = 0.1,
+        growth_per_root_h: float = 0.05,
         end_of_life_growth: float = 2.0,
         pairs: int | None = None,
         **blockargs: Any,

@@ -33,7 +33,12 @@ class BankBlock(FilterBlock):
     _blockclass = "sampled"
 
     def __init__(
-        self, clock: Clock, cell: CellLike = DEFAULT_CELL, stay: float = 0.9999, between_modes_v: float = 0.007, **options: Any
+        self,
+        clock: Clock,
+        cell: CellLike = DEFAULT_CELL,
+        stay: float = 0.9999,
+        between_modes_v: float = 0.01,
+        **options: Any,
     ) -> None:
         self._stay = within("stay", stay, 0.5, 1 - 1e-9) ** clock.T
         self._between_v = within("between_modes_v", between_modes_v, 0)
@@ -44,7 +49,9 @@ class BankBlock(FilterBlock):
             warn(f"the cell {cell.name} has no ageing modes to choose among; `fit --ageing` makes them")
         modes = cell.modes or [cell]
         count = len(modes)
-        filters = [kernel_for(_less_exact(mode, self._between_v) if count > 1 else mode, None) for mode in modes]
+        filters = [
+            kernel_for(_less_exact(mode, self._between_v) if count > 1 else mode, None) for mode in modes
+        ]
         stay = max(self._stay, 1 / count)
         transition = np.where(np.eye(count), stay, (1 - stay) / max(count - 1, 1))
         prior = np.ones(count)

@@ -74,7 +74,9 @@ def sliding_update(x: Vector, P: Matrix, z: Vector, R: Vector, p: ArtificialSett
 
 
 @jit
-def measure(s: FilterState, p: FilterSettings, circuit: Circuit, innovation_v: float, z: Vector, R: Vector) -> None:
+def measure(
+    s: FilterState, p: FilterSettings, circuit: Circuit, innovation_v: float, z: Vector, R: Vector
+) -> None:
     """Write a measurement of each state, and its variance."""
     variance = measurement_variance(p, circuit)
     z[0], slope = measure_soc(p.model, s.x[0], innovation_v)
@@ -85,7 +87,7 @@ def measure(s: FilterState, p: FilterSettings, circuit: Circuit, innovation_v: f
 
 @jit
 def acquiring(s: FilterState, p: ArtificialSettings, R: Vector) -> bool:
-    """Whether a sliding filter's SOC is still too unsure to slide: its gain would take hours to close a gap."""
+    """Whether SOC is still too unsure for the sliding gain, which would take hours to close the gap."""
     return p.sliding and s.P[0, 0] > min(p.dt / _ACQUIRING_S, 0.25) * R[0]
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from bdbattery.core.estimation.filter import Measurements, lasting_variance, usable
+from bdbattery.core.estimation.filter import Measurements, usable
 from bdbattery.core.model import Model, circuit_at, ocv
 from bdbattery.core.native import Struct, jit
 
@@ -36,7 +36,7 @@ def resistance(u: ResistanceInputs, s: ResistanceState, p: ResistanceSettings, y
     circuit = circuit_at(p.model, u.soc if math.isfinite(u.soc) else 0.5, u.temperature)
     if usable(u) and math.isfinite(u.soc + u.polarisation):
         H = circuit.r0_ohm * u.current
-        K = s.variance * H / (H**2 * s.variance + lasting_variance(p.model, circuit, p.dt))
+        K = s.variance * H / (H**2 * s.variance + circuit.error_v**2 / min(p.dt, 1.0))
         s.growth += K * (u.voltage - ocv(p.model, u.soc) - u.polarisation - H * s.growth)
         s.variance *= 1 - K * H
     y.r0, y.r0_std = s.growth * circuit.r0_ohm, math.sqrt(s.variance) * circuit.r0_ohm
