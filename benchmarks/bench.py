@@ -70,9 +70,8 @@ def memory(samples: int) -> bool:
         started = time.process_time()
         done = execute(d, source, samples, keep=(), observers=[note]).samples
     first, last = resident_mb[min(resident_mb)], resident_mb[max(resident_mb)]
-    print(
-        f"A cycler, as fast as it goes: {done:,} samples, {1000 * (time.process_time() - started) / done:.2f} ms each"
-    )
+    each_ms = 1000 * (time.process_time() - started) / done
+    print(f"A cycler, as fast as it goes: {done:,} samples, at {each_ms:.2f} ms of CPU each")
     print(f"  memory: {first:.1f} MB after a tenth, {last:.1f} MB at the end, a ratio of {last / first:.3f}")
     return done == samples and last / first < 1.01
 

@@ -16,6 +16,7 @@ from bdbattery.diagrams.diagram import Diagram
 from bdbattery.diagrams.loads import ProfileLike, States, describe
 from bdbattery.diagrams.sources import Driven, Source
 from bdbattery.hardware.rig import Rig, RigLike, load_rig
+from bdbattery.hardware.safety import Trip
 
 _Path = str | os.PathLike[str]
 RECORDING = "recording.bdf.csv"
@@ -63,8 +64,10 @@ class Cycled(Driven):
             with self.plant:
                 yield
         except RunError as error:
+            if isinstance(error, Trip) and self.rig.cycler:
+                error.args = (f"{error}. The cycler's output is off",)
             if recording and recording.exists():
-                error.args = (f"{error}\nThe samples so far are in {recording}",)
+                error.args = (f"{error}. The samples so far are in {recording}",)
             raise
 
     def figures(self) -> dict[str, Any]:

@@ -71,7 +71,7 @@ class Lifeline:
                 try:
                     self._shut_down()
                 except RunError as error:
-                    self._failure = RunError(f"{cause}\n{error}") if cause else error
+                    self._failure = RunError(f"{cause}. {error}") if cause else error
 
     def end(self) -> None:
         """Shut down, give the signals back, and raise any failure that has not been raised yet."""

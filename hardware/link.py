@@ -14,7 +14,7 @@ import serial
 from bdbattery.core.errors import InputError, RunError
 
 ATTEMPTS = 3
-_LONGEST_LINE, _LONGEST_READ = 4096, 2**16
+_LONGEST_LINE, _LONGEST_READ = 4096, 2**18
 _POLL_S = 0.001
 _BITS_PER_CHARACTER = 10
 
@@ -131,7 +131,11 @@ class Link:
                     select.select([port], [], [], timeout_s)
                 except io.UnsupportedOperation:  # A COM port, and some URLs, have nothing to wait on.
                     time.sleep(min(timeout_s, _POLL_S))
-            return port.read(_LONGEST_READ)
+            # One read of a terminal gives 4 kB at most, and a backlog left behind would be stale data.
+            received = chunk = port.read(_LONGEST_READ)
+            while len(chunk) > _LONGEST_LINE // 4 and len(received) < _LONGEST_READ:
+                received += (chunk := port.read(_LONGEST_READ))
+            return received
 
     @contextlib.contextmanager
     def _port(self) -> Iterator[serial.SerialBase]:

@@ -33,7 +33,6 @@ class Command(IntEnum):
     RDSTATB = 0x012
     CLRCELL = 0x711
     CLRAUX = 0x712
-    CLRSTAT = 0x713
     DIAGN = 0x715
     ADCV = 0x360
     ADAX = 0x560

@@ -1,6 +1,7 @@
 """Damage on the line gives a retry or an invalid sample, and never a wrong number."""
 
 import math
+import os
 import time
 
 import pytest
@@ -9,6 +10,9 @@ from hypothesis import strategies as st
 
 from bdbattery import RunError
 from bdbattery.hardware.link import LinkError
+from bdbattery.hardware.ltc6811 import Command
+from bdbattery.hardware.monitors import monitor_of
+from bdbattery.hardware.rig import MonitorSettings
 from bdbattery.hardware.safety import Request
 from bdbattery.hardware.scpi import numbers
 from bdbattery.hardware.session import Session
@@ -68,8 +72,6 @@ def test_a_lasting_fault_gives_an_invalid_sample_and_then_passes(emulate, impati
 
 
 def test_a_late_reply_is_not_taken_for_another_registers(emulate, monitor_on, impatient):
-    from bdbattery.hardware.ltc6811 import Command
-
     bench = emulate([0.2, 0.3, 0.4, 0.6, 0.7, 0.8], series=6)
     monitor = monitor_on(bench)
     monitor.read()
@@ -137,3 +139,18 @@ def test_a_board_that_prints_lines(emulate, monitor_on):
     with pytest.raises(LinkError):
         for _ in range(2):
             monitor.read()
+
+
+@pytest.mark.parametrize("layout", ["{},-500,3700\r\n", "{} -500\t3700 \n", "{}; -5e2; +3700.0;\r"])
+def test_a_fast_board_is_read_at_its_newest_line(layout):
+    near, far = os.openpty()
+    settings = MonitorSettings(model="lines", port=os.ttyname(far), current_scale=1e-3, voltage_scale=1e-3)
+    monitor = monitor_of(settings)
+    monitor.link.open()
+    backlog = "".join(layout.format(k).replace("3700", "3600") for k in range(400))
+    assert len(backlog) > 4096
+    os.write(near, f"time,mA,mV\n{backlog}{layout.format(400)}401,-500,3".encode())
+    assert monitor.read() == (pytest.approx((3.7,)), -0.5, ())
+    monitor.link.close()
+    os.close(near)
+    os.close(far)
