@@ -65,7 +65,7 @@ class ItechIT6000C(ScpiCycler):
 
     model = "itech-it6000c"
     identity_pattern = r"ITECH.*(IT-?6[01]\d\d|M39)"
-    _armed = False
+    _armed, _current_a = False, 0.0
 
     def identify(self) -> str:
         identity = super().identify()
@@ -92,9 +92,13 @@ class ItechIT6000C(ScpiCycler):
         # The limit ahead of the current is set before it, and the one behind is let go only afterwards.
         self.apply(ahead | {"CURR": _plain(current_a)} | (limits | ahead))
         self.switch_on()
+        self._current_a = current_a
 
     def measure(self) -> tuple[float, float]:
-        return self.numbers("MEAS:VOLT?", 1)[0], self.numbers("MEAS:CURR?", 1)[0]
+        (voltage_v,), (current_a,) = self.numbers("MEAS:VOLT?", 1), self.numbers("MEAS:CURR?", 1)
+        if abs(current_a) < abs(self._current_a) / 10 and self.is_on("OUTP?") is False:
+            raise RunError("the cycler's output went off: look for a protection on its front panel")
+        return voltage_v, current_a
 
     def off(self) -> None:
         self.switch_off("SYST:REM")

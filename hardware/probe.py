@@ -12,7 +12,7 @@ from bdbattery.hardware.rig import Rig
 from bdbattery.hardware.safety import violation
 
 
-class Probe:
+class Inspection:
     """`found` is what the instruments gave, by name. `problems` has one error for each thing wrong."""
 
     def __init__(self, rig: Rig) -> None:

@@ -99,7 +99,7 @@ class Station:
             if not self.monitor.settings.measures_current:
                 reading = reading._replace(current_a=cycler_a if self.cycler else 0.0)
         if rig.limits:
-            outside = outside or violation(rig.limits, reading, VOLTAGE_ALLOWANCE_V if self.cycler else 0)
+            outside = outside or violation(rig.limits, reading, VOLTAGE_ALLOWANCE_V)
 
         fault, self._faults = "; ".join(self._faults) or None, []
         if not fault:

@@ -13,10 +13,10 @@ def command(
     as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Identify a rig's instruments, read every channel and run the self-tests. No output is switched on."""
-    from bdbattery.hardware.probe import Probe
+    from bdbattery.hardware.probe import Inspection
     from bdbattery.hardware.rig import load_rig
 
-    probe = Probe(load_rig(rig))
+    probe = Inspection(load_rig(rig))
     problems = [str(problem) for problem in probe.problems]
     if as_json:
         print(json.dumps(_without_nan(probe.found) | {"problems": problems}, indent=2))

@@ -227,3 +227,15 @@ def test_a_users_own_driver():
     with pytest.raises(ZeroDivisionError):
         session.sample(Request(-2.0))
     assert calls == ["off", (3.0, 4.2), (1.0, 4.2), (-1.0, 3.0), "off"]
+
+
+@pytest.mark.parametrize("cycler", CYCLERS)
+def test_an_output_that_goes_off_by_itself_stays_off_and_ends_the_run(emulate, impatient, cycler):
+    bench = emulate(cycler=cycler)
+    session = Session(bench.rig, 1.0)
+    session.sample(Request(1.0))
+    bench.cycler.settings["OUTP"] = False
+    with pytest.raises(RunError, match=r"output went off|OUTPUT off"):
+        for _ in range(2):
+            session.sample(Request(0.5))
+    assert list(bench.cycler.history).count("OUTP ON") == 1
