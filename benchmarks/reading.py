@@ -10,7 +10,9 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -72,6 +74,20 @@ def compare_reading(path: Path, name: str, make: Callable[[int], dict[str, Vecto
     print(f"{name:<24}{ours:>9.2f} s{ours / pandas:>16.2f}{ours / tenth:>18.1f}")
 
 
+def compare_forms(path: Path) -> None:
+    """pandas is told the form, and parses the dates too."""
+    frame = pd.DataFrame(plain(ROWS // 5))
+    dated = frame.assign(**{"Time (s)": pd.to_datetime(frame["Time (s)"], unit="s", origin="2024-01-01")})
+    forms: dict[str, tuple[pd.DataFrame, dict[str, Any], dict[str, Any]]] = {
+        "decimal commas": (frame, {"sep": ";", "decimal": ","}, {}),
+        "ISO date stamps": (dated, {}, {"parse_dates": ["Time (s)"]}),
+    }
+    for name, (table, form, options) in forms.items():
+        table.to_csv(path, index=False, **form)
+        ours, pandas = best_s(partial(read_log, path), partial(pd.read_csv, path, **form, **options))
+        print(f"200,000 rows with {name} take {ours / pandas:.2f} of the time of read_csv")
+
+
 def compare_writing(path: Path) -> None:
     columns = signals(ROWS // 10)
     frame = pd.DataFrame(columns)
@@ -95,6 +111,7 @@ def main() -> None:
         compare_reading(path, "plain, 3 columns", plain)
         compare_reading(path, "Arbin, 12 columns", arbin)
         compare_reading(path, "signals.csv, 12 columns", signals)
+        compare_forms(path)
         compare_writing(path)
         if "--month" in sys.argv:
             read_month(path)

@@ -28,27 +28,33 @@ def read_delimited(file: IO[bytes], request: Request) -> Table:
     head = _text(next(_blocks(file, encoding, request), b""))
     layout = find_layout(head, request)
 
-    def read(numeric: set[int]) -> Table:
+    def read(numeric: set[int], mark: str) -> Table:
         below_header = "".join(head.split("\n", layout.start)[layout.start :]).encode()
         others = itertools.islice(_blocks(file, encoding, request), 1, None)
-        return _Parser(request, layout, numeric).read(itertools.chain([below_header], others))
+        return _Parser(request, layout, numeric, mark).read(itertools.chain([below_header], others))
 
     try:
-        return read(_plain_numbers(layout))
+        return read(*_plain_numbers(layout))
     except pa.ArrowInvalid:
-        return read(set())
+        return read(set(), ".")
 
 
-def _plain_numbers(layout: Layout) -> set[int]:
-    """The columns that seem to need no care, which are quickest read straight into floats."""
+def _plain_numbers(layout: Layout) -> tuple[set[int], str]:
+    """The columns that seem to need no care, which are quickest read straight into floats, and their mark."""
     columns = {
         index: [row[index].strip() for row in layout.sample if row[index]]
         for index in layout.header.used
         if index < layout.width
     }
-    if any("," in cell for cells in columns.values() for cell in cells):
-        return set()
-    return {index for index, cells in columns.items() if cells and all(re.match(PLAIN, c) for c in cells)}
+    text = "".join(itertools.chain(*columns.values()))
+    if "," in text and ("." in text or layout.dialect.delimiter != ";"):
+        return set(), "."
+    numeric = {
+        index
+        for index, cells in columns.items()
+        if cells and all(re.match(PLAIN, cell.replace(",", ".")) for cell in cells)
+    }
+    return numeric, "," if "," in text else "."
 
 
 def _blocks(file: IO[bytes], encoding: str, request: Request) -> Iterator[bytes]:
@@ -91,7 +97,7 @@ def _text(data: bytes) -> str:
 class _Parser:
     """Turns the lines below the header into a table, and keeps count of those that do not fit."""
 
-    def __init__(self, request: Request, layout: Layout, numeric: set[int]) -> None:
+    def __init__(self, request: Request, layout: Layout, numeric: set[int], mark: str) -> None:
         header = layout.header
         self.request, self.dialect, self.header, self.line = request, layout.dialect, header, layout.start + 1
         self.needed = max(header.essential, default=0) + 1
@@ -100,6 +106,7 @@ class _Parser:
         unnamed = range(len(header.names), self.width)
         self.indices = sorted({*header.used, *header.margin, *unnamed} or {0})
         self.types = {str(index): pa.float64() if index in numeric else pa.string() for index in self.indices}
+        self.mark = mark
         self.faults: dict[str, list[int]] = {}
 
     def read(self, blocks: Iterable[bytes]) -> Table:
@@ -136,6 +143,7 @@ class _Parser:
             pyarrow.csv.ConvertOptions(
                 check_utf8=False,
                 column_types=self.types,
+                decimal_point=self.mark,
                 null_values=[""],
                 strings_can_be_null=True,
                 include_columns=list(self.types),

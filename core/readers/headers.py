@@ -1,5 +1,6 @@
 """Finding a table's header, and what each of its columns holds."""
 
+import itertools
 import math
 import re
 import unicodedata
@@ -120,8 +121,13 @@ def find_header(rows: Sequence[Sequence[str]], chosen: Mapping[str, str]) -> tup
         numbers = sum(map(is_number, cells))
         if 2 * numbers >= len(cells) and not set(cells) & set(chosen.values()):
             continue
-        below = filled[position + 1 : position + 3]
-        end, units = below.pop(0) if below and _is_units(below[0][1]) else (index, ())
+        below, end, units = filled[position + 1 : position + 4], index, [""] * len(row)
+        while below and _is_units(below[0][1]):
+            end, more = below.pop(0)
+            units = [
+                unit if plain_unit(unit) else other
+                for unit, other in itertools.zip_longest(units, more, fillvalue="")
+            ]
         header = Header.of(row, chosen, units)
         has_data = bool(below) and sum(map(is_number, below[0][1])) > 1
         # A preamble may name the same things, but puts their values beside them.
@@ -157,15 +163,18 @@ def _is_named(name: str, wanted: str, names: Sequence[str]) -> bool:
 
 
 def _is_units(row: Sequence[str]) -> bool:
-    known = sum(any(plain_unit(cell) in units for units in UNITS.values()) for cell in row)
-    if not known or any(map(is_number, row)):
+    """Whether a row holds units, or only the dashes that stand for none."""
+    if any(map(is_number, row)):
         return False
+    stated = [unit for unit in map(plain_unit, row) if unit]
+    known = sum(any(unit in units for units in UNITS.values()) for unit in stated)
     # "Seconds, Amps, Volts" could also be names.
-    return known == sum(bool(cell.strip()) for cell in row) or len(Header.of(row, {}).essential) < 3
+    return 2 * known >= len(stated) or (known > 0 and len(Header.of(row, {}).essential) < 3)
 
 
 def _readings(name: str) -> Iterator[tuple[str, str, bool]]:
     """Each way to split a name: its stem, its unit, and whether punctuation marks the unit as one."""
+    name = unicodedata.normalize("NFKC", name)
     if marked := _MARKED_UNIT.fullmatch(name):
         yield marked[1], plain_unit(marked[2] or marked[3] or ""), True
     if worded := _LAST_WORD.fullmatch(name):

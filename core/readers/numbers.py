@@ -12,6 +12,7 @@ from bdbattery.core.readers.table import Floats, Mask, Table, is_text, scaled
 from bdbattery.core.readers.vocabulary import UNITS
 
 PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
+_BOTH_MARKS = r"\d\.\d{3},\d"
 _EMPTY = r"(?i)^(|[-+]?nan|#?n/?a|null|none|-+)$"
 _TYPED = re.compile(r"(\(?)([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(\)?)(-?)([^\d]*)")
 _OVERLOAD = 1e30  # instruments write 9.9e37 for a reading out of range
@@ -89,9 +90,6 @@ def _typed(cell: str, role: str, size: float) -> float:
 
 def _with_points(table: Table, column: Column, text: pa.ChunkedArray) -> pa.ChunkedArray:
     """The text with decimal points, and without marks between thousands."""
-    both = pc.match_substring_regex(text, r"\d\.\d{3},\d")
-    if pc.any(both).as_py():
-        text = pc.if_else(both, pc.replace_substring(text, ".", ""), text)
     mark = _mark(text) or _file_mark(table)
     if not mark and (commas := pc.match_substring_regex(text, r"\d,\d").to_numpy()).any():
         if table.delimiter != ";":
@@ -100,10 +98,13 @@ def _with_points(table: Table, column: Column, text: pa.ChunkedArray) -> pa.Chun
             raise table.request.error(f"the comma in {found} may be decimal or mark thousands; {fix}")
         mark = ","
     other = "." if mark == "," else ","
-    marked = text.filter(pc.match_substring(text, other))
-    grouped = rf"^\D?[1-9]\d{{0,2}}([{other}]\d{{3}})+([{mark or '.'}]\d*)?\D*$"
-    if len(marked) and pc.all(pc.match_substring_regex(marked, grouped)).as_py():
-        text = pc.replace_substring(text, other, "")
+    marked = pc.match_substring(text, other)
+    if pc.any(marked).as_py():
+        pattern = rf"^\D?[1-9]\d{{0,2}}([{other}]\d{{3}})+([{mark or '.'}]\d*)?\D*$"
+        grouped = pc.match_substring_regex(text, pattern)
+        # In a workbook, real numbers with their points may stand among typed ones.
+        if grouped.equals(marked) or pc.any(pc.match_substring_regex(text, _BOTH_MARKS)).as_py():
+            text = pc.if_else(grouped, pc.replace_substring(text, other, ""), text)
     return pc.replace_substring(text, ",", ".")
 
 
@@ -115,10 +116,10 @@ def _file_mark(table: Table) -> str:
 
 def _mark(text: pa.ChunkedArray) -> str:
     """The decimal mark, where a sample has numbers in which it cannot stand between thousands."""
-    step = max(1, len(text) // 500)
-    sample = pa.chunked_array(
-        [*text[:500].chunks, *text.take(np.arange(0, len(text), step)).chunks], text.type
-    )
+    starts = range(0, len(text), max(100, len(text) // 20))
+    sample = pa.chunked_array([part for at in starts for part in text[at : at + 100].chunks], text.type)
+    if pc.any(pc.match_substring_regex(sample, _BOTH_MARKS)).as_py():
+        return ","
     votes = {}
     for mark, other in (".,", ",."):
         before = rf"(0|\d{{4,}}|[\d{other}]+[{other}]\d{{3}})[{mark}]\d+"

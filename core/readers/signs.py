@@ -1,6 +1,7 @@
 """Which way a file's current flows."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -102,7 +103,8 @@ def by_states(table: Table, current: Floats, sign: str | None) -> Floats | None:
 
 
 def _direction(label: str) -> int:
-    return -1 if _DISCHARGE.search(label.lower()) else 1 if _CHARGE.search(label.lower()) else 0
+    label = unicodedata.normalize("NFKC", label).lower()
+    return -1 if _DISCHARGE.search(label) else 1 if _CHARGE.search(label) else 0
 
 
 def _with_directions(table: Table, current: Floats, states: Floats) -> Floats:

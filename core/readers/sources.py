@@ -15,6 +15,7 @@ from bdbattery.core import limits
 from bdbattery.core.errors import InputError
 from bdbattery.core.readers import binary
 from bdbattery.core.readers.delimited import LONGEST_LINE, read_delimited
+from bdbattery.core.readers.numbers import strings
 from bdbattery.core.readers.table import Request, Table
 from bdbattery.core.readers.workbooks import check_extent, read_workbook
 
@@ -40,7 +41,7 @@ def open_table(source: Any, request: Request) -> Table:
     else:
         raise InputError(f"a log is a path, a DataFrame or a mapping of arrays, not {type(source).__name__}")
     if margin := [table.cells[index] for index in table.header.margin if index in table.cells]:
-        records = np.logical_and.reduce([pc.is_null(cells).to_numpy() for cells in margin])
+        records = np.logical_and.reduce([pc.equal(strings(cells), "").to_numpy() for cells in margin])
         if records.mean() > 0.1 and not records.all():
             request.notes.append(f"skipped {table.count(~records)} that sum up a cycle or a step")
             table.take(np.flatnonzero(records))

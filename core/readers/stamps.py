@@ -1,5 +1,6 @@
 """Seconds from times written as h:m:s or as dates."""
 
+import contextlib
 import re
 import warnings
 
@@ -8,7 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bdbattery.core.readers.headers import Column
-from bdbattery.core.readers.table import Floats, Table
+from bdbattery.core.readers.table import Floats, Table, scaled
+from bdbattery.core.readers.vocabulary import UNITS
 
 _DURATION = (
     r"^(?:(?P<days>\d+)(?:\s*d(?:ays?)?,?\s*|[.:-]))??"
@@ -54,6 +56,13 @@ def durations(table: Table, column: Column, text: pa.ChunkedArray) -> Floats:
     return seconds * 60 if table.size_of("time", column) == 3600 else seconds
 
 
+def since_earliest(stamps: pa.ChunkedArray) -> Floats:
+    """Seconds from timestamps, which have too many digits to become floats as they are."""
+    ticks = stamps.cast(pa.int64())
+    elapsed = pc.subtract(ticks, pc.min(ticks)).cast(pa.float64(), safe=False)
+    return scaled(elapsed.to_numpy(), UNITS["time"][stamps.type.unit])
+
+
 def dates(table: Table, column: Column, text: pa.ChunkedArray) -> Floats:
     """Seconds since the first date, with NaN for other text."""
     first = next(
@@ -62,6 +71,8 @@ def dates(table: Table, column: Column, text: pa.ChunkedArray) -> Floats:
     for pattern, usual in _RESPELLINGS.items():
         if (respelt := re.sub(pattern, usual, first)) != first:
             text, first = pc.replace_substring_regex(text, pattern, usual), respelt
+    with contextlib.suppress(pa.ArrowInvalid):
+        return since_earliest(text.cast(pa.timestamp("us")))
     either_order = re.match(r"\d\d?[-/.]\d\d?[-/.]", first)
     options = [
         _since_first(text, first, day_first) for day_first in ([False, True] if either_order else [False])

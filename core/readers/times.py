@@ -55,11 +55,11 @@ def read_time(table: Table, role: str, column: Column) -> Floats:
 def _seconds(table: Table, role: str, column: Column) -> tuple[Floats, bool]:
     """Seconds, with NaN where there are none, and whether they come from a clock, which may wrap."""
     cells = table.cells[column.index]
-    if pa.types.is_timestamp(cells.type) or pa.types.is_duration(cells.type):
-        ticks = cells.cast(pa.int64())
-        if pa.types.is_timestamp(cells.type):
-            ticks = pc.subtract(ticks, pc.min(ticks))
-        return scaled(ticks.cast(pa.float64(), safe=False).to_numpy(), UNITS["time"][cells.type.unit]), True
+    if pa.types.is_timestamp(cells.type):
+        return stamps.since_earliest(cells), True
+    if pa.types.is_duration(cells.type):
+        ticks = cells.cast(pa.int64()).cast(pa.float64(), safe=False)
+        return scaled(ticks.to_numpy(), UNITS["time"][cells.type.unit]), False
     if is_text(cells) or pa.types.is_temporal(cells.type):
         sample = [cell for cell in strings(cells[:200]).to_pylist() if cell]
         if 2 * sum(map(stamps.is_duration, sample)) > len(sample):

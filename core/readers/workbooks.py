@@ -119,4 +119,6 @@ def _cells(values: list[Any]) -> pa.ChunkedArray:
 
 
 def _text(value: Any) -> str:
-    return f"0:0:{value.total_seconds():f}" if isinstance(value, timedelta) else str(value)
+    if isinstance(value, timedelta):
+        return f"0:0:{value.total_seconds():f}"
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -106,7 +106,8 @@ def test_text_export(name, packed, drive, saved, read):
     assert (log.temperature_c == 21.5).all()
 
 
-def test_neware_rows_of_cycles_and_steps_are_skipped(drive, saved, read):
+@pytest.mark.parametrize("comma", [",", ", "])
+def test_neware_rows_of_cycles_and_steps_are_skipped(comma, drive, saved, read):
     header = (
         "Cycle Index,Chg. Cap.(Ah),Chg. Time\n,Step Index,Step Type,Step Time,End Voltage(V)\n"
         ",,DataPoint,Time,Total Time,Current(A),Voltage(V)\n1,0.5,00:02:00"
@@ -115,7 +116,7 @@ def test_neware_rows_of_cycles_and_steps_are_skipped(drive, saved, read):
     def row(t, i, v):
         return ",2,CC,00:00:20,4.1\n" * (t % 20 == 0) + f",,1,{hms(t % 20)},{hms(t)},{i},{v}"
 
-    log = read(saved(drive.text(header, row)))
+    log = read(saved(drive.text(header, row).replace(",", comma)))
     drive.check(log)
     assert "skipped 7 rows (the first is line 4)" in " ".join(log.notes)
 
@@ -159,6 +160,14 @@ def test_workbook_with_a_title_and_any_kind_of_time(time, drive, tmp_path, read)
     rows = [["Cell 7"], [], [None, "Time", "Current\n(A)", "Voltage\n(V)"]]
     rows += [[None, time(t), i, str(v).replace(".", ",") if t % 4 else v] for t, i, v in drive]
     drive.check(read(workbook(tmp_path / "typed.xlsx", Data=rows)))
+
+
+def test_typed_thousands_among_a_workbooks_numbers(drive, tmp_path, read):
+    def typed(value):
+        return f"{value:,g}".translate(str.maketrans(",.", ".,")) if abs(value) >= 1000 else value
+
+    rows = [[t, typed(1000 * i), typed(1000 * v)] for t, i, v in drive]
+    drive.check(read(workbook(tmp_path / "typed.xlsx", Data=[["t", "I (mA)", "U (mV)"], *rows])))
 
 
 def test_a_stray_cell_far_out_is_refused_before_it_fills_the_memory(drive, tmp_path):

@@ -54,6 +54,7 @@ FORMS = {
     "preamble": lambda text: 'Cell,18650 3" lead\nVoltage,3.6,Current,2,Time,100\n,,\n' + text,
     "commented header": lambda text: "# made by a script\n# " + text,
     "comment among rows": below_header("# started"),
+    "underlined names": below_header("---,---,---"),
     "upper case": str.upper,
     "lower case": str.lower,
     "blank rows": lambda text: "\n\n" + text.replace("\n", "\n\n") + ",,\n , , \n",
@@ -113,6 +114,7 @@ def test_other_languages(header, encoding, drive, saved, read):
     [
         ("time,current,voltage", (1, 1, 1)),
         ("t,I,V", (1, 1, 1)),
+        ("Time（s）,Current（mA）,Voltage（V）", (1, 1000, 1)),
         ("s,battery_i,V1", (1, 1, 1)),
         ("Time,Current (mA DC),Ewe (V vs. Li)", (1, 1000, 1)),
         ("Time (s),Amps,Volts", (1, 1, 1)),
