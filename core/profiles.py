@@ -94,10 +94,6 @@ def _from_file(path: Path, cell: Cell, cells: int) -> Pattern:
     intervals = np.diff(load.time_s)
     if not intervals.any():
         raise InputError(f"{path}: a profile needs rows at two different times")
-    if not np.isfinite(load.values).all():
-        raise InputError(
-            f"{path}: the profile has no value at {load.time_s[~np.isfinite(load.values)][0]:g} s"
-        )
     seconds = np.append(intervals, np.median(intervals[intervals > 0]))
     values, seconds = load.values[seconds > 0], seconds[seconds > 0]
     if load.unit == "W":
