@@ -17,6 +17,7 @@ import bdbattery.blocks
 from bdbattery.blocks import KernelBlock
 from bdbattery.diagrams.diagram import parameters_of
 from bdbattery.diagrams.runtime import SampleClock, simulator
+from bdbattery.hardware.rig import Rig
 
 PAGE = Path(__file__).with_name("blocks.md")
 
@@ -33,11 +34,19 @@ it, and in plain bdsim when it is named in `ports=[...]`. Positive current charg
 to 1, and NaN is a missing sample.
 """
 _ORDER = ("profile", "plant", "bench", "sensors", "faults", "identifiers", "filters", "imm", "health")
-# A block has to be made before it has ports, and these stand in for the arguments that have no default.
+# A block has to be made before it has ports, and these stand in for the arguments that only a user can give.
 _STAND_INS: dict[str, Any] = {
     "log": {"time_s": [0, 1], "current_a": [0, 0], "voltage_v": [4, 4]},
     "function": lambda: 0.0,
     "steps": "Rest for 1 second",
+    "rig": Rig.checked(
+        {
+            "cycler": {"model": "keithley-2400", "port": "COM3"},
+            "monitor": {"model": "ltc6811", "port": "COM4", "chips": 1, "cells": 1},
+            "limits": {"min_voltage_v": 3.0, "max_voltage_v": 4.2, "max_current_a": 1.0},
+        },
+        "a rig",
+    ),
 }
 _FIELD = re.compile(r"^:param (\w+): (.*(?:\n +\S.*)*)", re.MULTILINE)
 
@@ -96,10 +105,9 @@ def _description(kind: type[Block]) -> list[str]:
 
 def _ports(kind: type[Block]) -> str:
     bd = simulator().blockdiagram()
-    parameters = parameters_of(kind)
-    needed = [name for name, each in parameters.items() if each.default is each.empty and name != "clock"]
+    arguments = {name: _STAND_INS[name] for name in parameters_of(kind) if name in _STAND_INS}
     with warnings.catch_warnings(action="ignore"):
-        block = kind(SampleClock(bd, 1.0), **{name: _STAND_INS[name] for name in needed}, bd=bd)
+        block = kind(SampleClock(bd, 1.0), **arguments, bd=bd)
     inputs = [block.inport_name(port) for port in range(block.nin)]
     if isinstance(block, KernelBlock):
         inputs += [f"[{name}]" for name in block.kernels[0].u.fields if name not in inputs]

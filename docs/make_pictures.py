@@ -25,7 +25,7 @@ main { padding: 12px; }
 main > header, .figures, nav, details, .plot:not(:nth-child(1), :nth-child(4)) { display: none; }
 .plot.across { grid-column: auto; }
 """
-_REPORT = ".card:has(.diagram), details, .plot:nth-child(n + 10) { display: none; }"
+_REPORT = ".card:has(.diagram), details, .plot:nth-child(n + 5) { display: none; }"
 
 
 def screenshot(browser: Browser, page: str, style: str) -> bytes:

@@ -10,8 +10,10 @@ import pickle
 import subprocess
 import sys
 import threading
+import time
+import warnings
 from collections.abc import Iterator
-from typing import IO, TYPE_CHECKING, cast
+from typing import IO, TYPE_CHECKING, Any, cast
 
 from bdbattery.core.errors import warn
 from bdbattery.live.history import History
@@ -23,7 +25,8 @@ if TYPE_CHECKING:
     from bdbattery.diagrams.sources import Source
 
 VIEWER = [sys.executable, "-P", "-m", "bdbattery.live.viewer"]
-_PATIENCE_S = {"finished": PLAY_S + 20.0, "stopped": 0.5}
+_STARTING_S = 20.0
+_PATIENCE_S = 1.0
 
 
 @contextlib.contextmanager
@@ -41,13 +44,20 @@ def live_view(d: "Diagram", source: "Source", samples: int) -> Iterator["Observe
         if link.viewer.poll() == 0:
             raise StopRun("the closing of the scope")
 
+    def show_warning(message: Warning | str, *arguments: Any, **keywords: Any) -> None:
+        history.notes += (str(message),)  # A terminal view draws over what is printed.
+        usual(message, *arguments, **keywords)
+
+    usual = warnings.showwarning
     try:
-        yield observe
+        with warnings.catch_warnings():
+            warnings.showwarning = show_warning
+            yield observe
     except BaseException:
         link.end("stopped")
         raise
     with contextlib.suppress(KeyboardInterrupt):  # That skips the playback, and keeps the result.
-        link.end("finished")
+        link.end("ended")
 
 
 class _Link:
@@ -59,7 +69,7 @@ class _Link:
             del env["MPLBACKEND"]
         # In its own session, Ctrl-C reaches only the run, and a window can outlive it.
         self.viewer = subprocess.Popen(VIEWER, stdin=pipe, stdout=pipe, env=env, start_new_session=True)
-        self.released = threading.Event()
+        self.released, self.played_by = threading.Event(), time.monotonic() + _STARTING_S + PLAY_S
         threading.Thread(target=self._send, daemon=True).start()
 
     def _send(self) -> None:
@@ -81,8 +91,9 @@ class _Link:
         """Wait for a terminal view to play out. A window stays open, and is not waited for."""
         self.state = state
         self.ended.set()
+        playback_s = self.played_by - time.monotonic() if state == "ended" else 0.0
         try:
-            if self.released.wait(_PATIENCE_S[state]):
+            if self.released.wait(max(playback_s, _PATIENCE_S)):
                 with contextlib.suppress(subprocess.TimeoutExpired):
                     if status := self.viewer.wait(FRAME_S):
                         warn(f"the live view failed with status {status}, and the run went on without it")

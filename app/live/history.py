@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from bdbattery.live.scene import Channel, Line, Scene, State, Track
 
 POINTS = 1024
+_MOST_NOTES = 3
 
 
 class History:
@@ -21,6 +22,7 @@ class History:
         # Lows, then negated highs, so that one minimum serves both.
         self.extremes = np.full((POINTS, 2, len(self.scales)), np.nan)
         self.latest = self.extremes[0].copy()
+        self.notes: tuple[str, ...] = ()
         self.lock = threading.Lock()
 
     def add(self, batch: Mapping[str, NDArray[np.float64]]) -> None:
@@ -50,7 +52,9 @@ class History:
         }
         end_s = max(samples - 1, 0) * self.dt
         times_s = stride * self.dt * np.arange(len(extremes), dtype=np.float64)
-        return Scene(self.title, state, self.channels, tracks, times_s, end_s, end_s)
+        return Scene(
+            self.title, state, self.channels, tracks, times_s, end_s, end_s, self.notes[-_MOST_NOTES:]
+        )
 
 
 def _extremes(line: Line, batch: Mapping[str, NDArray[np.float64]]) -> NDArray[np.float64]:

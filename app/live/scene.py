@@ -11,7 +11,7 @@ PLAY_S = 5.0
 """A run that is over in a moment is played back over this long."""
 _AT_ONCE_S = 60.0
 
-State = Literal["running", "finished", "stopped"]
+State = Literal["running", "ended", "stopped"]
 
 
 class Line(NamedTuple):
@@ -50,11 +50,12 @@ class Scene:
     times_s: NDArray[np.float64]
     now_s: float
     end_s: float
+    notes: tuple[str, ...]
 
     @property
     def status(self) -> str:
         minutes, seconds = divmod(int(self.now_s), 60)
-        state = "playing back" if self.state == "finished" and self.now_s < self.end_s else self.state
+        state = "playing back" if self.state == "ended" and self.now_s < self.end_s else self.state
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}, {state}"
 
     def reading(self, channel: Channel) -> str:

@@ -42,7 +42,7 @@ def _animate(console: Console, playback: Iterator[Scene | None]) -> None:
 def _log(console: Console, playback: Iterator[Scene | None]) -> None:
     due = 0.0
     for scene in playback:
-        if scene and len(scene.times_s) and (time.monotonic() >= due or scene.status.endswith("finished")):
+        if scene and len(scene.times_s) and (time.monotonic() >= due or scene.status.endswith("ended")):
             due = time.monotonic() + _LINE_EVERY_S
             readings = ", ".join(f"{channel.title} {scene.reading(channel)}" for channel in scene.channels)
             print(f"{scene.status}: {readings}", file=console.file, flush=True)
@@ -50,7 +50,7 @@ def _log(console: Console, playback: Iterator[Scene | None]) -> None:
 
 
 def picture(scene: Scene, width: int, height: int) -> Group:
-    rows = int(np.clip((height - 3) // len(scene.channels) - 1, 2, 5))
+    rows = int(np.clip((height - 3 - 2 * len(scene.notes)) // len(scene.channels) - 1, 2, 5))
     columns = max(width - _NAME_WIDTH - _SCALE_WIDTH - 3, 10)
     table = Table.grid(padding=(0, 1, 1, 0), collapse_padding=False)
     table.add_column(width=_NAME_WIDTH, no_wrap=True)
@@ -62,8 +62,13 @@ def picture(scene: Scene, width: int, height: int) -> Group:
         low, high, plot = _plot(scene, channel, rows, columns)
         table.add_row(name, f"{high:.4g}" + "\n" * (rows - 1) + f"{low:.4g}", Text(plot, colour))
     hint = ". Ctrl-C stops the run" if scene.state == "running" else ""
-    title = "".join(character for character in scene.title if character.isprintable())
-    return Group(Text(title, "bold", no_wrap=True, overflow="ellipsis"), Text(scene.status + hint), table)
+    title = Text(_printable(scene.title), "bold", no_wrap=True, overflow="ellipsis")
+    notes = (Text(f"warning: {_printable(note)}", "yellow") for note in scene.notes)
+    return Group(title, Text(scene.status + hint), table, *notes)
+
+
+def _printable(text: str) -> str:
+    return "".join(filter(str.isprintable, text))
 
 
 def _plot(scene: Scene, channel: Channel, rows: int, columns: int) -> tuple[float, float, str]:

@@ -18,23 +18,30 @@ Range = tuple[Vector, Vector]
 """The lowest and highest value at each sample. For a single line both are the same array."""
 
 _LEVELS = 20_000
+_EXCERPT = 4000
 _HEADER_BYTES = 150
 _WORST_BYTES_A_POINT = 20
 
 
 def pack(traces: Sequence[Range], room: int) -> list[dict[str, Any]]:
-    """Share `room` bytes out. What the later traces leave goes to the earlier, which matter most."""
-    packed = []
-    for waiting, trace in reversed(list(enumerate(traces, start=1))):
-        packed.append(_finest(trace, max(room // waiting - _HEADER_BYTES, 100)))
-        room -= _HEADER_BYTES + len(packed[-1]["data"])
-    return packed[::-1]
+    """Share `room` bytes out equally. The cheapest traces go first, and leave what they save to the rest."""
+    scales = [_scale(trace) for trace in traces]
+    order = sorted(range(len(traces)), key=lambda i: len(_encode(_excerpt(traces[i]), 1, *scales[i])))
+    packed = {}
+    for done, i in enumerate(order):
+        packed[i] = _finest(traces[i], max(room // (len(order) - done) - _HEADER_BYTES, 100), *scales[i])
+        room -= _HEADER_BYTES + len(packed[i]["data"])
+    return [packed[i] for i in range(len(traces))]
 
 
-def _finest(trace: Range, room: int) -> dict[str, Any]:
+def _excerpt(trace: Range) -> Range:
+    low, high = (values[len(values) // 2 :][:_EXCERPT] for values in trace)
+    return (low, low) if trace[0] is trace[1] else (low, high)
+
+
+def _finest(trace: Range, room: int, origin: float, step: float) -> dict[str, Any]:
     """Start from a stride that must fit, and refine it for as long as the result still does."""
     samples = len(trace[0])
-    origin, step = _scale(trace)
     stride = max(1, math.ceil(samples * _WORST_BYTES_A_POINT / room))
     data = _encode(trace, stride, origin, step)
     guess = math.ceil(stride * 1.05 * len(data) / room)

@@ -35,8 +35,9 @@ def history_of(values, batch):
 def scene(cell):
     d, source = prepare("ffrls-aekf", cell=cell)
     history = History("a <run>", channels(d, source), source.dt)
+    history.notes += ("a sample was late",)
     history.add(result := bb.run("ffrls-aekf", cell=cell, duration=900))
-    return history.scene("finished"), result
+    return history.scene("ended"), result
 
 
 @pytest.fixture
@@ -57,9 +58,9 @@ def test_history_keeps_each_stretchs_extremes_in_fixed_memory(samples, batch, ce
 
 
 def test_a_run_that_is_over_at_once_is_played_back_and_a_slow_one_is_not_held_back():
-    fast, slow = history_of(np.ones(1001), 1001).scene("finished"), history_of(np.ones(5), 1).scene("running")
+    fast, slow = history_of(np.ones(1001), 1001).scene("ended"), history_of(np.ones(5), 1).scene("running")
     assert fast.played(PLAY_S / 2).status == "0:08:20, playing back"
-    assert fast.played(PLAY_S).status == "0:16:40, finished"
+    assert fast.played(PLAY_S).status == "0:16:40, ended"
     assert slow.played(0).status == "0:00:04, running"
 
 
@@ -86,12 +87,13 @@ def test_the_terminal_view_fits_and_has_the_latest_readings(scene, size):
         console.print(terminal.picture(scene, *size))
     assert len(captured.get().splitlines()) < size[1]
     assert f"{result['voltage_volt'][-1]:#.4g} V" in captured.get()
+    assert "warning: a sample was late" in captured.get()
     assert any("⠁" <= character <= "⣿" for character in captured.get())
 
 
 def test_with_no_display_or_terminal_it_prints_readings_and_changes_no_number(cell, capfd):
     watched = bb.run("ekf", cell=cell, duration=50, live=True)
-    assert f"finished: Current {watched['current_ampere'][-1]:#.4g} A" in capfd.readouterr().err
+    assert f"ended: Current {watched['current_ampere'][-1]:#.4g} A" in capfd.readouterr().err
     np.testing.assert_array_equal(watched["soc"], bb.run("ekf", cell=cell, duration=50)["soc"])
 
 
