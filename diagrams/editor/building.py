@@ -1,7 +1,6 @@
 """From a model to a diagram. bdsim's own loader has no clock to give, and would evaluate parameters."""
 
 import copy
-import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -120,8 +119,7 @@ class _Builder:
             )
         if text.lower() in ("", "none"):
             return None
-        # bdedit words some of bdsim's defaults as -math.inf.
-        return named_file(key, text, self.folder) or parse_value(re.sub(r"\b(math|np)\.inf\b", "inf", text))
+        return named_file(key, text, self.folder) or parse_value(text)
 
     def _signal(self, part: Part, port: int) -> Plug | None:
         """None if the input has no wire, or one from a temperature that this source does not measure."""

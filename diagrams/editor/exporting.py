@@ -12,10 +12,18 @@ from bdbattery.blocks.signals import Delay
 from bdbattery.core.errors import InputError
 from bdbattery.core.model import CIRCUIT
 from bdbattery.core.values import named_file
-from bdbattery.diagrams.diagram import Diagram, parameters_of
+from bdbattery.diagrams.diagram import Diagram
 from bdbattery.diagrams.editor.building import RECORDED_BY_THE_RUN, usual_probes
 from bdbattery.diagrams.editor.document import Part, write_parts
-from bdbattery.diagrams.editor.palette import DRIVE, END, RECORD, SOURCE, is_allowed_stock, palette
+from bdbattery.diagrams.editor.palette import (
+    DRIVE,
+    END,
+    RECORD,
+    SOURCE,
+    is_allowed_stock,
+    palette,
+    stock_defaults,
+)
 
 _Output = tuple[Block, Any]
 
@@ -105,10 +113,9 @@ def _part(d: Diagram, block: Any, folder: Path) -> Part:
         return Part(label, title, len(entry.inputs), len(entry.outputs), texts)
     if not is_allowed_stock(label, kind.__module__) or not (name in d.given or name.startswith("_")):
         raise InputError(f"the block {name} ({kind.__name__}) exists only in Python")
-    # A block that an operator made has no recorded arguments, and keeps them as attributes. Defaults are
-    # written too, since bdedit would fill in its own reading of the docstring.
+    # A block that an operator made has no recorded arguments, and keeps them as attributes.
     holder = None if name in d.given else block
-    values = {key: getattr(holder, key, each.default) for key, each in parameters_of(kind).items()} | given
+    values = {key: getattr(holder, key, default) for key, default in stock_defaults(kind).items()} | given
     plain = {key: _plain(f"{name}.{key}", value, folder) for key, value in values.items() if key != "clock"}
     return Part(label, title, block.nin, block.nout, plain)
 

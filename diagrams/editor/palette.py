@@ -3,6 +3,7 @@
 import functools
 import importlib
 import inspect
+import math
 import pkgutil
 import re
 import warnings
@@ -78,6 +79,17 @@ def palette() -> dict[str, Entry]:
 def is_allowed_stock(name: str, module: str) -> bool:
     """Whether a block of bdsim's only computes: it runs no code, opens no window and writes no file."""
     return module.removeprefix("bdsim.blocks.") in _STOCK_FAMILIES and name not in _MAY_RUN_CODE
+
+
+def stock_defaults(kind: type[Block]) -> dict[str, Any]:
+    """From the signature, since bdedit misreads some in the docstrings. None leaves it to the block."""
+    defaults = {name: each.default for name, each in parameters_of(kind).items() if name != "clock"}
+    return {
+        name: value
+        if isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
+        else None
+        for name, value in defaults.items()
+    }
 
 
 def _has_defaults(kind: type[Block]) -> bool:

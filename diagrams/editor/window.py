@@ -15,7 +15,7 @@ from PySide6.QtWidgets import QApplication, QProxyStyle
 
 from bdbattery.diagrams.editor.exporting import as_typed
 from bdbattery.diagrams.editor.icons import icon_path
-from bdbattery.diagrams.editor.palette import SOURCE, palette
+from bdbattery.diagrams.editor.palette import SOURCE, is_allowed_stock, palette, stock_defaults
 from bdbattery.diagrams.editor.placing import block_width
 
 _STAND_INS = "bdbattery_palette"
@@ -58,13 +58,20 @@ def open_window(path: Path | None) -> Window:
         _write_stand_ins(Path(folder, _STAND_INS, "blocks"))
         sys.path.append(folder)
         try:
-            bdsim.BDSim(packages=_STAND_INS, toolboxes=False, banner=False, sysargs=False, graphics=False)
+            simulator = bdsim.BDSim(
+                packages=_STAND_INS, toolboxes=False, banner=False, sysargs=False, graphics=False
+            )
             window = Window(application.primaryScreen().availableGeometry())
         finally:
             sys.path.remove(folder)
-    ours = {each.block_type: each for each in blocklist if each.block_type in palette()}
-    for name, block in ours.items():
-        _describe(block, name)
+    shown = {each.block_type: each for each in blocklist}
+    for name, found in simulator.block_library.items():
+        if name in palette():
+            _describe(shown[name], name)
+        elif is_allowed_stock(name, found["module"]):
+            defaults = stock_defaults(getattr(sys.modules[found["module"]], found["classname"]))
+            kept = (each for each in shown[name].parameters if each[0] in defaults)
+            shown[name].parameters = [[key, kind, defaults[key], *rest] for key, kind, _, *rest in kept]
     window.interface.scene.grScene.updateBackgroundMode("white", True)
     window.showMaximized()
     if path:
@@ -72,7 +79,7 @@ def open_window(path: Path | None) -> Window:
         application.processEvents()
         window.miscFitView()
     else:
-        ours[SOURCE]().title = "plant, log or bench"
+        shown[SOURCE]().title = "plant, log or bench"
     return window
 
 
@@ -92,7 +99,7 @@ def _write_stand_ins(folder: Path) -> None:
 def _describe(block: Any, name: str) -> None:
     """Fill in the class that bdedit made for one of our blocks."""
     entry = palette()[name]
-    block.title, block.icon, block.width = name.lower(), str(icon_path(name)), block_width(entry)
+    block.icon, block.width = str(icon_path(name)), block_width(entry)
     block.input_names, block.inputsNum = list(entry.inputs), len(entry.inputs)
     block.output_names, block.outputsNum = list(entry.outputs), len(entry.outputs)
     block.parameters = [

@@ -97,7 +97,7 @@ def test_a_model_made_from_the_palette_runs(edited):
     model = bb.run(edited / "saved" / "by hand.bd", **RUN)
     python = bb.run("ekf", **RUN, set={"filter.soc0_std": 0.05})
     np.testing.assert_equal(model["soc"], python["soc"])
-    np.testing.assert_equal(model["low"], np.minimum(python["soc"], 0.7))
+    np.testing.assert_equal(model["low"], np.minimum(python["soc"], 0.7) + python["soc_std"])
     assert python["soc"].max() > 0.7
 
 
@@ -224,9 +224,11 @@ def test_a_bad_model_names_its_cause_and_runs_no_code(cli, changed, tmp_path, mo
     assert not (tmp_path / "ran").exists()
 
 
-def test_two_blocks_cannot_record_one_name_unless_the_model_says_which(tmp_path):
+def test_two_blocks_cannot_record_one_name(tmp_path):
     model = export(two_filters, tmp_path / "model.bd")
-    model.write_text(model.read_text().replace('"title": "soc"', '"title": "other"'))
+    scene = json.loads(model.read_text())
+    scene["blocks"][1]["parameters"].append(["record", True])
+    model.write_text(json.dumps(scene))
     with pytest.raises(bb.InputError, match="both 'first' and 'second' record soc"):
         bb.run(model)
 

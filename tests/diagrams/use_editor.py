@@ -45,7 +45,10 @@ ekf, clip, record = (
 for name in ("current", "voltage", "temperature"):
     Wire(scene, socket(source.outputs, name), socket(ekf.inputs, name))
 Wire(scene, socket(ekf.outputs, "soc"), clip.inputs[0])
-Wire(scene, clip.outputs[0], record.inputs[0])
+total = add("SUM", "total")
+Wire(scene, clip.outputs[0], total.inputs[0])
+Wire(scene, socket(ekf.outputs, "soc_std"), total.inputs[1])
+Wire(scene, total.outputs[0], record.inputs[0])
 save("by hand.bd")
 
 for model in folder.glob("*.bd"):
