@@ -31,7 +31,7 @@ CALCE := CALCE, University of Maryland
 FIT = $(BIN)/bdbattery fit
 
 cells: $(INSTALLED)
-	$(FIT) $(foreach t,25,$(DATA)/panasonic_18650pf/$(t)C_Cycle[12].mat) --capacity 2.9 \
+	$(FIT) $(foreach t,25 10 0 n10,$(DATA)/panasonic_18650pf/$(t)C_Cycle[12].mat) --capacity 2.9 \
 		--credit "Data: P. Kollmeyer, University of Wisconsin-Madison, doi:10.17632/wykht8y7tg.1" \
 		-o out/cells/panasonic-18650pf.toml
 	$(FIT) $(DATA)/calce_inr18650_20r/25C_DST_80SOC.xls --capacity 2.0 \

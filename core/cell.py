@@ -34,6 +34,7 @@ def _table(value: Any) -> Any:
 
 
 Table = Annotated[float | list[float] | list[list[float]], BeforeValidator(_table)]
+Range = Annotated[list[float], Field(min_length=2, max_length=2)]
 
 
 def _must_rise(name: str, values: Any) -> None:
@@ -141,6 +142,8 @@ class Cell(Section):
     coulombic_efficiency: float = Field(1.0, gt=0, le=1)
     min_voltage_v: float = Field(gt=0)
     max_voltage_v: float = Field(gt=0)
+    fitted_soc: Range | None = None
+    fitted_temperature_c: Range | None = None
     ocv: Ocv
     circuit: Tables
     modes: list["Cell"] = Field(default_factory=list)

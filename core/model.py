@@ -18,6 +18,7 @@ CIRCUIT = ("r0_ohm", "r1_ohm", "tau1_s", "r2_ohm", "tau2_s", "r3_ohm", "tau3_s")
 """The elements of a `circuit` signal. A pair that the circuit lacks has no resistance."""
 COLUMNS = (*CIRCUIT, "hysteresis_v", "error_v", "slow_error_v")
 _COLUMN_COUNT = len(COLUMNS)
+_GROWS_IN_THE_COLD = tuple(name.endswith(("_ohm", "error_v")) for name in COLUMNS)
 _GAS_CONSTANT = 8.314462618
 _ZERO_CELSIUS_K = 273.15
 
@@ -115,7 +116,7 @@ def circuit_at(model: Model, soc: float, temperature_c: float) -> Circuit:
             factor = arrhenius(model.activation_energy_j_per_mol, temperature_c, model.temperature_c[row])
             for c in range(_COLUMN_COUNT):
                 value = table[row, lower, c] + fuller * (table[row, upper, c] - table[row, lower, c])
-                v[c] += weight * value * (factor if c == 0 or c == 1 or c == 3 or c == 5 else 1.0)
+                v[c] += weight * value * (factor if _GROWS_IN_THE_COLD[c] else 1.0)
     return Circuit(v[0], (v[1], v[3], v[5]), (v[2], v[4], v[6]), v[7], v[8], v[9])
 
 

@@ -1,6 +1,7 @@
 """Putting a log on a regular clock, with its charge conserved."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,7 +31,8 @@ class Sampled:
         return len(self.current_a)
 
     def first(self, count: int) -> "Sampled":
-        return replace(self, **{k: v[:count] for k, v in vars(self).items() if isinstance(v, np.ndarray)})
+        arrays: dict[str, Any] = {k: v[:count] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, **arrays)
 
     @property
     def time_s(self) -> Vector:

@@ -24,6 +24,8 @@ _COLUMN_OF_PORT = {
     "voltage_noise": "voltage_noise_volt",
     "capacity": "capacity_ah",
     "capacity_std": "capacity_std_ah",
+    "ocv": "ocv_volt",
+    "window": "window_samples",
     "r0": "r0_ohm",
     "r0_std": "r0_std_ohm",
     "current_bias": "current_bias_ampere",

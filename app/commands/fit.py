@@ -21,7 +21,9 @@ def command(
     cutoff: Annotated[
         float | None, Option(metavar="V", help="Where --ageing counts capacity down to.")
     ] = None,
-    rc: Annotated[int, Option(metavar="N", help="The number of RC pairs, 0 to 3.")] = 2,
+    rc: Annotated[
+        int | None, Option(metavar="N", help="The RC pairs, 0 to 3: by default 3, or 2 with --ageing.")
+    ] = None,
     true_soc0: Annotated[
         float | None, Option(metavar="SOC", help="The SOC at each log's first row, if that is not full.")
     ] = None,
@@ -45,6 +47,7 @@ def command(
         raise InputError(f"{output} cannot be the cell file; give a name that ends in .toml")
     if ageing and (holdout or dt is not None or true_soc0 is not None):
         raise InputError("--ageing takes whole discharges from full, without --holdout, --dt or --true-soc0")
+    rc = (2 if ageing else 3) if rc is None else rc
     measured = [open_log(path, columns, units, sign) for path in logs]
     with announcing_compilation():
         if ageing and cutoff is not None:

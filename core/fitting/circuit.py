@@ -10,6 +10,7 @@ from scipy import ndimage, optimize
 
 from bdbattery.core.cell import ROOM_TEMPERATURE_C, Cell
 from bdbattery.core.errors import InputError, positive, warn, whole, within
+from bdbattery.core.fitting.extension import extended
 from bdbattery.core.fitting.prior import usual_values
 from bdbattery.core.fitting.regression import Regression
 from bdbattery.core.fitting.residuals import error_tables
@@ -33,13 +34,14 @@ _SEARCH_ROWS, _FINAL_ROWS = 8_000, 80_000
 _LOCAL_S = 300.0
 _WORKING_C_RATE = 0.5
 _LEAST_USUAL_ERROR_V = 0.002
-INDEPENDENT_S = 20.0
-TAU_PRIOR = 0.1
-HYSTERESIS_GAIN = 0.95
+_INDEPENDENT_S = 20.0
+"""A model's errors this far apart count as separate evidence."""
+_SEARCH_STIFFNESS = 0.1
+_HYSTERESIS_GAIN = 0.95
 
 
 def fit(
-    logs: Any, capacity_ah: float, *, rc: int = 2, true_soc0: float | None = None, dt: float | None = None
+    logs: Any, capacity_ah: float, *, rc: int = 3, true_soc0: float | None = None, dt: float | None = None
 ) -> Cell:
     """Fit a cell to drive cycles, pulse tests or slow discharges, alone or together.
 
@@ -87,16 +89,24 @@ def fit_tracks(tracks: Sequence[Track], capacity_ah: float, pairs: int, steady: 
             trial.hysteresis_rate = _FIRST_HYSTERESIS_RATE
             if np.sum(search.solve(trial, values)[1] ** 2) < cost:
                 trial, trial_cost = _search(search, trial, values)
-                shape = trial if trial_cost < HYSTERESIS_GAIN * cost else shape
+                shape = trial if trial_cost < _HYSTERESIS_GAIN * cost else shape
     values = refined(final, shape, search.solve(shape, values)[0], 2)
 
     cell = _cell(tracks, shape, values)
     errors = [track.error_v(cell) for track in tracks]
     if rms(np.concatenate(errors)) > 0.1:
         warn("the model is over 100 mV off: check the capacity, the SOC at the start and the sign of current")
-    return cell.changed(
-        **{key: _rounded(value, 3) for key, value in error_tables(cell, tracks, errors).items()}
-    )
+    noise = {key: _rounded(value, 3) for key, value in error_tables(cell, tracks, errors).items()}
+    return extended(cell.changed(**noise, **_coverage(tracks)))
+
+
+def _coverage(tracks: Sequence[Track]) -> dict[str, list[float]]:
+    soc = np.concatenate([track.soc[track.measured] for track in tracks])
+    celsius = np.concatenate([track.temperature_c[track.current_a != 0] for track in tracks])
+    ranges = {"fitted_soc": np.round([soc.min(), soc.max()], 3)}
+    if np.isfinite(celsius).any():
+        ranges["fitted_temperature_c"] = np.round(np.nanpercentile(celsius, [1, 99]), 1)
+    return {key: ends.tolist() for key, ends in ranges.items()}
 
 
 def _first_shape(tracks: Sequence[Track], capacity_ah: float, pairs: int, steady: bool) -> Shape:
@@ -147,7 +157,7 @@ def _weights(tracks: Sequence[Track], errors: Sequence[Vector]) -> list[Vector]:
         # Hours of rest or of a trickle say no more than the charge that they move.
         pace = np.abs(np.gradient(each.soc)) * 3600 / each.rows.dt
         pace = ndimage.uniform_filter1d(pace, max(1, round(2 * _LOCAL_S / each.rows.dt)))
-        weights.append(each.rows.dt * np.clip(pace / _WORKING_C_RATE, 0.03, 1) / INDEPENDENT_S / variance)
+        weights.append(each.rows.dt * np.clip(pace / _WORKING_C_RATE, 0.03, 1) / _INDEPENDENT_S / variance)
     return weights
 
 
@@ -158,7 +168,7 @@ def _search(regression: Regression, start: Shape, last: Values) -> tuple[Shape, 
     pairs = len(start.tau_s)
     reach = np.array([math.log(20)] * pairs + [math.log(3 if "energy" in name else 10) for name in scalars])
     # A pull toward the usual values, which decides only what the data do not.
-    stiffness = math.sqrt(TAU_PRIOR * np.sum(regression.solve(start, last)[1] ** 2)) * 3 / reach
+    stiffness = math.sqrt(_SEARCH_STIFFNESS * np.sum(regression.solve(start, last)[1] ** 2)) * 3 / reach
 
     def shaped(steps: Vector) -> Shape:
         shape, numbers = start.copy(), _rounded(np.exp(first + steps), 6)

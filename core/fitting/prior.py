@@ -16,14 +16,11 @@ _LEAST_SLOPE_V = 0.005
 _LEAST_OHM_AH = 1e-4
 _USUAL_OHM_AH = 0.06
 _USUAL_PAIR_SHARE = 0.4
-# Standard deviations, relative except for the hysteresis.
-SLOPE_STEP = 0.3
-RESISTANCE_STEP = 0.15
-TEMPERATURE_STEP = 0.3
-PAIR_SHARE = 1.0
-HYSTERESIS_STEP_V = 0.01
-HYSTERESIS_V = 0.05
-END = 3.0
+# Standard deviations: relative to the value, except for the hysteresis.
+_SLOPE_STEP, _SOC_STEP, _LOW_SOC_STEP, _TEMPERATURE_STEP = 0.3, 0.15, 0.45, 0.3
+_R0_SPREAD, _PAIR_SPREAD = 10.0, 1.0
+_HYSTERESIS_STEP_V, _HYSTERESIS_V = 0.01, 0.05
+_LOW_SOC = 0.25
 
 
 def usual_values(shape: Shape) -> Values:
@@ -36,21 +33,21 @@ def usual_values(shape: Shape) -> Values:
 def prior(shape: Shape, last: Values) -> tuple[Matrix, Vector, Vector]:
     """A penalty on the unknowns' distance from some values, those values, and lower bounds."""
     knots, nodes = len(shape.soc), len(shape.temperature_c)
-    steps = np.diff(np.eye(knots), axis=0)
-    loose = np.where(shape.soc[1:] < 0.25, END, 1.0)
-    over_soc = np.kron(np.eye(nodes), steps / loose[:, None])
+    over_soc = np.kron(np.eye(nodes), np.diff(np.eye(knots), axis=0))
     # Between temperatures, resistances are compared as they would be at the usual one.
     over_temperature = np.kron(np.diff(np.diag(1 / _coldness(shape)), axis=0), np.eye(knots))
+    steps = np.vstack([over_soc, over_temperature])
+    spread = np.append(
+        np.tile(np.where(shape.soc[1:] < _LOW_SOC, _LOW_SOC_STEP, _SOC_STEP), nodes),
+        np.full(len(over_temperature), _TEMPERATURE_STEP),
+    )
     r0 = last.resistance_ohm[0]
     blocks = [_bends(shape, last.ocv_v)]
     for j, table in enumerate(last.resistance_ohm):
-        size = (table + 0.2 * r0).ravel()
-        share = np.diag(1 / r0.ravel()) / (PAIR_SHARE if j else 10.0) / np.sqrt(knots)
-        differences = np.vstack([over_soc, over_temperature])
-        spread = np.r_[[RESISTANCE_STEP] * len(over_soc), [TEMPERATURE_STEP] * len(over_temperature)]
-        mean = (np.abs(differences) @ size / 2) * np.r_[np.tile(loose, nodes), np.ones(len(over_temperature))]
-        blocks.append(np.vstack([differences / (spread * mean)[:, None], share]))
-    blocks.append(np.vstack([np.kron(np.eye(nodes), steps) / HYSTERESIS_STEP_V, np.eye(nodes * knots) / HYSTERESIS_V]))
+        size = np.abs(steps) @ (table + 0.2 * r0).ravel() / 2
+        level = np.diag(1 / r0.ravel()) / ((_PAIR_SPREAD if j else _R0_SPREAD) * np.sqrt(knots))
+        blocks.append(np.vstack([steps / (spread * size)[:, None], level]))
+    blocks.append(np.vstack([over_soc / _HYSTERESIS_STEP_V, np.eye(nodes * knots) / _HYSTERESIS_V]))
 
     usual = usual_values(shape).resistance_ohm
     least = np.ones((len(usual), 1, 1)) * usual[0] * _LEAST_OHM_AH / _USUAL_OHM_AH
@@ -67,7 +64,7 @@ def _bends(shape: Shape, ocv_v: Vector) -> Matrix:
     widths = np.diff(shape.ocv_soc)
     slopes = np.diff(np.eye(len(ocv_v)), axis=0) / widths[:, None]
     size = ndimage.uniform_filter1d(slopes @ ocv_v, 3, mode="nearest") + 0.05
-    return np.diff(slopes, axis=0) / (SLOPE_STEP * (size[1:] + size[:-1]) / 2)[:, None]
+    return np.diff(slopes, axis=0) / (_SLOPE_STEP * (size[1:] + size[:-1]) / 2)[:, None]
 
 
 def _coldness(shape: Shape) -> Vector:

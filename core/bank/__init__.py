@@ -1,0 +1,1 @@
+"""The recommended estimator: a bank of Kalman filters on SOC, capacity, resistance and current bias."""
