@@ -15,7 +15,7 @@ from bdbattery.core.errors import InputError, RunError
 
 ATTEMPTS = 3
 _LONGEST_LINE, _LONGEST_READ = 4096, 2**18
-_POLL_S = 0.001
+_POLL_S, _STRAGGLER_S = 0.001, 0.15
 _BITS_PER_CHARACTER = 10
 
 T = TypeVar("T")
@@ -46,7 +46,7 @@ class Link:
         self._serial: serial.SerialBase | None = None
         self._unread = b""
         self._landmark: tuple[str, str] | None = None
-        self._in_step = True
+        self._in_step, self._landmarks_asked = True, 0
 
     def open(self) -> None:
         self.close()
@@ -120,8 +120,14 @@ class Link:
     def _get_in_step(self, timeout_s: float) -> None:
         if self._landmark:
             request, reply = self._landmark
+            self._landmarks_asked += 1
             self.write(request)
             self.await_line(lambda line: line.endswith(reply), timeout_s)
+            # That may have answered an earlier request, so the later answers are given time to come.
+            with contextlib.suppress(LinkError):
+                for _ in range(self._landmarks_asked - 1):
+                    self.await_line(lambda line: line.endswith(reply), _STRAGGLER_S)
+            self._landmarks_asked = 0
 
     def _read(self, timeout_s: float) -> bytes:
         with self._port() as port:

@@ -49,9 +49,8 @@ class Session:
         self, rig: Rig, dt: float, recorder: Recorder | None = None, wanted: Callable[[], bool] = lambda: True
     ) -> None:
         self.dt, self.tally = dt, Tally()
-        self._station, self._clock = Station(rig), Clock()
-        self._recorder = recorder
-        self._taken = 0
+        self._clock, self._station = Clock(), Station(rig, lambda: self._clock.now())
+        self._recorder, self._taken, self._doubted = recorder, 0, False
         self._start = self._commanded_at = self._read_at = self._done_at = 0.0
         self._stall_s = STALL_S if rig.cycler else math.inf
         self._last = Measured(self._station.unread, None, None)
@@ -69,7 +68,13 @@ class Session:
             due = self._start + self._taken * self.dt
             self._watch_until(due)
             with self._lifeline.working():
-                return self._take(request, due)
+                delay_s = self._clock.now() - due
+                reading, fault = self._take(request, delay_s)
+            # A disk or a terminal can block, so these come after the lifeline is free to act again.
+            sample = Sample(reading, not fault, delay_s > _LATE * self.dt, self._station.limited)
+            self._record(sample)
+            self._count(sample, delay_s, fault)
+            return sample
 
     def close(self) -> None:
         """Switch everything off. It raises `RunError` if the cycler does not confirm that."""
@@ -90,9 +95,9 @@ class Session:
             with self._lifeline.working():
                 self._measure()
 
-    def _take(self, request: Request, due: float) -> Sample:
-        now = self._clock.now()
-        delay_s, before = now - due, self._last.reading
+    def _take(self, request: Request, delay_s: float) -> tuple[Reading, str | None]:
+        """The period's reading, and why it is invalid, if it is."""
+        now, before = self._clock.now(), self._last.reading
         if delay_s < self.dt:
             self._commanded_at = now
             self._station.command(request)
@@ -107,15 +112,12 @@ class Session:
         else:
             reading = before._replace(cell_v=(math.nan,) * len(before.cell_v))
             fault = "its period had passed before the instruments were free"
-        sample = Sample(reading, not fault, delay_s > _LATE * self.dt, self._station.limited)
-        self._record(sample)
-        self._count(sample, delay_s, fault)
-        return sample
+        return reading, fault
 
     def _measure(self) -> Measured:
         """A trip switches off at once, but is raised only after the diagram has had the reading."""
         self._read_at = self._clock.now()
-        self._last = self._station.measure(self._clock.now)
+        self._last = self._station.measure()
         self._done_at = self._clock.now()
         if self._last.trip:
             self._lifeline.cut(self._last.trip)
@@ -146,6 +148,9 @@ class Session:
             warn(f"the sample {at} is invalid: {fault}")
         if sample.limited and not tally.limited_samples:
             warn(f"the demand {at} is beyond the rig's max_current_a, so it is cut back to that")
+        if self._station.doubt and not self._doubted:
+            self._doubted = True
+            warn(self._station.doubt)
         tally.late_samples += sample.late
         tally.invalid_samples += not sample.valid
         tally.limited_samples += sample.limited

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
-from bdbattery.core.errors import InputError, RunError, warn
+from bdbattery.core.errors import InputError, RunError
 from bdbattery.hardware.instruments import Cycler, Reading
 from bdbattery.hardware.lifeline import shout
 from bdbattery.hardware.link import LinkError, retried
@@ -32,17 +32,18 @@ class Measured(NamedTuple):
 class Station:
     """Nothing here reaches an instrument without passing the limits."""
 
-    def __init__(self, rig: Rig) -> None:
-        self.rig = rig
+    def __init__(self, rig: Rig, now: Callable[[], float]) -> None:
+        self.rig, self._now = rig, now
         self.cycler = Cycler.of(rig.cycler) if rig.cycler else None
         self.monitor = monitor_of(rig.monitor) if rig.monitor else None
         self.unread = Reading((math.nan,) * rig.cells, math.nan, (math.nan,) * rig.thermometers)
-        self.limited = self._disagreed = False
+        self.limited = False
+        self.doubt: str | None = None
         self._instruments = [each for each in (self.cycler, self.monitor) if each]
         self._identified: list[object] = []
         self._governor: Governor | None = None
         self._request, self._faults = Request(), list[str]()
-        self._invalid_since: float | None = None
+        self._invalid_since = math.inf
 
     @property
     def failed_exchanges(self) -> int:
@@ -81,34 +82,22 @@ class Station:
         if (monitor := self.monitor) and request.bleed:
             self._attempt(lambda: monitor.bleed(request.bleed))
 
-    def measure(self, now: Callable[[], float]) -> Measured:
+    def measure(self) -> Measured:
         """Read everything, and judge it. The caller ends the run on a trip."""
-        started, rig = now(), self.rig
         terminal_v, cycler_a = (self.cycler and self._attempt(self._read_cycler)) or (math.nan, math.nan)
-        reading = Reading((terminal_v,), cycler_a)
-        outside = None
-        if rig.limits and self.cycler:
-            # With a monitor too, only the cycler's current and the whole string's voltage are judged here.
-            outside = violation(rig.limits, Reading((), cycler_a))
-            if self.monitor and terminal_v > rig.cells * (rig.limits.max_voltage_v + _DISAGREEMENT_V):
-                outside = (
-                    f"the cycler reads {terminal_v:.4f} V, above max_voltage_v for {rig.cells} in series"
-                )
+        reading, outside = Reading((terminal_v,), cycler_a), self._cycler_outside(terminal_v, cycler_a)
         if self.monitor:
             reading = (not outside and self._attempt(self._read_monitor)) or self.unread
             if not self.monitor.settings.measures_current:
                 reading = reading._replace(current_a=cycler_a if self.cycler else 0.0)
-        if rig.limits:
-            outside = outside or violation(rig.limits, reading, VOLTAGE_ALLOWANCE_V)
-
+        if self.rig.limits:
+            outside = outside or violation(self.rig.limits, reading, VOLTAGE_ALLOWANCE_V)
         fault, self._faults = "; ".join(self._faults) or None, []
-        if not fault:
-            self._invalid_since = None
-            self._cross_check(reading.cell_v, terminal_v, cycler_a)
-        elif self._invalid_since is None:
-            self._invalid_since = started
-        elif now() - self._invalid_since >= rig.max_stale_s - 1e-6:
-            outside = outside or f"no valid reading for {now() - self._invalid_since:.1f} s: {fault}"
+        if fault and self._is_stale():
+            outside = outside or f"no valid reading for {self._now() - self._invalid_since:.1f} s: {fault}"
+        elif not fault and not outside:
+            self._invalid_since = math.inf
+            self._observe(reading.cell_v, terminal_v, cycler_a)
         return Measured(reading, fault, Trip(outside) if outside else None)
 
     def shut_down(self) -> None:
@@ -143,18 +132,33 @@ class Station:
         return reading
 
     def _attempt(self, action: Callable[[], T]) -> T | None:
+        if self._faults and self._is_stale():
+            return None  # The trip is certain, and should not wait for more timeouts.
+        started = self._now()
         try:
             return retried(action)
         except LinkError as error:
             self._faults.append(str(error))
+            self._invalid_since = min(self._invalid_since, started)
             return None
 
-    def _cross_check(self, cell_v: tuple[float, ...], terminal_v: float, cycler_a: float) -> None:
+    def _is_stale(self) -> bool:
+        return self._now() - self._invalid_since >= self.rig.max_stale_s - 1e-6
+
+    def _cycler_outside(self, terminal_v: float, current_a: float) -> str | None:
+        """The cycler's readings are a second opinion, even where the monitor's are the ones passed on."""
+        limits, cells = self.rig.limits, self.rig.cells
+        if not limits or not self.monitor:
+            return None
+        if terminal_v > cells * (limits.max_voltage_v + _DISAGREEMENT_V):
+            return f"the cycler reads {terminal_v:.4f} V, above max_voltage_v for {cells} in series"
+        return violation(limits, Reading((), current_a))
+
+    def _observe(self, cell_v: tuple[float, ...], terminal_v: float, cycler_a: float) -> None:
         if self._governor:
             self._governor.observe(cell_v, terminal_v, cycler_a)
-            if abs(terminal_v - sum(cell_v)) > _DISAGREEMENT_V * len(cell_v) and not self._disagreed:
-                self._disagreed = True
-                warn(
+            if abs(terminal_v - sum(cell_v)) > _DISAGREEMENT_V * len(cell_v):
+                self.doubt = (
                     f"the cycler reads {terminal_v:.3f} V, but the monitor's cells add up to "
                     f"{sum(cell_v):.3f} V. Check the leads, and cells in the rig file"
                 )

@@ -2,6 +2,7 @@
 
 import math
 import os
+import threading
 import time
 
 import pytest
@@ -9,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bdbattery import RunError
-from bdbattery.hardware.link import LinkError
+from bdbattery.hardware.link import Link, LinkError
 from bdbattery.hardware.ltc6811 import Command
 from bdbattery.hardware.monitors import monitor_of
 from bdbattery.hardware.rig import MonitorSettings
@@ -152,5 +153,32 @@ def test_a_fast_board_is_read_at_its_newest_line(layout):
     os.write(near, f"time,mA,mV\n{backlog}{layout.format(400)}401,-500,3".encode())
     assert monitor.read() == (pytest.approx((3.7,)), -0.5, ())
     monitor.link.close()
+    os.close(near)
+    os.close(far)
+
+
+def test_replies_that_trickle_in_after_a_long_stall_are_all_dropped():
+    near, far = os.openpty()
+    link = Link(os.ttyname(far), 115200)
+    link.open()
+    link.use_landmark("?", "ID")
+    for _ in range(4):
+        with pytest.raises(LinkError):
+            link.ask("a", float, 0.01)
+
+    def instrument():
+        heard = b""
+        while len(heard) < 5:
+            heard += os.read(near, 1)
+        for reply in (b"1\n", *[b"ID\n"] * 4):
+            os.write(near, reply)
+            time.sleep(0.005)
+        os.write(near, {b"b": b"2\n"}[os.read(near, 1)])
+
+    thread = threading.Thread(target=instrument)
+    thread.start()
+    assert link.ask("b", float, 5) == 2
+    thread.join()
+    link.close()
     os.close(near)
     os.close(far)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bdbattery import RunError
+from bdbattery import BatteryWarning, RunError
 from bdbattery.core.profiles import NO_LIMIT
 from bdbattery.hardware import Cycler
 from bdbattery.hardware.instruments import Reading
@@ -239,3 +239,22 @@ def test_an_output_that_goes_off_by_itself_stays_off_and_ends_the_run(emulate, i
         for _ in range(2):
             session.sample(Request(0.5))
     assert list(bench.cycler.history).count("OUTP ON") == 1
+
+
+def test_a_cycler_that_falls_silent_is_the_named_cause(emulate, impatient):
+    bench = emulate(cycler=CYCLERS[0], fast=False, limits={"max_stale_s": 0.3})
+    session = Session(bench.rig, 0.2)
+    session.sample(Request(1.0))
+    bench.inject("cycler", "silent", math.inf)
+    with pytest.raises(RunError, match=f"no valid reading .* {bench.rig.cycler.port}. THE CYCLER'S OUTPUT MAY"):
+        for _ in range(10):
+            session.sample(Request(1.0))
+
+
+def test_a_monitor_on_too_few_cells_is_doubted(emulate):
+    bench = emulate(0.5, series=12)
+    rig = bench.rig.model_copy(update={"monitor": bench.rig.monitor.model_copy(update={"cells": 11})})
+    session = Session(rig, 1.0)
+    with pytest.warns(BatteryWarning, match=r"cycler reads 44\.400 V, but .* add up to 40\.700 V"):
+        session.sample(Request())
+    session.close()
