@@ -54,7 +54,7 @@ class InstrumentBlock(KernelBlock):
     _blockclass = "sampled"
 
     def __init__(
-        self, clock: Clock, rig: Rig, recording: str | os.PathLike[str] | None, u: Struct, **blockargs: Any
+        self, clock: Clock, rig: Rig, recording: str | os.PathLike[str] | None, u: Struct, /, **blockargs: Any
     ) -> None:
         self.rig, self.recording = rig, None if recording is None else Path(recording)
         self.recording_alias: Path | None = None

@@ -246,7 +246,9 @@ def test_a_cycler_that_falls_silent_is_the_named_cause(emulate, impatient):
     session = Session(bench.rig, 0.2)
     session.sample(Request(1.0))
     bench.inject("cycler", "silent", math.inf)
-    with pytest.raises(RunError, match=f"no valid reading .* {bench.rig.cycler.port}. THE CYCLER'S OUTPUT MAY"):
+    with pytest.raises(
+        RunError, match=f"no valid reading .* {bench.rig.cycler.port}. THE CYCLER'S OUTPUT MAY"
+    ):
         for _ in range(10):
             session.sample(Request(1.0))
 
