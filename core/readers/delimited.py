@@ -163,8 +163,10 @@ class _Parser:
         """The last block, without its last line if that was cut off."""
         *above, last = (self.dialect.split(line) for line in text.rsplit("\n", 101)[-101:])
         above = [row for row in above if len(row) == self.width]
-        cut = bool(above) and any(map(is_number, last)) and len(last) < self.width
-        if len(above) > 2 and len(last) == self.width and self.width - 1 in self.header.used:
+        # Profiles are typed, and people leave off a remark at the end of a row.
+        full = self.width if self.request.is_log else self.needed
+        cut = bool(above) and any(map(is_number, last)) and len(last) < full
+        if len(above) >= 10 and len(last) == self.width and self.width - 1 in self.header.used:
             cut = _is_cut_short(last[-1].strip(), [row[-1].strip() for row in above])
         if not cut:
             return text + "\n"

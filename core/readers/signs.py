@@ -140,11 +140,16 @@ def by_voltage(time: Floats, current: Floats, voltage: Floats) -> Evidence:
 def _from_steps(current: Floats, voltage: Floats, span: int, peak: float, has_one_sign: bool) -> Evidence:
     size = current[span:] - current[:-span]
     largest = float(np.abs(size, out=size).max())
-    steps = np.flatnonzero(size > max(0.1 * largest, 0.02 * peak))
+    steps = np.flatnonzero(size > 0.1 * max(largest, peak))
     steps = steps[:: len(steps) // _ENOUGH + 1]
     answer = voltage[steps + span] - voltage[steps]
-    votes = (current[steps + span] - current[steps]) * answer
+    change = current[steps + span] - current[steps]
+    votes = change * answer
     if not votes.any():
+        return Evidence()
+    # At constant power or voltage, the current glides one way because of the voltage, not the reverse.
+    goes_on = size[steps[steps + span < len(size)] + span].sum() > 0.3 * size[steps].sum()
+    if goes_on and abs(change.sum()) > 0.9 * size[steps].sum():
         return Evidence()
     stride = len(size) // _ENOUGH + 1
     calm = np.abs(voltage[span::stride] - voltage[:-span:stride])[size[::stride] <= 0.1 * largest]
@@ -164,13 +169,16 @@ def _from_drift(time: Floats, current: Floats, voltage: Floats, peak: float) -> 
     stride = len(time) // (10 * _ENOUGH) + 1
     time, current, voltage = time[::stride], current[::stride], voltage[::stride]
     moved = np.r_[0.0, np.cumsum(np.abs(current[:-1]) * np.diff(time))]
-    steps = np.flatnonzero(np.abs(np.diff(current)) > 0.01 * peak + 0.1 * np.abs(current[1:]))
+    change = np.abs(np.diff(current))
+    # A small steady current can be noisy enough to look like steps.
+    ripple = 6 * np.median(change) if abs(current.mean()) > 5 * current.std() else 0.0
+    steps = np.flatnonzero(change > ripple + 0.01 * peak + 0.1 * np.abs(current[1:]))
     first, last = np.r_[0, steps + 1], np.r_[steps, len(time) - 1]
     charge = moved[last] - moved[first]
     # The second half of each stretch between two steps, in four parts.
     marks = np.searchsorted(moved, moved[first] + np.outer(np.linspace(0.5, 1, 5), charge)).clip(first, last)
     drift = np.diff(voltage[marks], axis=0) * np.sign(current[marks[0]])
-    drift[np.abs(np.diff(current[marks], axis=0)) > 0.02 * np.abs(current[marks[0]])] = 0
+    drift[np.abs(np.diff(current[marks], axis=0)) > ripple + 0.04 * np.abs(current[marks[0]])] = 0
     noise = np.median(np.abs(np.diff(voltage, 2))) if len(time) > 2 else 0.0
     rises, falls = (((sign * drift > max(0.004, 4 * noise)) * charge).sum() / 4 for sign in (1, -1))
     if min(rises, falls) > 0.08 * moved[-1]:

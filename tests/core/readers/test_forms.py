@@ -8,7 +8,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from bdbattery.core.errors import InputError
+from bdbattery.core.errors import BatteryWarning, InputError
 from bdbattery.core.readers import delimited, read_load, read_log
 
 
@@ -296,6 +296,12 @@ def test_profile_units(name, scale, unit, drive, saved):
     load = read_load(saved(drive.text(f"time_s,{name}", lambda t, i, v: f"{t},{scale * i}")))
     assert load.unit == unit
     np.testing.assert_allclose(load.values, drive.current)
+
+
+def test_a_typed_profile_keeps_its_last_row(saved):
+    assert read_load(saved("time_s,current_a\n0,-1.25\n5,-1.50\n9,-1.75\n20,-1")).values[-1] == -1
+    with pytest.warns(BatteryWarning, match="fewer fields"):
+        assert read_load(saved("time_s,current_a,note\n0,-1,go\n5,0,rest\n20,2")).values[-1] == 2
 
 
 def test_a_profile_of_two_rows(saved):

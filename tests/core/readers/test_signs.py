@@ -26,6 +26,15 @@ def test_a_steady_current_is_judged_by_the_drift(read):
     assert (read(columns, "drift").current_a == -2).all()
 
 
+@pytest.mark.parametrize("is_held", [False, True])
+def test_a_current_that_follows_the_voltage_is_no_step(is_held, read):
+    taper = np.exp(-np.arange(30) / 5)
+    voltage = 4.2 - 0.01 * taper if is_held else np.linspace(3.0, 4.2, 30)
+    current = 2 * taper if is_held else 10 / voltage
+    log = read({"test_time_second": 60 * np.arange(30), "current_ampere": current, "voltage_volt": voltage})
+    assert (log.current_a > 0).all()
+
+
 @pytest.mark.parametrize("noise", [0, 0.003])
 def test_a_voltage_that_says_nothing_needs_the_option(noise, drive, read):
     columns = vars(drive) | {"voltage": 3.3 + np.random.default_rng(0).normal(0, noise, 60)}
