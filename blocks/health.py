@@ -29,6 +29,8 @@ class R0Filter(KernelBlock):
 
         V - OCV - polarisation = R0 I,    soh = (R0 at end of life - R0) / (R0 at end of life - the cell's R0)
 
+    Both sides lose their recent mean first, so a steady current shows nothing.
+
     :param clock: the sample clock
     :param cell: gives the OCV, and the R0 of a new cell over SOC and temperature
     :param growth0_std: how far R0 may be from the cell's at first, as a share of it
@@ -42,7 +44,7 @@ class R0Filter(KernelBlock):
         clock: Clock,
         cell: CellLike = DEFAULT_CELL,
         growth0_std: float = 0.3,
-        growth_per_root_h: float = 0.05,
+        growth_per_root_h: float = 0.1,
         end_of_life_growth: float = 2.0,
         pairs: int | None = None,
         **blockargs: Any,

@@ -212,7 +212,7 @@ class MILM(IdentifierBlock):
         self,
         clock: Clock,
         cell: CellLike = DEFAULT_CELL,
-        window_s: float = 1500.0,
+        window_s: float = 1000.0,
         damping: float = 10.0,
         **options: Any,
     ) -> None:

@@ -12,8 +12,8 @@ def filter_alone(d: Diagram, kind: type[KernelBlock]) -> None:
 
 def identifier_and_filter(
     d: Diagram, identifier_kind: type[KernelBlock], filter_kind: type[KernelBlock], **options: Any
-) -> tuple[Any, Any]:
-    """Returns both blocks. `options` are the identifier's."""
+) -> None:
+    """`options` are the identifier's."""
     last_soc = d.feedback("last_soc")
     identifier = d.add(identifier_kind, "identifier", **d.measurements, soc=last_soc, **options)
     estimator = d.add(
@@ -22,4 +22,3 @@ def identifier_and_filter(
     d.wire(last_soc, estimator.soc)
     d.record_outputs(estimator)
     d.record_outputs(identifier)
-    return identifier, estimator

@@ -27,27 +27,24 @@ def acdhf(d: Diagram) -> None:
 
 def dekf(d: Diagram) -> None:
     """Sang's baseline of a dual EKF, for SOC and for capacity."""
-    identifier, ekf = identifier_and_filter(d, FFRLS, EKF, pairs=2)
+    last_soc, last_capacity = d.feedback("last_soc"), d.feedback("last_capacity")
+    ffrls = d.add(FFRLS, "identifier", **d.measurements, soc=last_soc, capacity=last_capacity, pairs=2)
+    ekf = d.add(EKF, "filter", **d.measurements, circuit=ffrls.circuit, capacity=last_capacity, pairs=ffrls.pairs)
     estimate = {"soc": ekf.soc, "soc_std": ekf.soc_std, "voltage_model": ekf.voltage_model}
-    _feed_capacity_back(d, d.add(CapacityEKF, "health", **d.measurements, **estimate), ekf, identifier)
+    health = d.add(CapacityEKF, "health", **d.measurements, **estimate)
+    d.wire(last_soc, ekf.soc)
+    d.wire(last_capacity, health.capacity)
+    for block in (ekf, ffrls, health):
+        d.record_outputs(block)
 
 
 def _two_filters(d: Diagram, **options: Any) -> None:
-    last_soc = d.feedback("last_soc")
-    identifier = d.add(IFFRLS, "identifier", **d.measurements, soc=last_soc, pairs=2)
-    shared = {**d.measurements, "circuit": identifier.circuit, "pairs": identifier.pairs, **options}
-    cdhf = d.add(CDHF, "filter", **shared)
+    last_soc, last_capacity = d.feedback("last_soc"), d.feedback("last_capacity")
+    iffrls = d.add(IFFRLS, "identifier", **d.measurements, soc=last_soc, capacity=last_capacity, pairs=2)
+    shared = {**d.measurements, "circuit": iffrls.circuit, "pairs": iffrls.pairs, **options}
+    cdhf = d.add(CDHF, "filter", **shared, capacity=last_capacity)
     health = d.add(CapacityCDHF, "health", **shared, soc=cdhf.soc, soc_std=cdhf.soc_std)
     d.wire(last_soc, cdhf.soc)
-    d.record_outputs(cdhf)
-    d.record_outputs(identifier)
-    _feed_capacity_back(d, health, cdhf, identifier)
-    d.probes["ocv_volt"] = d.probes.pop("ocv")
-
-
-def _feed_capacity_back(d: Diagram, health: Any, *users: Any) -> None:
-    last_capacity = d.feedback("last_capacity")
     d.wire(last_capacity, health.capacity)
-    for block in users:
-        d.wire(block, capacity=last_capacity)
-    d.record_outputs(health)
+    for block in (cdhf, iffrls, health):
+        d.record_outputs(block)

@@ -6,6 +6,8 @@ from bdbattery.core.estimation.filter import Measurements, usable
 from bdbattery.core.model import Model, circuit_at, ocv
 from bdbattery.core.native import Struct, jit
 
+_USUAL_S = 20.0
+
 
 class ResistanceInputs(Measurements):
     soc: float
@@ -16,6 +18,8 @@ class ResistanceState(Struct):
     growth: float = 1.0
     """R0 over the cell's own at the same SOC and temperature, so that neither is taken for age."""
     variance: float
+    usual_drop_v: float = math.nan
+    usual_H: float
 
 
 class ResistanceSettings(Struct):
@@ -35,9 +39,15 @@ class ResistanceOutputs(Struct):
 def resistance(u: ResistanceInputs, s: ResistanceState, p: ResistanceSettings, y: ResistanceOutputs) -> None:
     circuit = circuit_at(p.model, u.soc if math.isfinite(u.soc) else 0.5, u.temperature)
     if usable(u) and math.isfinite(u.soc + u.polarisation):
-        H = circuit.r0_ohm * u.current
+        drop, H = u.voltage - ocv(p.model, u.soc) - u.polarisation, circuit.r0_ohm * u.current
+        if math.isnan(s.usual_drop_v):
+            s.usual_drop_v, s.usual_H = drop, H
+        # The SOC filter takes a steady error in R0 for one in SOC, so only changes of current can show it.
+        drop, H, share = drop - s.usual_drop_v, H - s.usual_H, min(p.dt / _USUAL_S, 1.0)
+        s.usual_drop_v += share * drop
+        s.usual_H += share * H
         K = s.variance * H / (H**2 * s.variance + circuit.error_v**2 / min(p.dt, 1.0))
-        s.growth += K * (u.voltage - ocv(p.model, u.soc) - u.polarisation - H * s.growth)
+        s.growth += K * (drop - H * s.growth)
         s.variance *= 1 - K * H
     y.r0, y.r0_std = s.growth * circuit.r0_ohm, math.sqrt(s.variance) * circuit.r0_ohm
     y.soh = (p.end_of_life_growth - s.growth) / (p.end_of_life_growth - 1)

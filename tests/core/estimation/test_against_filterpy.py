@@ -79,7 +79,8 @@ def test_central_differences_with_h_infinity_and_sage_husa(cell, case):
         spread = np.sum(
             (high - low) ** 2 / (4 * h**2) + (high + low - 2 * centre) ** 2 * (h**2 - 1) / (4 * h**4)
         )
-        Pyy, Pxy = spread + R * noise / fitted, (L @ (high - low) / (2 * h))[:, None]
+        lasting = min(noise, 4 * fitted)
+        Pyy, Pxy = spread + R * lasting / fitted + noise - lasting, (L @ (high - low) / (2 * h))[:, None]
         x = x + Pxy[:, 0] / Pyy * error
         outer = np.hstack([Pxy, P])
         P = P - outer @ np.linalg.inv(np.block([[Pyy, Pxy.T], [Pxy, P - gamma * np.eye(3)]])) @ outer.T

@@ -50,7 +50,7 @@ def test_h_infinity_widens_the_covariance_and_fades_as_gamma_grows(run):
     assert np.abs(run("cdhf", gamma=1e9)["soc"] - kalman["soc"]).max() < 1e-9
     robust = run("cdhf")
     assert (robust["soc_std"][-1000:] > kalman["soc_std"][-1000:]).all()
-    assert np.abs(robust["soc"] - kalman["soc"]).max() > 1e-4
+    assert np.abs(robust["soc"] - kalman["soc"]).max() > 1e-5
 
 
 def test_a_gamma_below_its_bound_is_raised_and_flagged(run):

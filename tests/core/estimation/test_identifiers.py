@@ -92,7 +92,7 @@ def test_annealing_remembers_while_the_cell_is_steady_and_forgets_when_it_change
 def test_milm_needs_its_window(cell, simulate):
     options = {"cell": scaled(cell, [1.3] * 5), "log": simulate(cell)}
     one, many = (
-        errors(bb.run("milm-ekf", **options, set={"identifier.window_s": s}), cell).max() for s in (1, 1500)
+        errors(bb.run("milm-ekf", **options, set={"identifier.window_s": s}), cell).max() for s in (1, 1000)
     )
     assert one > 3 * many
 
