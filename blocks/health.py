@@ -10,7 +10,7 @@ from bdbattery.blocks.filters import cell_and_pairs, first_rc_std, robustness
 from bdbattery.core.builtin import DEFAULT_CELL
 from bdbattery.core.cell import Cell, CellLike, load_cell
 from bdbattery.core.errors import positive, within
-from bdbattery.core.estimation import capacity, mode_capacity, resistance
+from bdbattery.core.estimation import capacity, modes, resistance
 from bdbattery.core.native import Kernel
 
 
@@ -161,14 +161,41 @@ class ModeCapacity(KernelBlock):
         capacities = np.array([mode.capacity_ah for mode in cell.modes or [cell]])
         first = cell.capacity_ah if capacity0_ah is None else positive("capacity0", capacity0_ah)
         kernel = Kernel(
-            mode_capacity.mode_capacity,
-            mode_capacity.ModeInputs(mode_probability=0 * capacities),
-            mode_capacity.ModeState(capacity_ah=first, charge_ah=cell.capacity_ah / 100),
-            mode_capacity.ModeSettings(
+            modes.mode_capacity,
+            modes.ModeInputs(mode_probability=0 * capacities),
+            modes.ModeState(capacity_ah=first, charge_ah=cell.capacity_ah / 100),
+            modes.ModeSettings(
                 dt=clock.T,
                 rated_capacity_ah=cell.rated_capacity_ah or cell.capacity_ah,
                 capacities_ah=capacities,
             ),
-            mode_capacity.CapacityOutputs(),
+            modes.CapacityOutputs(),
+        )
+        super().__init__(clock, kernel, **blockargs)
+
+
+class ArtificialParameters(KernelBlock):
+    """R0 and capacity, solved from an IMM's estimate with no filter. Each is held while it is not `fresh`.
+
+        r0 = (V - sum of mu_j OCV_j(soc) - polarisation) / I,    capacity = |charge passed / change of soc|
+
+    :param clock: the sample clock
+    :param cell: the IMM's cell
+    :param soc_step: the change of SOC that each capacity is measured over
+    """
+
+    def __init__(
+        self, clock: Clock, cell: CellLike = DEFAULT_CELL, soc_step: float = 0.1, **blockargs: Any
+    ) -> None:
+        cell = load_cell(cell)
+        models = [mode.model for mode in cell.modes or [cell]]
+        kernel = Kernel(
+            modes.measure_parameters,
+            modes.ParameterInputs(mode_probability=np.zeros(len(models))),
+            modes.ParameterState(r0_ohm=cell.circuit.grid("r0_ohm").mean(), capacity_ah=cell.capacity_ah),
+            modes.ParameterSettings(
+                dt=clock.T, soc_step=within("soc_step", soc_step, 1e-6, 1), models=models
+            ),
+            modes.ParameterOutputs(),
         )
         super().__init__(clock, kernel, **blockargs)

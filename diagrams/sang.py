@@ -29,7 +29,9 @@ def dekf(d: Diagram) -> None:
     """Sang's baseline of a dual EKF, for SOC and for capacity."""
     last_soc, last_capacity = d.feedback("last_soc"), d.feedback("last_capacity")
     ffrls = d.add(FFRLS, "identifier", **d.measurements, soc=last_soc, capacity=last_capacity, pairs=2)
-    ekf = d.add(EKF, "filter", **d.measurements, circuit=ffrls.circuit, capacity=last_capacity, pairs=ffrls.pairs)
+    ekf = d.add(
+        EKF, "filter", **d.measurements, circuit=ffrls.circuit, capacity=last_capacity, pairs=ffrls.pairs
+    )
     estimate = {"soc": ekf.soc, "soc_std": ekf.soc_std, "voltage_model": ekf.voltage_model}
     health = d.add(CapacityEKF, "health", **d.measurements, **estimate)
     d.wire(last_soc, ekf.soc)

@@ -177,7 +177,9 @@ def begin(u: FilterInputs, s: FilterState, p: FilterSettings, y: FilterOutputs) 
 @jit
 def lasting_variance(model: Model, circuit: Circuit, dt: float) -> float:
     """The variance of the white noise that averages away as slowly as the model's own error does."""
-    return circuit.error_v**2 + circuit.slow_error_v**2 * 2 * model.slow_error_tau_s / dt
+    # A fit has few samples where it is worst, and makes their error look briefer than it will be.
+    slow_error_v = max(circuit.slow_error_v, circuit.error_v / 3)
+    return circuit.error_v**2 + slow_error_v**2 * 2 * model.slow_error_tau_s / dt
 
 
 @jit

@@ -74,3 +74,15 @@ def test_an_imm_of_one_mode_is_its_filter(cell, simulate, name):
 def test_a_rest_leaves_the_imms_capacity_alone(ageing, simulate):
     log = simulate(ageing.modes[3], 8000, noisy=False, rest_from=4000)
     assert np.ptp(bb.run("kf-imm", cell=ageing, log=log)["capacity_ah"][4000:]) == 0
+
+
+def test_r0_and_capacity_are_solved_from_the_imms_estimate(ageing, simulate):
+    result = bb.run("kf-imm", cell=ageing, log=simulate(ageing.modes[2]))
+    late = np.arange(6000) > 2000
+    assert np.median(result["r0_measured_ohm"][late & (result["r0_fresh"] > 0)]) == pytest.approx(
+        0.036, rel=0.05
+    )
+    assert result["capacity_measured_ah"][late & (result["capacity_fresh"] > 0)] == pytest.approx(
+        1.7, rel=0.05
+    )
+    assert result["capacity_fresh"][late].sum() >= 3
