@@ -1,5 +1,6 @@
 """What `--live` costs a bench run, and how a report's size grows: `python benchmarks/watching.py`."""
 
+import re
 import sys
 import time
 
@@ -36,6 +37,9 @@ if __name__ == "__main__":
     for samples in (10**4, 10**5, 10**6):
         result = bb.run("ffrls-aekf", dt=20_000 / samples, duration=20_000)
         started = time.process_time()
-        size = len(render([result]).encode())
+        page = render([result])
         seconds = time.process_time() - started
-        print(f"{result.summary['samples']:,} samples: a report of {size / 1e6:.2f} MB in {seconds:.1f} s")
+        stride = max(map(int, re.findall(r'"stride": (\d+)', page)))
+        print(
+            f"{samples:,} samples: {len(page.encode()) / 1e6:.2f} MB in {seconds:.1f} s, stretches of {stride}"
+        )

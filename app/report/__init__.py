@@ -10,6 +10,7 @@ from typing import Any
 from bdbattery.core.scores import LABELS
 from bdbattery.diagrams.diagram import Diagram, parameters_of
 from bdbattery.diagrams.drawing import svg
+from bdbattery.quantities import quantity
 from bdbattery.report.page import page
 from bdbattery.report.panels import COLOURS, chart
 from bdbattery.report.traces import pack
@@ -18,7 +19,11 @@ from bdbattery.result import Result
 MAX_BYTES = 4_900_000
 _INLINE_BYTES = 500_000
 _MOST_DRAWINGS = 16
-_RUN_KEYS = ("diagram", "cell", "source", "engine", "samples", "dt_s", "ended_by", "wall_s", "scored_from_s")
+# These keys of a summary say what was run, and the heading has them. Any other is a figure.
+_ABOUT_THE_RUN = {
+    *("diagram", "cell", "source", "samples", "dt_s", "scored_from_s"),
+    *("engine", "engine_reason", "wall_s", "ended_by", "failed", "recording"),
+}
 
 
 def render(results: Sequence[Result]) -> str:
@@ -36,7 +41,7 @@ def inline(result: Result) -> str:
 def _page(results: Sequence[Result], drawings: list[str], size: int) -> str:
     summaries = [result.summary for result in results]
     keys = dict.fromkeys([*LABELS, *(key for summary in summaries for key in summary)])
-    shown = [key for key in keys if key not in _RUN_KEYS and any(key in each for each in summaries)]
+    shown = [key for key in keys if key not in _ABOUT_THE_RUN and any(key in each for each in summaries)]
     plots, traces = chart(results)
     context = {
         "runs": [
@@ -49,12 +54,17 @@ def _page(results: Sequence[Result], drawings: list[str], size: int) -> str:
             }
             for i, result in enumerate(results)
         ],
-        "figures": {key: LABELS.get(key, key.replace("_", " ").capitalize()) for key in shown},
+        "figures": {key: LABELS.get(key) or _label(key) for key in shown},
         "embedded": not drawings,
         "plots": plots,
     }
     room = size - len(page("report.html", **context, traces=[]).encode())
     return page("report.html", **context, traces=pack(traces, room))
+
+
+def _label(key: str) -> str:
+    title, unit, scale = quantity(key)
+    return f"{title} ({unit})" if unit and scale == 1 else key.replace("_", " ").capitalize()
 
 
 def _settings(d: Diagram) -> dict[str, dict[str, Any]]:
