@@ -7,10 +7,12 @@ if TYPE_CHECKING:
     from bdbattery.api import run
     from bdbattery.core.cell import Cell, load_cell
     from bdbattery.core.errors import BatteryWarning, InputError, RunError
-    from bdbattery.core.fitting import fit
+    from bdbattery.core.fitting import fit, fit_ageing
     from bdbattery.core.log import Log
     from bdbattery.core.readers import read_log
+    from bdbattery.diagrams.control import balance, control
     from bdbattery.diagrams.diagram import Diagram
+    from bdbattery.health import track_health
     from bdbattery.result import Result
     from bdbattery.study import sweep
 
@@ -22,11 +24,15 @@ __all__ = [
     "Log",
     "Result",
     "RunError",
+    "balance",
+    "control",
     "fit",
+    "fit_ageing",
     "load_cell",
     "read_log",
     "run",
     "sweep",
+    "track_health",
 ]
 
 # Each name is imported when it is first used, so that `--help` does not wait for numba and bdsim.
@@ -39,6 +45,8 @@ _MODULES = (
     "diagrams.diagram",
     "result",
     "api",
+    "diagrams.control",
+    "health",
     "study",
 )
 

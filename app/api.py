@@ -5,17 +5,20 @@ import math
 import os
 import time
 from collections.abc import Collection, Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 from bdbattery.core.builtin import DEFAULT_CELL
 from bdbattery.core.cell import Cell, CellLike, load_cell
+from bdbattery.core.coverage import Coverage
 from bdbattery.core.errors import InputError, positive, unknown, whole, within
 from bdbattery.core.readers import read_log
 from bdbattery.core.requirements import parse_requirement, raise_failures
 from bdbattery.diagrams.catalogue import Build, find
 from bdbattery.diagrams.diagram import Diagram
 from bdbattery.diagrams.loads import ProfileLike
-from bdbattery.diagrams.runner import TIME, assemble, execute
+from bdbattery.diagrams.memory import read_memory, restore
+from bdbattery.diagrams.runner import TIME, Observer, assemble, execute
 from bdbattery.diagrams.sources import Recording, Simulation, Source
 from bdbattery.progress import progress_bar
 from bdbattery.result import Result
@@ -40,6 +43,7 @@ def run(
     set: Mapping[str, Any] | None = None,
     engine: str = "auto",
     keep: Collection[str] | None = None,
+    resume: _Path | None = None,
     require: Iterable[str] = (),
     progress: bool = False,
     live: bool = False,
@@ -61,6 +65,7 @@ def run(
     :param set: block parameters, as {"voltage_sensor.noise_v": 0.002}
     :param engine: "auto", "compiled" or "bdsim"
     :param keep: the signals to keep; by default all
+    :param resume: a file from `Result.save_state`, which the estimator goes on from
     :param require: requirements on the signals; a failure raises `RunError`, once `out` has been written
     :param progress: show the progress of a long run on standard error
     :param live: watch the run on a scope, or in the terminal if there is no display
@@ -79,6 +84,7 @@ def run(
         dt=dt,
         seed=seed,
         set=set,
+        resume=resume,
         out=out,
     )
     for name in {name for each in requirements for name in each.signals} - {TIME, *d.probes}:
@@ -88,8 +94,9 @@ def run(
     samples = source.samples
     if duration is not None:
         samples = max(1, math.ceil(positive("duration", duration) / source.dt - 1e-9))
+    coverage = Coverage(d.cell, d.dt)
     with contextlib.ExitStack() as stack:
-        observers = []
+        observers: list[Observer] = [coverage]
         if live:
             from bdbattery.live import live_view
 
@@ -99,6 +106,7 @@ def run(
         started = time.perf_counter()
         outcome = execute(d, source, samples, engine, keep, observers)
     result = Result(d, source, outcome, time.perf_counter() - started)
+    coverage.warn()
     result.verdicts += [each.check(result) for each in requirements]
     if out is not None:
         result.save(out)
@@ -121,12 +129,20 @@ def prepare(
     dt: float | None = None,
     seed: int = 0,
     set: Mapping[str, Any] | None = None,
+    resume: _Path | None = None,
     out: _Path | None = None,
 ) -> tuple[Diagram, Source]:
     """The wired diagram that `run` would run. No port is opened."""
     name, build = find(diagram)
     cell = load_cell(cell)
-    if all(option is None for option in (profile, log, rig, soc0, true_soc0)):
+    memory = None if resume is None else read_memory(resume)
+    if memory:
+        if soc0 is not None or capacity0 is not None:
+            raise InputError("a resumed estimator has no first guesses: leave out soc0 and capacity0")
+        if memory.diagram != name and isinstance(diagram, str) and not Path(diagram).suffix:
+            raise InputError(f"{resume} is the state of the diagram {memory.diagram}, not of {name}")
+        dt, set = memory.dt_s if dt is None else dt, memory.settings | dict(set or {})
+    elif all(option is None for option in (profile, log, rig, soc0, true_soc0)):
         soc0 = _DEMONSTRATION_GUESS
     shared = {
         "soc0": None if soc0 is None else within("soc0", soc0, 0, 1),
@@ -134,7 +150,10 @@ def prepare(
         "seed": whole("seed", seed),
     }
     source = _source(cell, profile, log, rig, dt, true_soc0, out)
-    return assemble(name, build, source, cell, shared, set or {}), source
+    d = assemble(name, build, source, cell, shared, set or {})
+    if memory:
+        restore(d, memory)
+    return d, source
 
 
 def _source(

@@ -15,6 +15,7 @@ from bdbattery.core.native import Vector
 from bdbattery.core.requirements import Verdict, parse_requirement, raise_failures
 from bdbattery.core.scores import scores
 from bdbattery.diagrams.diagram import Diagram
+from bdbattery.diagrams.memory import save_memory
 from bdbattery.diagrams.runner import Outcome
 from bdbattery.diagrams.sources import Source
 
@@ -65,6 +66,7 @@ class Result(Mapping[str, Vector]):
             "samples": outcome.samples,
             "dt_s": self.diagram.dt,
             "ended_by": outcome.ended_by,
+            **({"failed": True} if outcome.failure else {}),
             "wall_s": self._wall_s,
             **scores(self, self.diagram.dt),
             **self._source.figures(),
@@ -80,6 +82,10 @@ class Result(Mapping[str, Vector]):
             verdicts = {"requirements": [asdict(each) for each in self.verdicts]} if self.verdicts else {}
             summary.write_text(json.dumps(self.summary | verdicts, indent=2) + "\n", encoding="utf-8")
             write_bdf(folder / "signals.csv", self._columns())
+
+    def save_state(self, path: str | os.PathLike[str]) -> None:
+        """Write the state that the diagram's own blocks ended in, for `run(resume=...)`."""
+        save_memory(self.diagram, self._outcome.states, path)
 
     def _columns(self) -> dict[str, Vector]:
         """One column a number. BDF has one voltage, so a string's is the sum, with each cell's after it."""

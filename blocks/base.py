@@ -1,7 +1,7 @@
 """The one adapter between kernels and bdsim."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -32,8 +32,7 @@ class KernelBlock(SampledBlock):
         self._runner: _Runner | None = None
         super().__init__(
             clock,
-            # bdsim refuses a sampled block with no state, so there is always one spare element.
-            x0=np.concatenate([*(each.s.buffer for each in self.kernels), [0.0]]),
+            x0=self._first_state(),
             feedthrough=kernel.latch is None and bool(kernel.u.fields),
             nin=len(self.input_names),
             nout=len(self.output_names),
@@ -43,6 +42,16 @@ class KernelBlock(SampledBlock):
         )
         for name in [ports] if isinstance(ports, str) else ports:
             self.input_port(name)
+
+    def _first_state(self) -> Vector:
+        # bdsim refuses a sampled block with no state, so there is always one spare element.
+        return np.concatenate([*(each.s.buffer for each in self.kernels), [0.0]])
+
+    def start_from(self, states: Sequence[Mapping[str, Any]]) -> None:
+        """Begin in a saved state, given for each cell as `Struct.to_dict` made it."""
+        for kernel, state in zip(self.kernels, states, strict=True):
+            kernel.s.load(state)
+        self.x0 = self._first_state()
 
     def input_port(self, name: str) -> int:
         """The number of an input port. An optional one appears when it is first asked for."""

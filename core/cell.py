@@ -159,6 +159,11 @@ class Cell(Section):
         return self.circuit.pairs
 
     @property
+    def rated_ah(self) -> float:
+        """What state of health is measured against."""
+        return self.rated_capacity_ah or self.capacity_ah
+
+    @property
     def model(self) -> Model:
         circuit = self.circuit
         ocv_soc, ocv_v = self.ocv.points()

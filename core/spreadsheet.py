@@ -17,9 +17,10 @@ _NUMBER_OR_DATE = re.compile(r"^(?=\d[\d .,:/eE%-]*$)")
 def write_csv(path: str | os.PathLike[str], table: "pd.DataFrame") -> None:
     """Numbers keep every digit. Text that would be taken for a formula, number or date gets an apostrophe."""
     safe = table.astype(object).map(_as_text).rename(columns=_as_text)
+    text = safe.to_csv(lineterminator="\n")
     with replacing(path) as draft:
-        # The byte-order mark tells Excel that this is UTF-8.
-        safe.to_csv(draft, encoding="utf-8-sig", lineterminator="\n")
+        # Excel needs a byte-order mark to see UTF-8, but other readers take it into the first name.
+        draft.write_text(text, encoding="ascii" if text.isascii() else "utf-8-sig", newline="")
 
 
 def _as_text(value: Any) -> Any:

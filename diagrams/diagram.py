@@ -167,7 +167,7 @@ class Diagram:
         """End the run with the first sample in which `signal` is positive."""
         self.stops[reason] = _probe(signal)
 
-    def build_with(self, build: Callable[["Diagram"], None]) -> None:
+    def build_with(self, build: Callable[["Diagram"], object]) -> None:
         first = len(self.bd.blocklist)
         build(self)
         self.own = {block: {} for block in self.bd.blocklist[first:]}

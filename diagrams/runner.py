@@ -117,7 +117,7 @@ def execute(
     except StopRun as stopped:
         stop, states = str(stopped), {}
     except (RunError, KeyboardInterrupt, SystemExit) as error:
-        if not done or not getattr(source, "keeps_failed_runs", False):
+        if not done or not source.keeps_failed_runs:
             raise
         stop, states, failure = str(error) if isinstance(error, RunError) else "an interruption", {}, error
     signals = {name: np.concatenate(kept.pop(name) or [np.empty(0)]) for name in list(kept)}

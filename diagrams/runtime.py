@@ -72,6 +72,13 @@ def quiet_bdsim() -> Iterator[None]:
         with contextlib.redirect_stdout(cast(TextIO, output)):
             yield
     except RuntimeError as error:
+        failed = error if isinstance(error, BlockRuntimeError) else error.__context__
+        if isinstance(failed, BlockRuntimeError):
+            block = failed.block
+            if type(block).__module__.startswith("bdsim.") and block.type != "function":
+                raise InputError(
+                    f"the block {block.name} cannot work on its inputs: {failed.cause}"
+                ) from None
         if error.__cause__ and (isinstance(error, BlockRuntimeError) or str(error) == "Fatal failure"):
             raise error.__cause__ from None
         if str(error) == "could not compile system":

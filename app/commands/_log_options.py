@@ -37,8 +37,9 @@ def open_log(
     columns: list[str] | None = None,
     units: list[str] | None = None,
     sign: str | None = None,
+    explain: bool = True,
 ) -> "Log":
-    """Read a log as the options say, and print what the reader decided on standard error."""
+    """Read a log as the options say. Print its warnings and, if `explain`, what the reader decided."""
     from bdbattery.core.readers import read_log
 
     with warnings.catch_warnings(record=True) as caught:
@@ -48,7 +49,8 @@ def open_log(
         )
     warned = [str(warning.message) for warning in caught]
     decided = [note for note in log.notes if f"{log.name}: {note}" not in warned]
-    print(f"note: {log.name}: {'; '.join(decided)}", file=sys.stderr)
+    if explain:
+        print(f"note: {log.name}: {'; '.join(decided)}", file=sys.stderr)
     for line in warned:
         print(f"warning: {line}", file=sys.stderr)
     return log

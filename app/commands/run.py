@@ -15,6 +15,12 @@ def command(
     require: Annotated[
         list[str] | None, Option(metavar="TEXT", help="A requirement on a signal; a failure exits with 1.")
     ] = None,
+    resume: Annotated[
+        Path | None, Option(metavar="STATE.toml", help="Go on from an estimator's saved state.")
+    ] = None,
+    save_state: Annotated[
+        Path | None, Option(metavar="STATE.toml", help="Save the estimator's state at the end.")
+    ] = None,
     live: Annotated[bool, Option("--live", help="Watch the run on a scope, or in the terminal.")] = False,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Write signals.csv, summary.json and report.html here.")
@@ -25,7 +31,12 @@ def command(
     from bdbattery.core.scores import LABELS
 
     with announcing_compilation():
-        summary = run(diagram, **options, require=require or (), progress=True, live=live, out=out).summary
+        result = run(
+            diagram, **options, resume=resume, require=require or (), progress=True, live=live, out=out
+        )
+    if save_state:
+        result.save_state(save_state)
+    summary = result.summary
     if "engine_reason" in summary:
         print(f"note: the bdsim engine ran this, since {summary['engine_reason']}", file=sys.stderr)
     print("{diagram} on {source}, with the cell {cell}".format_map(summary))

@@ -143,7 +143,7 @@ def observe(h: Hypothesis, p: Settings, m: Sample, circuit: Circuit, H: Vector) 
 
 @jit
 def update(h: Hypothesis, p: Settings, m: Sample, circuit: Circuit) -> tuple[float, bool]:
-    """Weigh and correct the hypothesis. Return the voltage that it expected, and whether it took the sample."""
+    """Weigh and correct the hypothesis. Return the voltage it expected, and whether it took the sample."""
     H, Pxy = scratch(MAX_STATES), scratch(MAX_STATES)
     expected, bend = observe(h, p, m, circuit, H)
     innovation = m.voltage - expected

@@ -19,7 +19,6 @@ from bdbattery.core.fitting.tracks import Track, track
 from bdbattery.core.model import MAX_PAIRS
 from bdbattery.core.native import Vector
 from bdbattery.core.readers import read_log
-from bdbattery.core.scores import rms
 
 # As shares of the SOC range that the data cover, and closest at its ends, where a cell changes fastest.
 _OCV_KNOTS = np.r_[0, 0.006, 0.014, 0.025, 0.04, 0.06, 0.08:0.95:0.03, 0.97, 0.985, 0.993, 0.997, 1]
@@ -94,8 +93,8 @@ def fit_tracks(tracks: Sequence[Track], capacity_ah: float, pairs: int, steady: 
 
     cell = _cell(tracks, shape, values)
     errors = [track.error_v(cell) for track in tracks]
-    if rms(np.concatenate(errors)) > 0.1:
-        warn("the model is over 100 mV off: check the capacity, the SOC at the start and the sign of current")
+    if np.nanmedian(np.abs(np.concatenate(errors))) > 0.04:
+        warn("the model is mostly over 40 mV off: check the capacity, the first SOC and the sign of current")
     noise = {key: _rounded(value, 3) for key, value in error_tables(cell, tracks, errors).items()}
     return extended(cell.changed(**noise, **_coverage(tracks)))
 

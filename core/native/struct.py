@@ -6,6 +6,7 @@ list takes the offset of its data and then its shape. Sizes are data, so no size
 """
 
 import typing
+from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -85,8 +86,32 @@ class Struct:
         start = int(self.buffer[field.slot])
         return slice(start, start + getattr(self, name).size)
 
+    def to_dict(self) -> dict[str, Any]:
+        """Every field, as plain numbers and lists."""
+        return {name: _plain(getattr(self, name)) for name in self.fields}
+
+    def load(self, values: Mapping[str, Any]) -> None:
+        """Take the values of `to_dict`, in the same shapes. A field that they lack keeps its value."""
+        for name in values.keys() & self.fields.keys():
+            present, value = getattr(self, name), values[name]
+            if isinstance(present, Struct):
+                present.load(value)
+            elif isinstance(present, list):
+                for item, each in zip(present, value, strict=True):
+                    item.load(each)
+            elif np.size(value) or np.size(present):
+                if np.shape(value) != np.shape(present):
+                    raise ValueError(f"{name} has the shape {np.shape(present)}, not {np.shape(value)}")
+                setattr(self, name, value)
+
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{n}={getattr(self, n)!r}' for n in self.fields)})"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Struct):
+        return value.to_dict()
+    return [_plain(item) for item in value] if isinstance(value, list) else np.asarray(value).tolist()
 
 
 class Field:
