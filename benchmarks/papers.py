@@ -1,4 +1,4 @@
-"""Run the five papers on public data, and write docs/papers.md and its pictures: `python benchmarks/papers.py`."""
+"""Run the five papers on public data, and write docs/papers.md and its pictures."""
 
 import itertools
 import math

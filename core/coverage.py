@@ -9,7 +9,7 @@ from bdbattery.core.cell import Cell
 from bdbattery.core.errors import warn
 from bdbattery.core.native import Vector
 
-_SOC_SLACK, _TEMPERATURE_SLACK_C = 0.05, 8.0
+_SOC_SLACK, _TEMPERATURE_SLACK_C = 0.1, 8.0
 _LONG_S = 60.0
 
 

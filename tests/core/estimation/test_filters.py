@@ -95,5 +95,11 @@ def test_sage_husas_mean_absorbs_an_error_in_soc(run):
 def test_the_sliding_gain_is_the_innovation_over_the_boundary(cell):
     at_half_charge = bb.Log(np.arange(2.0), np.zeros(2), np.full(2, 3.7))
     for boundary, gain in ((2.0, 0.1 / 2), (0.05, 1.0)):
-        result = bb.run("sif", cell=cell, log=at_half_charge, soc0=0.6, set={"filter.soc_boundary": boundary, "filter.soc0_std": 0})
+        result = bb.run(
+            "sif",
+            cell=cell,
+            log=at_half_charge,
+            soc0=0.6,
+            set={"filter.soc_boundary": boundary, "filter.soc0_std": 0},
+        )
         assert result["soc"][0] == pytest.approx(0.6 - gain * 0.1)
