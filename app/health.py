@@ -20,8 +20,8 @@ from bdbattery.diagrams.diagram import parameters_of
 from bdbattery.result import Result
 
 RETIREMENT_SOH = 0.8
-_CHANGE_BETWEEN_LOGS = 0.03
-"""How much of its capacity a cell may lose, or regain by resting, from one log to the next."""
+_CHANGE_BETWEEN_LOGS = 0.1
+"""How much of its capacity a cell may lose from one log to the next, which may be many cycles later."""
 
 
 def track_health(

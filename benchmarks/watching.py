@@ -40,6 +40,5 @@ if __name__ == "__main__":
         page = render([result])
         seconds = time.process_time() - started
         stride = max(map(int, re.findall(r'"stride": (\d+)', page)))
-        print(
-            f"{samples:,} samples: {len(page.encode()) / 1e6:.2f} MB in {seconds:.1f} s, stretches of {stride}"
-        )
+        megabytes = len(page.encode()) / 1e6
+        print(f"{samples:,} samples: {megabytes:.2f} MB in {seconds:.1f} s, stretches of {stride}")

@@ -26,6 +26,7 @@ _SLOW_ERRORS, _LEAST_SLOW_V, _SLOW_SOC, _SLOW_S = 2.0, 0.002, 0.15, 8000.0
 _PAIR_ERROR, _CHARGING_ERROR = 0.06, 3.0
 _SOC_PER_ROOT_H, _BIAS_C_PER_ROOT_H = 0.0005, 0.0002
 _FADE_PER_ROOT_SOC, _GROWTH_PER_ROOT_SOC = 0.001, 0.05
+_LEAST_FADE_REACH = 0.15
 _TAILS = 4.0
 """The degrees of freedom of the Student distribution that innovations are taken to have."""
 OUTLIER = 5.0
@@ -109,7 +110,7 @@ def model_error(h: Hypothesis, m: Sample) -> float:
 @jit
 def _age_slope(h: Hypothesis, p: Settings, m: Sample, now: Circuit) -> float:
     """How the voltage at this SOC differs between modes, for a unit of q."""
-    reach, slope = max(math.sqrt(h.P[FADE, FADE]), 0.03), 0.0
+    reach, slope = max(math.sqrt(h.P[FADE, FADE]), _LEAST_FADE_REACH), 0.0
     for side in (-1.0, 1.0):
         capacity_ah = p.capacity_ah / max(1 + h.x[FADE] + side * reach, 0.1)
         other = aged_circuit(p.modes, capacity_ah, h.x[SOC], m.temperature)

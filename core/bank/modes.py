@@ -4,26 +4,30 @@ from bdbattery.core.model import Circuit, Model, circuit_at, ocv
 from bdbattery.core.native import jit
 
 _LEAST_SHARE = 0.2
+_BEYOND = 0.5
+"""How far the trend is followed, as a share of the modes' range."""
 
 
 @jit
-def neighbours(modes: list[Model], capacity_ah: float) -> tuple[int, float]:
-    """The mode after which this capacity falls, and the next one's weight. Modes go by falling capacity."""
-    if len(modes) == 1:
-        return 0, 0.0
-    i = 0
-    while i < len(modes) - 2 and capacity_ah < modes[i + 1].capacity_ah:
-        i += 1
-    newer, older = modes[i].capacity_ah, modes[i + 1].capacity_ah
-    # A trend is followed for one more step at most.
-    return i, min(max((newer - capacity_ah) / max(newer - older, 1e-9), -1.0), 2.0)
+def neighbours(modes: list[Model], capacity_ah: float) -> tuple[int, int, float]:
+    """A newer mode, an older one, and the older one's weight. Modes go by falling capacity."""
+    i, j = 0, len(modes) - 1
+    if not j:
+        return 0, 0, 0.0
+    # Beyond the modes the trend is that of all of them, since two close ones differ mostly by chance.
+    if modes[j].capacity_ah < capacity_ah < modes[0].capacity_ah:
+        while capacity_ah < modes[i + 1].capacity_ah:
+            i += 1
+        j = i + 1
+    newer, older = modes[i].capacity_ah, modes[j].capacity_ah
+    return i, j, min(max((newer - capacity_ah) / max(newer - older, 1e-9), -_BEYOND), 1 + _BEYOND)
 
 
 @jit
 def aged_ocv(modes: list[Model], capacity_ah: float, soc: float) -> float:
-    i, weight = neighbours(modes, capacity_ah)
+    i, j, weight = neighbours(modes, capacity_ah)
     newer = ocv(modes[i], soc)
-    return newer + weight * (ocv(modes[i + 1], soc) - newer) if weight else newer
+    return newer + weight * (ocv(modes[j], soc) - newer) if weight else newer
 
 
 @jit
@@ -33,11 +37,11 @@ def _mix(newer: float, older: float, weight: float) -> float:
 
 @jit
 def aged_circuit(modes: list[Model], capacity_ah: float, soc: float, temperature_c: float) -> Circuit:
-    i, w = neighbours(modes, capacity_ah)
+    i, j, w = neighbours(modes, capacity_ah)
     a = circuit_at(modes[i], soc, temperature_c)
     if not w:
         return a
-    b = circuit_at(modes[i + 1], soc, temperature_c)
+    b = circuit_at(modes[j], soc, temperature_c)
     return Circuit(
         _mix(a.r0_ohm, b.r0_ohm, w),
         (_mix(a.r_ohm[0], b.r_ohm[0], w), _mix(a.r_ohm[1], b.r_ohm[1], w), _mix(a.r_ohm[2], b.r_ohm[2], w)),

@@ -7,6 +7,7 @@ import numpy as np
 from bdbattery.core.cell import Cell
 from bdbattery.core.errors import InputError, positive
 from bdbattery.core.fitting.circuit import as_list, fit_tracks
+from bdbattery.core.fitting.residuals import error_tables
 from bdbattery.core.fitting.tracks import Track, track
 from bdbattery.core.log import Log
 from bdbattery.core.readers import read_log
@@ -22,14 +23,34 @@ def fit_ageing(logs: Any, cutoff_v: float, *, rc: int = 2, rated_capacity_ah: fl
     :param rc: the number of RC pairs, 0 to 3
     :param rated_capacity_ah: what state of health is measured against; by default the largest mode's capacity
     """
-    modes = []
-    for log in map(read_log, as_list(logs)):
-        capacity_ah, discharge = discharge_to(log, cutoff_v)
-        mode = fit_tracks([discharge], capacity_ah, rc, steady=True)
-        modes.append(mode.changed(name=log.name, min_voltage_v=cutoff_v))
-    modes.sort(key=lambda mode: -mode.capacity_ah)
+    discharges = [discharge_to(read_log(log), cutoff_v) for log in as_list(logs)]
+    discharges.sort(key=lambda discharge: -discharge[0])
+    modes = [
+        fit_tracks([discharge], ah, rc, steady=True).changed(name=discharge.name, min_voltage_v=cutoff_v)
+        for ah, discharge in discharges
+    ]
+    modes = _with_error_between(modes, [discharge for _, discharge in discharges])
     rated = None if rated_capacity_ah is None else positive("capacity", rated_capacity_ah)
     return modes[0].changed(name="cell", modes=modes, rated_capacity_ah=rated)
+
+
+def _with_error_between(modes: list[Cell], discharges: list[Track]) -> list[Cell]:
+    """A mode fits its own discharge far better than the next one. Its error is therefore at least what is
+    left when each inner discharge is predicted from the modes on either side of it."""
+    errors = []
+    for newer, mode, older, discharge in zip(modes, modes[1:], modes[2:], discharges[1:], strict=False):
+        ages = [-newer.capacity_ah, -older.capacity_ah]
+        weight = np.interp(-mode.capacity_ah, ages, [0, 1])
+        before, after = (discharge.error_v(m.changed(capacity_ah=mode.capacity_ah)) for m in (newer, older))
+        errors.append((1 - weight) * before + weight * after)
+    if not errors:
+        return modes
+
+    def doubted(mode: Cell) -> Cell:
+        tables = error_tables(mode, discharges[1:-1], errors).items()
+        return mode.changed(**{k: np.maximum(v, mode.circuit.grid(k)).tolist() for k, v in tables})
+
+    return [doubted(mode) for mode in modes]
 
 
 def discharge_to(log: Log, cutoff_v: float) -> tuple[float, Track]:

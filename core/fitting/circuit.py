@@ -95,8 +95,7 @@ def fit_tracks(tracks: Sequence[Track], capacity_ah: float, pairs: int, steady: 
     errors = [track.error_v(cell) for track in tracks]
     if np.nanmedian(np.abs(np.concatenate(errors))) > 0.04:
         warn("the model is mostly over 40 mV off: check the capacity, the first SOC and the sign of current")
-    noise = {key: _rounded(value, 3) for key, value in error_tables(cell, tracks, errors).items()}
-    return extended(cell.changed(**noise, **_coverage(tracks)))
+    return extended(cell.changed(**error_tables(cell, tracks, errors), **_coverage(tracks)))
 
 
 def _coverage(tracks: Sequence[Track]) -> dict[str, list[float]]:

@@ -34,11 +34,11 @@ def error_tables(cell: Cell, tracks: Sequence[Track], errors: Sequence[Vector]) 
         power += by_temperature * error[known] ** 2 @ by_soc.T
         slow_power += by_temperature * slow**2 @ by_soc.T
 
-    def table(total: Matrix) -> Matrix:
+    def table(total: Matrix) -> list[list[float]]:
         # An entry with next to no data takes the worst that its temperature or its SOC saw.
         mean = total / np.maximum(count, 1e-9)
         mean = np.where(count > 1, mean, np.maximum(mean.max(axis=1, keepdims=True), mean.max(axis=0)))
-        return np.hypot(np.sqrt(mean), _LEAST_ERROR_V)
+        return np.hypot(np.sqrt(mean), _LEAST_ERROR_V).round(5).tolist()
 
     return {"error_v": table(power), "slow_error_v": table(slow_power)}
 
