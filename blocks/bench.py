@@ -142,7 +142,7 @@ class Bench(InstrumentBlock):
     def __init__(
         self,
         clock: Clock,
-        rig: RigLike = "rig.toml",
+        rig: RigLike,
         recording: str | os.PathLike[str] | None = None,
         **blockargs: Any,
     ) -> None:
@@ -166,7 +166,7 @@ class Monitor(InstrumentBlock):
     def __init__(
         self,
         clock: Clock,
-        rig: RigLike = "rig.toml",
+        rig: RigLike,
         recording: str | os.PathLike[str] | None = None,
         **blockargs: Any,
     ) -> None:

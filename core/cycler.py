@@ -18,6 +18,7 @@ RUNNING, DONE, CUT_OFF, STUCK = range(4)
 _DAY_S = 24 * 3600.0
 _MOST_CAPACITIES = 3.0
 _SOC_MARGIN = 0.1
+_OVERCHARGED = 1.1
 # A bench's supply and its monitor disagree a little on the voltage.
 _NEAR_V, _BEYOND_V = 0.01, 0.002
 
@@ -71,6 +72,7 @@ class CyclerState(Struct):
 
 class CyclerSettings(Struct):
     idle_a: float
+    overcharged_v: float
     program: list[Instruction]
 
 
@@ -127,7 +129,7 @@ def wrong_way(u: CyclerInputs, s: CyclerState, step: Instruction) -> bool:
 
 
 @jit
-def outcome(u: CyclerInputs, s: CyclerState, step: Instruction) -> int:
+def outcome(u: CyclerInputs, s: CyclerState, p: CyclerSettings, step: Instruction) -> int:
     if s.readings > 1:  # The first may be from before the step, if a controller or a bench delays it.
         limited = at_voltage_limit(u, step)
         if (
@@ -139,7 +141,9 @@ def outcome(u: CyclerInputs, s: CyclerState, step: Instruction) -> int:
             return DONE
         if limited:
             return CUT_OFF
-    if step.current_a > 0 and lead(u.true_soc, s.sign, 0.5) > 0.5 + _SOC_MARGIN:
+    # Past full, a model's voltage is a straight line that would reach anything in the end.
+    margin = 0.0 if lead(u.voltage, 1.0, p.overcharged_v) > 0 else _SOC_MARGIN
+    if step.current_a > 0 and lead(u.true_soc, s.sign, 0.5) > 0.5 + margin:
         return CUT_OFF if step.timed else STUCK
     if s.samples >= step.samples:
         return DONE if step.timed else STUCK
@@ -170,7 +174,7 @@ def watch(u: CyclerInputs, s: CyclerState, p: CyclerSettings, y: CyclerOutputs) 
         s.first_v, s.first_soc = u.voltage[0], u.soc[0]
     if s.readings > 1 and s.sign * u.current < p.idle_a and wrong_way(u, s, step):
         s.sign, s.readings = -s.sign, 0
-    s.status = outcome(u, s, step)
+    s.status = outcome(u, s, p, step)
     if s.status == DONE:
         move_on(u, s, p)
 
@@ -193,7 +197,11 @@ def cycler_kernel(
         command,
         CyclerInputs(voltage=unknown, soc=unknown, true_soc=unknown),
         CyclerState(sign=steps[0].sign or 1, passes=np.zeros(len(program))),
-        CyclerSettings(idle_a=cell.capacity_ah / 100, program=instructions),
+        CyclerSettings(
+            idle_a=cell.capacity_ah / 100,
+            overcharged_v=_OVERCHARGED * cell.max_voltage_v,
+            program=instructions,
+        ),
         CyclerOutputs(),
         watch,
     )

@@ -80,8 +80,13 @@ def test_an_adaptive_filter_learns_the_voltage_noise(run, cell, simulate, name):
 def test_xias_window_shortens_when_the_noise_changes(run, cell, simulate):
     log = louder(simulate(cell, 3000), 2000)
     adaptive, fixed = run("aekf", log), run("aekf", log, window_rate=1)
-    assert (fixed["window"][300:] == 300).all()
-    assert np.median(adaptive["window"][2000:2010]) < 30 < 200 < np.median(adaptive["window"][1000:2000])
+    assert (fixed["window_samples"][300:] == 300).all()
+    assert (
+        np.median(adaptive["window_samples"][2000:2010])
+        < 30
+        < 200
+        < np.median(adaptive["window_samples"][1000:2000])
+    )
     assert (
         adaptive["voltage_noise_volt"][2000:2010].mean() > 2 * fixed["voltage_noise_volt"][2000:2010].mean()
     )
