@@ -7,13 +7,11 @@ import numpy as np
 import trials
 
 import bdbattery as bb
-from bdbattery.core.fitting import fit_ageing
 from bdbattery.core.native import Vector
 
 RMSE, MEAN, LARGEST = "soc_rmse_points", "soc_mean_error_points", "soc_max_error_points"
 PANASONIC, A123 = "Panasonic, 25 °C", "CALCE A123"
 CALCE_20R = ("CALCE 20R, drive cycle only", "CALCE 20R")
-NASA_CUTOFF_V = 2.7
 CAPACITY_TARGETS_AH = {"kf-imm": 0.060, "sif-imm": 0.065}
 
 
@@ -122,19 +120,14 @@ COMPARISONS = {
 }
 
 
-def nasa_cell() -> bb.Cell:
-    return fit_ageing([trials.read(file) for file in trials.NASA_MODES], NASA_CUTOFF_V, rated_capacity_ah=2.0)
-
-
-def capacities_over_life(diagram: str, cell: bb.Cell, battery: str, trial: str | None = None) -> Vector:
+def capacities_over_life(diagram: str, battery: str, trial: str | None = None) -> Vector:
     """The last capacity of each discharge, with the one before as its guess, as `health` takes them.
 
     Without a trial, the first SOC comes from the voltage.
     """
     found: list[float] = []
-    for file, capacity_ah in zip(*trials.nasa_discharges(battery), strict=True):
-        options = {"cell": cell, "log": trials.read(file)}
-        if trial:
-            options = trials.Case(battery, file, file, (), capacity_ah).trial(trial, cell=cell)
+    for number in range(1, 1 + len(trials.nasa_discharges(battery)[0])):
+        case = trials.nasa_case(battery, number)
+        options = case.trial(trial) if trial else {"cell": case.cell, "log": trials.read(case.file)}
         found.append(bb.run(diagram, **options, capacity0=found[-1] if found else None)["capacity_ah"][-1])
     return np.array(found)

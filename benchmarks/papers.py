@@ -2,31 +2,26 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
 import paper_claims as claims
 import trials
 from matplotlib.figure import Figure
+from pages import DOCS, table, verdict, write_page
 
 import bdbattery as bb
 from bdbattery.api import prepare
-from bdbattery.core.files import replacing
 from bdbattery.core.scores import SETTLING_S, rms
 from bdbattery.diagrams import drawing
 
-DOCS = Path(__file__).parents[1] / "docs"
 FIGURES = {claims.RMSE: "RMSE", claims.MEAN: "mean", claims.LARGEST: "largest"}
 CLEARLY = 1.1
 """One method is called better than another only if the other's error is this many times its own."""
 SETTLED = 0.03
-
-
-def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
 
 
 def log_name(case: trials.Case) -> str:
@@ -47,9 +42,6 @@ def new_plot() -> tuple[Figure, Any]:
 
 
 def targets(capacity_errors_ah: dict[str, float]) -> str:
-    def verdict(found: float, limit: float) -> str:
-        return "met" if found <= limit else "**missed**"
-
     rows = []
     for (diagram, case, figure, limit), group in itertools.groupby(
         claims.TARGETS, lambda t: (t.diagram, t.case, t.figure, t.limit)
@@ -66,13 +58,13 @@ def targets(capacity_errors_ah: dict[str, float]) -> str:
                 f"SOC {FIGURES[figure]}",
                 f"{limit:.2f}",
                 ours,
-                verdict(max(found), limit),
+                verdict(max(found) <= limit),
             ]
         )
     for diagram, limit in claims.CAPACITY_TARGETS_AH.items():
         error = capacity_errors_ah[diagram]
         what = [f"`{diagram}`", "NASA B0005, 168 discharges", "from OCV", "capacity RMSE, Ah"]
-        rows.append([*what, f"{limit:.3f}", f"{error:.3f}", verdict(error, limit)])
+        rows.append([*what, f"{limit:.3f}", f"{error:.3f}", verdict(error <= limit)])
     return table(["Diagram", "Data", "First guess", "Figure", "Paper", "Here", ""], rows)
 
 
@@ -150,13 +142,13 @@ def sangs_capacity() -> str:
 
 
 def bustos() -> tuple[dict[str, str], dict[str, float]]:
-    cell, (figure, axes) = claims.nasa_cell(), new_plot()
+    cell, (figure, axes) = trials.nasa_cell(), new_plot()
     columns = [("B0005", None), ("B0005", "full"), ("B0005", "hard"), ("B0007", None)]
     measured = {battery: trials.nasa_discharges(battery)[1] for battery in ("B0005", "B0007")}
     plots = dict(zip(measured, axes, strict=True))
     errors: dict[str, list[float]] = {}
     for diagram, (battery, trial) in itertools.product(claims.CAPACITY_TARGETS_AH, columns):
-        found = claims.capacities_over_life(diagram, cell, battery, trial)
+        found = claims.capacities_over_life(diagram, battery, trial)
         errors.setdefault(diagram, []).append(rms(found - measured[battery]))
         if trial is None:
             plots[battery].plot(1 + np.arange(len(found)), found, lw=1, label=diagram)
@@ -182,7 +174,7 @@ def bustos() -> tuple[dict[str, str], dict[str, float]]:
 
 def remedies() -> str:
     """What identification is worth, with a right and a wrong cell file, as each remedy is taken away."""
-    cases = [case for case in trials.CASES if case.group == claims.PANASONIC]
+    cases = trials.group(claims.PANASONIC)
     cell = cases[0].cell
     names = [f"r{j}_ohm" for j in range(cell.pairs + 1)]
     wrong = cell.changed(**{name: (1.5 * cell.circuit.grid(name)).tolist() for name in names})
@@ -206,16 +198,13 @@ def remedies() -> str:
     )
 
 
-def page() -> str:
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", bb.BatteryWarning)
     papers = {name: compare(name, comparison) for name, comparison in claims.COMPARISONS.items()}
     papers["bustos"], capacity_errors_ah = bustos()
-    text = Path(__file__).with_name("papers.md.jinja").read_text(encoding="utf-8")
-    return jinja2.Template(text, undefined=jinja2.StrictUndefined, keep_trailing_newline=True).render(
-        **papers, targets=targets(capacity_errors_ah), sangs_capacity=sangs_capacity(), remedies=remedies()
-    )
-
-
-if __name__ == "__main__":
-    with replacing(DOCS / "papers.md") as draft:
-        draft.write_text(page(), encoding="utf-8")
-    print(f"Wrote {DOCS / 'papers.md'}")
+    tables = {
+        "targets": targets(capacity_errors_ah),
+        "sangs_capacity": sangs_capacity(),
+        "remedies": remedies(),
+    }
+    write_page("papers", **papers, **tables)

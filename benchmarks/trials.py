@@ -21,6 +21,7 @@ from bdbattery.core.native import Vector
 
 DATA = Path(os.environ.get("BDBATTERY_DATA", Path(__file__).parents[2] / "shared" / "data"))
 TRIALS = ("full", "hard")
+NASA_MODES = tuple(f"nasa_pcoe/B0005/{n}.csv" for n in ("05122", "05218", "05344", "05495", "05708"))
 _SPLIT_UDDS = "panasonic_18650pf/25C_UDDS_trips_derived.mat"
 
 
@@ -38,7 +39,7 @@ class Case:
 
     @property
     def cell(self) -> bb.Cell:
-        return _fitted(self.fitted_to, self.capacity_ah)
+        return nasa_cell() if self.fitted_to == NASA_MODES else _fitted(self.fitted_to, self.capacity_ah)
 
     def trial(self, trial: str, **overrides: Any) -> dict[str, Any]:
         """The keywords of `bb.run` for the full start or the hard start."""
@@ -48,12 +49,14 @@ class Case:
         first = _start_of_drive(log) if self.drive_only else 0
         if trial == "hard":
             first = int(np.flatnonzero((soc[:-1] >= 0.75) & (soc[1:] < 0.75))[0]) + 1
+        cell = bb.load_cell(overrides.get("cell") or self.cell)
+        bias = {"current_sensor.bias_a": 0.01 * self.capacity_ah} if trial == "hard" else {}
         options = {
-            "cell": overrides.get("cell") or self.cell,
+            "cell": cell,
             "log": rows_of(log, slice(first, None)),
             "true_soc0": soc[first],
             "soc0": {"full": 0.6, "hard": 0.45}[trial],
-            "set": {"current_sensor.bias_a": 0.01 * self.capacity_ah} if trial == "hard" else {},
+            "set": {"log.cell": cell.changed(capacity_ah=self.capacity_ah), **bias},
         }
         return options | overrides | {"set": options["set"] | overrides.get("set", {})}
 
@@ -87,8 +90,12 @@ def _calce() -> Iterator[Case]:
 CASES = [*_panasonic(), *_calce()]
 
 
-def case(group: str, name: str) -> Case:
-    return next(each for each in CASES if (each.group, each.name) == (group, name))
+def group(name: str) -> list[Case]:
+    return [each for each in CASES if each.group == name]
+
+
+def case(group_name: str, name: str) -> Case:
+    return next(each for each in group(group_name) if each.name == name)
 
 
 @functools.cache
@@ -109,13 +116,28 @@ def rows_of(log: bb.Log, rows: slice) -> bb.Log:
     return replace(log, **columns)  # type: ignore[arg-type]
 
 
+def first_part(log: bb.Log, ah: float) -> bb.Log:
+    """The rows of a discharge until it has delivered this much."""
+    delivered_ah = -np.cumsum(log.current_a[:-1] * np.diff(log.time_s)) / 3600
+    return rows_of(log, slice(1 + np.searchsorted(np.maximum.accumulate(delivered_ah), ah)))
+
+
+@functools.cache
 def nasa_discharges(battery: str) -> tuple[list[str], Vector]:
     """The files of every discharge of B0005 or B0007 in order of age, and NASA's capacity for each."""
     table = pd.read_csv(DATA / "nasa_pcoe" / f"{battery}_discharges.csv")
     return [f"nasa_pcoe/{battery}/{name}" for name in table["file"]], table["capacity_ah"].to_numpy()
 
 
-NASA_MODES = tuple(f"nasa_pcoe/B0005/{n}.csv" for n in ("05122", "05218", "05344", "05495", "05708"))
+def nasa_case(battery: str, number: int) -> Case:
+    """One discharge, counted from 1, with SOC on the axis of its own capacity."""
+    files, capacities_ah = nasa_discharges(battery)
+    return Case(battery, f"{battery} no. {number}", files[number - 1], NASA_MODES, capacities_ah[number - 1])
+
+
+@functools.cache
+def nasa_cell() -> bb.Cell:
+    return bb.fit_ageing([read(file) for file in NASA_MODES], 2.7, rated_capacity_ah=2.0)
 
 
 @functools.cache

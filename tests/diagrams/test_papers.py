@@ -30,7 +30,7 @@ def test_soc(target):
 
 @pytest.mark.parametrize(("diagram", "limit"), claims.CAPACITY_TARGETS_AH.items())
 def test_capacity_over_life(diagram, limit):
-    found = claims.capacities_over_life(diagram, bb.load_cell("nasa-b0005"), "B0005")
+    found = claims.capacities_over_life(diagram, "B0005")
     assert rms(found - trials.nasa_discharges("B0005")[1]) <= limit
 
 
