@@ -33,7 +33,7 @@ from bdbattery.core.model import Circuit
 from bdbattery.core.native import Struct, jit, scratch
 
 _DOUBT_S, _DOUBT_OF_LOAD, _LOST = 60.0, 0.15, 4.0
-_FIRST_S = 60.0
+_FIRST_S, _RECENT_S = 60.0, 600.0
 
 
 class History(Struct):
@@ -47,6 +47,7 @@ class History(Struct):
 class State(Struct):
     started: bool
     doubt: float
+    recent_a: float
     ammeter: Ammeter
     history: History
     sample: Sample
@@ -118,11 +119,12 @@ def bank(u: Measurements, s: State, p: Settings, y: Outputs) -> None:
     s.history.seconds += p.dt
     s.history.net_as += m.current * p.dt
     s.history.passed_as += abs(m.current) * p.dt
+    s.recent_a += min(p.dt / _RECENT_S, 1.0) * (m.current - s.recent_a)
     first = leader(hypotheses)
     best = hypotheses[first]
     circuit = circuit_of(best, p, m.temperature)
     m.past_v = _past_v(s.history, p, circuit)
-    set_noise(m, best, circuit, m.current - last_a)
+    set_noise(m, best, circuit, m.current - last_a, s.recent_a / p.capacity_ah)
     excused_v = model_error(best, m)
 
     y.sample_used = False
