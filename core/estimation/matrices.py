@@ -35,13 +35,13 @@ def correct(x: Vector, P: Matrix, Pxy: Vector, S: float, innovation: float) -> N
 
     P is updated in Joseph form, multiplied out: it stays symmetric, and an error in K enters only squared.
     """
-    K = scratch(MAX_STATES)
+    K, inverse = scratch(MAX_STATES), 1 / S
     for i in range(len(x)):
-        K[i] = Pxy[i] / S
-        x[i] += K[i] * innovation
+        K[i] = gain = Pxy[i] * inverse
+        x[i] += gain * innovation
+        slip = gain * S - Pxy[i]
         for j in range(i + 1):
-            P[i, j] += K[i] * K[j] * S - K[i] * Pxy[j] - Pxy[i] * K[j]
-            P[j, i] = P[i, j]
+            P[i, j] = P[j, i] = P[i, j] + slip * K[j] - gain * Pxy[j]
         P[i, i] = max(P[i, i], 0.0)
 
 

@@ -20,7 +20,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 def jit(function: F) -> F:
     """Compile `function` when it is first needed, and keep the machine code on disk."""
-    compiled = numba.njit(function, error_model="numpy", no_cfunc_wrapper=True)
+    compiled = numba.njit(function, error_model="numpy", no_cfunc_wrapper=True, forceinline=True)
     # Code that was typed at a prompt, or comes from no importable module, has no place for a cache.
     if function.__module__ in sys.modules:
         with suppress(RuntimeError):
