@@ -1,8 +1,12 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import settings
+from scipy import signal
+
+import bdbattery as bb
 
 os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -35,9 +39,7 @@ def cli(capsys):
 @pytest.fixture(scope="session")
 def cell():
     """A made-up 2 Ah cell with two RC pairs and constant parameters, for tests that need known values."""
-    from bdbattery import Cell
-
-    return Cell(
+    return bb.Cell(
         name="simple",
         capacity_ah=2.0,
         min_voltage_v=3.0,
@@ -53,3 +55,23 @@ def cell():
             "slow_error_v": 0.001,
         },
     )
+
+
+@pytest.fixture(scope="session")
+def simulate():
+    """Make a log of a cell with constant parameters, by other code than the package's plant."""
+
+    def log_of(cell, seconds=6000, soc0=0.95, noisy=True, r0_growth=1.0, rest_from=None):
+        random = np.random.default_rng(1)
+        levels = random.uniform(-1.3, 0.5, seconds) * cell.capacity_ah
+        current = np.repeat(levels, random.integers(2, 60, seconds))[:seconds]
+        current[rest_from or seconds :] = 0
+        soc = soc0 + np.append(0, np.cumsum(current[:-1])) / 3600 / cell.capacity_ah
+        voltage = np.interp(soc, *cell.ocv.points()) + r0_growth * cell.circuit.r0_ohm * current
+        for j in range(1, cell.pairs + 1):
+            a = np.exp(-1 / getattr(cell.circuit, f"tau{j}_s"))
+            voltage += signal.lfilter([0, getattr(cell.circuit, f"r{j}_ohm") * (1 - a)], [1, -a], current)
+        noise = noisy * random.normal(size=(2, seconds))
+        return bb.Log(np.arange(seconds, dtype=float), current + 0.005 * noise[0], voltage + 0.001 * noise[1])
+
+    return log_of

@@ -1,0 +1,91 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import bdbattery as bb
+from bdbattery.core.builtin import cell_names
+from bdbattery.core.model import circuit_at, ocv, soc_at_ocv
+from bdbattery.core.plant import free_run, relaxed
+
+SMALLEST = """format = 1
+capacity_ah = 2
+min_voltage_v = 3
+max_voltage_v = 4.2
+[ocv]
+polynomial = [3.2, 1.4, -1.2, 0.8]
+[circuit]
+r0_ohm = 0.03
+"""
+
+
+@pytest.mark.parametrize("name", cell_names())
+def test_a_built_in_cell_has_its_origin_and_survives_saving(name, tmp_path):
+    cell = bb.load_cell(name)
+    assert cell.name == name
+    assert cell.credit.startswith("Data: ")
+    assert cell.command.startswith("bdbattery fit ")
+    cell.save(tmp_path / "copy.toml")
+    assert bb.load_cell(tmp_path / "copy.toml") == cell
+
+
+@given(soc=st.floats(0, 1))
+def test_a_polynomial_ocv_and_its_inverse(soc, tmp_path_factory):
+    path = tmp_path_factory.getbasetemp() / "polynomial.toml"
+    path.write_text(SMALLEST)
+    model = bb.load_cell(path).model
+    assert ocv(model, soc) == pytest.approx(3.2 + 1.4 * soc - 1.2 * soc**2 + 0.8 * soc**3, abs=1e-6)
+    assert soc_at_ocv(model, ocv(model, soc)) == pytest.approx(soc, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("format = 1", "format = 2", "reads format = 1"),
+        ("capacity_ah = 2", "capacity_ah = -2", "capacity_ah should be greater than 0"),
+        ("capacity_ah = 2", "capacity_ah = nan", "capacity_ah"),
+        ("capacity_ah", "capacty_ah", "Did you mean 'capacity_ah'"),
+        ("r0_ohm = 0.03", "r0_ohm = 0", "r0_ohm must be positive"),
+        ("r0_ohm = 0.03", "r0_ohm = [0.03, 0.04]", "r0_ohm has 2 values"),
+        ("r0_ohm = 0.03", "r0_ohm = 0.03\nr1_ohm = 0.01", "needs both"),
+        ("r0_ohm = 0.03", "r0_ohm = 0.03\nhysteresis_v = 0.01", "hysteresis_rate"),
+        ("-1.2, 0.8", "-3, 2", "must rise"),
+        ("polynomial = [3.2, 1.4, -1.2, 0.8]", "soc = [0, 100]\nvoltage_v = [3, 4]", "from 0 to 1"),
+        ("min_voltage_v = 3", "min_voltage_v = 5", "must be below"),
+        ("[circuit]", "[circuit", "line 7"),
+    ],
+)
+def test_a_broken_file_exits_with_its_cause(cli, tmp_path, old, new, cause):
+    (tmp_path / "cell.toml").write_text(SMALLEST.replace(old, new))
+    status, output, errors = cli("run", "--cell", tmp_path / "cell.toml")
+    assert (status, output) == (2, "")
+    assert cause in errors
+    assert "cell.toml" in errors
+
+
+@given(st.floats(0.01, 100))
+def test_a_step_of_current_is_exact_at_any_sample_period(cell, dt):
+    cell = cell.changed(ocv={"soc": [0, 1], "voltage_v": [3, 4]}, coulombic_efficiency=0.9)
+    t = dt * np.arange(10)
+    for current, efficiency in ((-2.0, 1.0), (2.0, 0.9)):
+        voltage = free_run(cell.model, relaxed(cell.model, 0.5), np.full(10, current), t * np.nan, dt)
+        resistance = 0.03 + 0.015 * (1 - np.exp(-t / 10)) + 0.02 * (1 - np.exp(-t / 120))
+        np.testing.assert_allclose(voltage, 3.5 + current * (efficiency * t / 7200 + resistance), atol=1e-12)
+
+
+def test_tables_are_interpolated_held_over_soc_and_follow_arrhenius_over_temperature(cell):
+    model = cell.changed(soc=[0.2, 0.6], r0_ohm=[0.05, 0.03], activation_energy_j_per_mol=20_000).model
+    assert [circuit_at(model, soc, 25).r0_ohm for soc in (0, 0.3, 1)] == pytest.approx([0.05, 0.045, 0.03])
+    colder = math.exp(20_000 / 8.314462618 * (1 / 273.15 - 1 / 298.15))
+    assert circuit_at(model, 1, 0).r0_ohm == pytest.approx(0.03 * colder)
+    assert circuit_at(model, 1, math.nan).r0_ohm == 0.03
+
+
+@pytest.mark.parametrize("pairs", [0, 1, 2])
+def test_fewer_pairs_keep_the_steady_resistance(pairs):
+    cell = bb.load_cell("panasonic-18650pf")
+    full, fewer = (circuit_at(each.model, 0.4, 10) for each in (cell, cell.with_pairs(pairs)))
+    assert cell.with_pairs(pairs).pairs == pairs
+    assert fewer.r0_ohm + sum(fewer.r_ohm) == pytest.approx(full.r0_ohm + sum(full.r_ohm))
