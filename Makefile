@@ -8,9 +8,9 @@ DATA ?= ../shared/data
 FOLDERS := $(shell find app blocks core diagrams hardware -type d -not -name __pycache__)
 INSTALLED := $(VENV)/installed
 
-.PHONY: demo test lint cells
+.PHONY: demo test lint docs cells
 
-demo: $(INSTALLED)
+demo: $(VENV)/runnable
 	$(BIN)/bdbattery run --out out/demo
 
 test: $(INSTALLED)
@@ -22,9 +22,16 @@ lint: $(INSTALLED)
 	$(BIN)/mypy -p bdbattery
 	$(BIN)/lint-imports
 
-$(INSTALLED): pyproject.toml $(FOLDERS)
+docs: $(INSTALLED)
+	for script in docs/make_*.py benchmarks/accuracy.py benchmarks/papers.py; do \
+		BDBATTERY_DATA=$(DATA) $(BIN)/python $$script || exit; \
+	done
+
+# The demo does without the tools and extras, which are most of the download.
+$(INSTALLED): EXTRAS := [dev]
+$(INSTALLED) $(VENV)/runnable: pyproject.toml $(FOLDERS)
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable '.[dev]' --config-settings editable_mode=strict
+	$(BIN)/pip install --quiet --editable '.$(EXTRAS)' --config-settings editable_mode=strict
 	touch $@
 
 CALCE := CALCE, University of Maryland

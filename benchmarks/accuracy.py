@@ -107,9 +107,9 @@ def models() -> str:
 
 
 def health() -> str:
-    columns = {"Whole": (np.inf, 1), "First 0.8 Ah": (PART_AH, 1), "The same, every 20th": (PART_AH, 20)}
+    columns = {"whole": (np.inf, 1), "first 0.8 Ah": (PART_AH, 1), "that of every 20th": (PART_AH, 20)}
     return table(
-        ["Diagram", *(f"{battery}: {name.lower()}" for battery in PART_TARGETS_AH for name in columns)],
+        ["Diagram", *(f"{battery}: {name}" for battery in PART_TARGETS_AH for name in columns)],
         [
             [
                 f"`{diagram}`",

@@ -14,7 +14,6 @@ import numpy as np
 import bdbattery as bb
 from bdbattery.blocks.controllers import Charger, PowerLimit, Protection
 from bdbattery.blocks.filters import EKF
-from bdbattery.diagrams.control import balance
 
 os.environ["PYBAMM_DISABLE_TELEMETRY"] = "true"
 
@@ -39,7 +38,7 @@ def charger(d: bb.Diagram) -> None:
 
 
 def bms(d: bb.Diagram) -> None:
-    balance(d, lambda d: d.record_outputs(d.add(EKF, "filter", **d.measurements)))
+    bb.balance(d, lambda d: d.record_outputs(d.add(EKF, "filter", **d.measurements)))
     limit = d.add(PowerLimit, "limit", demand=d.demand, soc=d.signal("soc"), **d.measurements)
     d.drive(demand=d.add(Protection, "protection", demand=limit.demand, **d.measurements).demand)
 

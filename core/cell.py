@@ -1,20 +1,17 @@
 """The cell file: what it may hold, and how it becomes a `Model`."""
 
 import os
-import re
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
-import tomli_w
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, model_validator
 
 from bdbattery.core.builtin import CELLS, cell_names
 from bdbattery.core.errors import InputError, unknown
-from bdbattery.core.files import replacing
 from bdbattery.core.model import CIRCUIT, COLUMNS, MAX_PAIRS, Model
-from bdbattery.core.settings import FORMAT, Section, read_settings
+from bdbattery.core.settings import Section, read_settings, write_settings
 
 ROOM_TEMPERATURE_C = 25.0
 _POLYNOMIAL_POINTS = 1001
@@ -210,13 +207,7 @@ class Cell(Section):
         return self.changed(**tables).with_pairs(pairs)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        text = tomli_w.dumps({"format": FORMAT, **self.model_dump(exclude_defaults=True)})
-        # One row of numbers a line keeps a table readable.
-        text = re.sub(
-            r"\[\n((?: +[-+.e\d]+,\n)+) *\]", lambda row: f"[{' '.join(row[1].split())[:-1]}]", text
-        )
-        with replacing(path) as draft:
-            draft.write_text(text, encoding="utf-8")
+        write_settings(path, self.model_dump(exclude_defaults=True))
 
 
 CellLike = Cell | str | os.PathLike[str]

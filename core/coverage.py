@@ -3,8 +3,6 @@
 import math
 from collections.abc import Mapping
 
-import numpy as np
-
 from bdbattery.core.cell import Cell
 from bdbattery.core.errors import warn
 from bdbattery.core.native import Vector
@@ -32,7 +30,7 @@ class Coverage:
         for name, (_, fitted, slack) in self._ranges.items():
             if fitted and name in batch:
                 outside = (batch[name] < fitted[0] - slack) | (batch[name] > fitted[1] + slack)
-                self._outside[name] += np.count_nonzero(outside.reshape(len(outside), -1).any(axis=1))
+                self._outside[name] += int(outside.reshape(len(outside), -1).any(axis=1).sum())
 
     def warn(self) -> None:
         for name, (label, fitted, _) in self._ranges.items():

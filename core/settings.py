@@ -1,13 +1,16 @@
 """Reading the TOML files that users keep: cells, rigs and studies."""
 
 import os
+import re
 import typing
 from collections.abc import Iterator, Mapping
 from typing import Any, TypeVar
 
+import tomli_w
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from bdbattery.core.errors import InputError, unknown
+from bdbattery.core.files import replacing
 from bdbattery.core.toml import read_toml
 
 FORMAT = 1
@@ -50,6 +53,14 @@ def read_settings(path: str | os.PathLike[str], schema: type[S]) -> S:
         found = "has no format line above its first table" if version is None else f"has format = {version!r}"
         raise InputError(f"{path} {found}; this release reads format = {FORMAT}")
     return schema.checked(values, str(path))
+
+
+def write_settings(path: str | os.PathLike[str], values: Mapping[str, Any]) -> None:
+    text = tomli_w.dumps({"format": FORMAT, **values})
+    # One row of numbers a line keeps a table readable.
+    text = re.sub(r"\[\n((?: +[-+.e\d]+,\n)+) *\]", lambda row: f"[{' '.join(row[1].split())[:-1]}]", text)
+    with replacing(path) as draft:
+        draft.write_text(text, encoding="utf-8")
 
 
 def _first_fault(schema: type[Section], error: ValidationError) -> str:

@@ -6,14 +6,12 @@ import zlib
 from collections.abc import Mapping
 from typing import Any
 
-import tomli_w
 from pydantic import Field
 
 from bdbattery.blocks.base import KernelBlock
 from bdbattery.core.errors import InputError, warn
-from bdbattery.core.files import replacing
 from bdbattery.core.native import Struct
-from bdbattery.core.settings import FORMAT, Section, read_settings
+from bdbattery.core.settings import Section, read_settings, write_settings
 from bdbattery.diagrams.diagram import Diagram
 
 _Path = str | os.PathLike[str]
@@ -56,9 +54,7 @@ def save_memory(d: Diagram, states: Mapping[str, list[Struct]], path: _Path) -> 
         for name, block in _remembered(d).items()
     }
     memory = Memory(diagram=d.name, cell=d.cell.name, dt_s=d.dt, blocks=blocks)
-    text = tomli_w.dumps({"format": FORMAT, **memory.model_dump(), "checksum": memory.sum()}, indent=0)
-    with replacing(path) as draft:
-        draft.write_text(text, encoding="utf-8")
+    write_settings(path, memory.model_dump() | {"checksum": memory.sum()})
 
 
 def read_memory(path: _Path) -> Memory:

@@ -33,7 +33,7 @@ Every block takes the sample `clock` first. An input in brackets is optional: it
 it, and in plain bdsim when it is named in `ports=[...]`. Positive current charges the cell, SOC runs from 0
 to 1, and NaN is a missing sample.
 """
-_ORDER = ("profile", "plant", "bench", "sensors", "faults", "identifiers", "filters", "imm", "health")
+_ORDER = ("profile", "plant", "bench", "sensors", "faults", "bank", "identifiers", "filters", "imm", "health")
 # A block has to be made before it has ports, and these stand in for the arguments that only a user can give.
 _STAND_INS: dict[str, Any] = {
     "log": {"time_s": [0, 1], "current_a": [0, 0], "voltage_v": [4, 4]},

@@ -1,7 +1,9 @@
-"""Make the manual's pictures: `python docs/make_pictures.py`. It needs the `test` extra, and chromium."""
+"""Make the manual's pictures. It needs the `test` extra, chromium, and the measurements in BDBATTERY_DATA."""
 
 import io
+import os
 import shutil
+import tempfile
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -17,6 +19,7 @@ from bdbattery.live.history import History
 from bdbattery.report import render
 
 FOLDER = Path(__file__).with_name("pictures")
+DATA = Path(os.environ.get("BDBATTERY_DATA", Path(__file__).parents[2] / "shared" / "data"))
 RUN = {"diagram": "ffrls-aekf", "profile": "us06", "soc0": 0.6}
 
 # Both are parts of the real report.
@@ -44,6 +47,12 @@ def scope(result: bb.Result) -> bytes:
     return picture.getvalue()
 
 
+def life() -> bytes:
+    with tempfile.TemporaryDirectory() as out:
+        bb.track_health(sorted((DATA / "nasa_pcoe" / "B0007").glob("*.csv")), "nasa-b0005", out=out)
+        return Path(out, "health.png").read_bytes()
+
+
 def save(name: str, picture: bytes) -> None:
     colours = Image.open(io.BytesIO(picture)).convert("RGB")
     colours.quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=1, dither=Image.Dither.NONE).save(
@@ -54,6 +63,8 @@ def save(name: str, picture: bytes) -> None:
 if __name__ == "__main__":
     result = bb.run(**RUN)
     drawing.save(result.diagram, FOLDER / "ffrls-aekf.svg")
+    drawing.save(prepare()[0], FOLDER / "recommended.svg")
+    save("health.png", life())
     save("live.png", scope(result))
     with sync_playwright() as playwright:
         chromium = playwright.chromium.launch(executable_path=shutil.which("chromium"))

@@ -4,11 +4,10 @@ import numpy as np
 
 import bdbattery as bb
 from bdbattery.blocks.filters import EKF
-from bdbattery.diagrams.control import balance
 
 
 def build(d: bb.Diagram) -> None:
-    balance(d, lambda d: d.record_outputs(d.add(EKF, "filter", **d.measurements)))
+    bb.balance(d, lambda d: d.record_outputs(d.add(EKF, "filter", **d.measurements)))
 
 
 if __name__ == "__main__":

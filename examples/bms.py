@@ -5,12 +5,11 @@ bdbattery run examples/bms.py --profile us06 --set plant.series=12 --set plant.s
 
 import bdbattery as bb
 from bdbattery.blocks.controllers import PowerLimit, Protection
-from bdbattery.diagrams.control import balance
 from bdbattery.diagrams.recommended import recommended
 
 
 def build(d: bb.Diagram) -> None:
-    balance(d, recommended)
+    bb.balance(d, recommended)
     limit = d.add(PowerLimit, "limit", demand=d.demand, soc=d.signal("soc"), **d.measurements)
     protection = d.add(Protection, "protection", demand=limit.demand, **d.measurements)
     d.drive(demand=protection.demand)

@@ -3,7 +3,6 @@
 import pytest
 
 import bdbattery as bb
-from bdbattery.diagrams.control import control
 
 SAFE = ["voltage_true_volt always below 4.21", "surface_temperature_celsius always below 40"]
 
@@ -15,7 +14,7 @@ def fast_charge(voltage, temperature):
 
 def charge(controller, **settings):
     def build(d):
-        control(d, controller)
+        bb.control(d, controller)
 
     # A rest demands nothing and sets the length of the test; the controller takes over the current.
     plant = {"plant.heat_capacity_j_per_k": 45} | settings
