@@ -19,7 +19,7 @@ def cell():
 @pytest.mark.parametrize(("name", "load"), [("cell.toml", bb.load_cell), ("rig.toml", load_rig)])
 def test_every_key_arrives(name, load):
     stored = tomllib.loads((FOLDER / name).read_text(encoding="utf-8"))
-    assert {"format": 1} | load(FOLDER / name).model_dump(exclude_unset=True) == stored
+    assert {"format": 1} | load(FOLDER / name).model_dump(mode="json", exclude_unset=True) == stored
 
 
 def test_a_model_is_the_diagram_that_it_was_drawn_from(cell):
