@@ -1,6 +1,7 @@
 """The command line: gathers the subcommands and turns errors into exit statuses."""
 
 import importlib
+import io
 import pkgutil
 import sys
 import warnings
@@ -28,6 +29,8 @@ def application() -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # Redirected on Windows, it has no σ.
     with warnings.catch_warnings():
         warnings.simplefilter("default", BatteryWarning)
         warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)

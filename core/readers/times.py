@@ -114,7 +114,9 @@ def _drop(table: Table, column: Column, missing: Mask) -> None:
         found += f", such as {table.quote(column, int(filled.argmax()))}"
         # A footer or a repeated header is words throughout; a row of data that has lost its time is not.
         last = strings(table.cells[table.header.essential[-1]].filter(pa.array(filled))).to_pylist()
-        if missing.all() or sum(map(is_number, last)) > max(2, 0.2 * len(missing)):
+        # A log can spare a row, but a profile that lost one would command another load.
+        spare = max(2, 0.2 * len(missing)) if table.request.is_log else 0
+        if missing.all() or sum(map(is_number, last)) > spare:
             raise table.request.error(f"it has {found}")
         table.request.warn(f"dropped {found}")
     table.take(np.flatnonzero(~missing))

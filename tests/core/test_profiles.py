@@ -85,3 +85,10 @@ def test_a_load_that_never_empties_the_cell_runs_once(cell, tmp_path):
 def test_an_unknown_profile_is_named(cell, profile, words):
     with pytest.raises(bb.InputError, match=words):
         current(cell, profile)
+
+
+@pytest.mark.parametrize("row", [",-2", "n/a,-2", "5,"])
+def test_a_row_is_never_dropped_from_a_profile(cell, tmp_path, row):
+    (path := tmp_path / "load.csv").write_text(f"time_s,current_a\n0,-1\n{row}\n10,1\n20,0\n")
+    with pytest.raises(bb.InputError, match="line 3"):
+        current(cell, path)

@@ -1,3 +1,4 @@
+import io
 import json
 
 import numpy as np
@@ -63,3 +64,10 @@ def test_bad_input_exits_with_2_and_one_line(cli, tmp_path, arguments, cause):
 def test_list_names_what_run_takes(cli):
     output = cli("list")[1]
     assert all(name in output for name in ("recommended", "sa-ffrls-ukf", "panasonic-18650pf", "hwfet"))
+
+
+def test_an_output_that_lacks_greek_letters_still_gets_the_figures(cli, monkeypatch):
+    monkeypatch.setattr("sys.stdout", stream := io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    assert cli("run", "ekf", "--duration", 5)[0] == 0
+    stream.seek(0)
+    assert "Final SOC" in stream.read()
