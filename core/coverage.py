@@ -1,13 +1,17 @@
-"""Noticing when a run leaves the SOC and temperature that its cell was fitted over."""
+"""Noticing when a run goes beyond what its cell's model knows."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
+
+import numpy as np
 
 from bdbattery.core.cell import Cell
 from bdbattery.core.errors import warn
 from bdbattery.core.native import Vector
 
 _SOC_SLACK, _TEMPERATURE_SLACK_C = 0.1, 8.0
+_FAR_OFF_V, _MOST_FAR_OFF = 0.1, 0.25
 _LONG_S = 60.0
 
 
@@ -24,18 +28,31 @@ class Coverage:
                 _TEMPERATURE_SLACK_C,
             ),
         }
-        self._outside = dict.fromkeys(self._ranges, 0)
+        self._seconds: dict[str, float] = defaultdict(float)
 
     def __call__(self, batch: Mapping[str, Vector]) -> None:
         for name, (_, fitted, slack) in self._ranges.items():
             if fitted and name in batch:
-                outside = (batch[name] < fitted[0] - slack) | (batch[name] > fitted[1] + slack)
-                self._outside[name] += int(outside.reshape(len(outside), -1).any(axis=1).sum())
+                self._count(name, (batch[name] < fitted[0] - slack) | (batch[name] > fitted[1] + slack))
+        if "voltage_model_volt" in batch:
+            miss = np.abs(batch["voltage_model_volt"].T - batch["voltage_volt"].T).T
+            self._count("compared", np.isfinite(miss))
+            self._count("far off", miss > _FAR_OFF_V)
+
+    def _count(self, name: str, found: np.ndarray) -> None:
+        """A string's sample counts if any of its cells does."""
+        self._seconds[name] += self._dt * int((found if found.ndim == 1 else found.any(axis=1)).sum())
 
     def warn(self) -> None:
+        seconds, cell = self._seconds, self._cell.name
+        if seconds["far off"] >= max(_LONG_S, _MOST_FAR_OFF * seconds["compared"]):
+            warn(
+                f"the model of {cell} missed the voltage by over {_FAR_OFF_V:g} V for "
+                f"{seconds['far off'] / seconds['compared']:.0%} of the run. Is it this cell's?"
+            )
         for name, (label, fitted, _) in self._ranges.items():
-            if fitted and (seconds := self._outside[name] * self._dt) >= _LONG_S:
+            if fitted and seconds[name] >= _LONG_S:
                 warn(
-                    f"for {math.ceil(seconds):,} s, {label} was well outside the {fitted[0]:g} to "
-                    f"{fitted[1]:g} that {self._cell.name} was fitted over; the model was extrapolated"
+                    f"for {math.ceil(seconds[name]):,} s, {label} was well outside the {fitted[0]:g} to "
+                    f"{fitted[1]:g} that {cell} was fitted over; the model was extrapolated"
                 )

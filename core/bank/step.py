@@ -34,6 +34,7 @@ from bdbattery.core.native import Struct, jit, scratch
 
 _DOUBT_S, _DOUBT_OF_LOAD, _LOST = 60.0, 0.15, 4.0
 _FIRST_S, _RECENT_S = 60.0, 600.0
+_PAUSE_S, _IDLE_C = 30.0, 0.02
 
 
 class History(Struct):
@@ -42,6 +43,8 @@ class History(Struct):
     seconds: float
     net_as: float
     passed_as: float
+    rested_s: float
+    """How long it was before any load came."""
 
 
 class State(Struct):
@@ -64,15 +67,27 @@ class Outputs(FilterOutputs):
 
 
 @jit
+def _note_load(history: History, p: Settings, current: float) -> None:
+    history.seconds += p.dt
+    history.net_as += current * p.dt
+    history.passed_as += abs(current) * p.dt
+    if history.passed_as < _IDLE_C * p.capacity_ah * history.seconds:
+        history.rested_s = history.seconds
+
+
+@jit
 def _past_v(history: History, p: Settings, circuit: Circuit) -> float:
-    """What would be left of the polarisation before the start, had the load then been like the load since."""
+    """What would be left of the polarisation before the start, had the load then been like the load since.
+
+    A start with more than a pause before the first load is one from rest.
+    """
     model, mean_a = p.modes[0], history.net_as / (history.seconds + _FIRST_S)
     passed_soc = history.passed_as / (3600 * p.capacity_ah)
     side = history.net_as / (history.passed_as + _FIRST_S * p.capacity_ah / 20)
     total = circuit.hysteresis_v * side * math.exp(-min(model.hysteresis_rate * passed_soc, 50.0))
     for j in range(model.pairs):
         total += circuit.r_ohm[j] * mean_a * math.exp(-min(history.seconds / circuit.tau_s[j], 50.0))
-    return total
+    return total * math.exp(-min(history.rested_s / _PAUSE_S, 50.0))
 
 
 @jit
@@ -84,7 +99,7 @@ def _reopen_if_lost(s: State, p: Settings, temperature_c: float) -> bool:
     if impossible:
         forget(best, p)
     spread(s.hypotheses, p, best, temperature_c)
-    s.doubt = s.history.seconds = s.history.net_as = s.history.passed_as = 0.0
+    s.doubt = s.history.seconds = s.history.net_as = s.history.passed_as = s.history.rested_s = 0.0
     return True
 
 
@@ -116,9 +131,7 @@ def bank(u: Measurements, s: State, p: Settings, y: Outputs) -> None:
     last_a = m.current
     m.current, unknown_soc_variance = read_current(s.ammeter, u.current, p.dt)
     m.voltage = u.voltage if usable(u) else math.nan
-    s.history.seconds += p.dt
-    s.history.net_as += m.current * p.dt
-    s.history.passed_as += abs(m.current) * p.dt
+    _note_load(s.history, p, m.current)
     s.recent_a += min(p.dt / _RECENT_S, 1.0) * (m.current - s.recent_a)
     first = leader(hypotheses)
     best = hypotheses[first]
@@ -127,18 +140,21 @@ def bank(u: Measurements, s: State, p: Settings, y: Outputs) -> None:
     set_noise(m, best, circuit, m.current - last_a, s.recent_a / p.capacity_ah)
     excused_v = model_error(best, m)
 
-    y.sample_used = False
+    y.sample_used, weighted_v, total, leaders_v = False, 0.0, 0.0, 0.0
     for index in range(len(hypotheses)):
         h = hypotheses[index]
         if h.alive:
+            weight = math.exp(h.log_weight)
             expected, used = update(h, p, m, circuit if index == first else circuit_of(h, p, m.temperature))
             y.sample_used |= used
+            weighted_v, total = weighted_v + weight * expected, total + weight
             if index == first:
-                y.voltage_model = expected
+                leaders_v = expected
+    y.voltage_model = weighted_v / total
     if usable(u):
         # The error states would excuse any voltage in time, so doubt is judged without them.
         allowed = m.fast_v**2 + m.slow_v**2 + (_DOUBT_OF_LOAD * load_v(best, circuit, m.current)) ** 2
-        miss = (m.voltage - y.voltage_model + excused_v) / math.sqrt(allowed)
+        miss = (m.voltage - leaders_v + excused_v) / math.sqrt(allowed)
         s.doubt += min(p.dt / _DOUBT_S, 0.25) * (min(max(miss, -2 * _LOST), 2 * _LOST) - s.doubt)
     thin(hypotheses)
     _report(s, p, y)

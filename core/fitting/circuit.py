@@ -114,6 +114,10 @@ def _first_shape(tracks: Sequence[Track], capacity_ah: float, pairs: int, steady
         raise InputError(f"the logs move SOC by only {100 * span:.2g} points, which is too little to fit")
     if span < 0.75:
         warn(f"the logs cover SOC {low:.2f} to {low + span:.2f} only; beyond that the cell is extrapolated")
+    if low < -0.03:
+        warn(
+            f"the logs hold {(1 - low) * capacity_ah:.4g} Ah, so SOC goes below 0, which estimators give as 0"
+        )
     stride = 1 if span > 0.3 else 3
     nodes = _temperature_nodes(tracks)
     return Shape(

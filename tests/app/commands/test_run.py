@@ -71,3 +71,8 @@ def test_an_output_that_lacks_greek_letters_still_gets_the_figures(cli, monkeypa
     assert cli("run", "ekf", "--duration", 5)[0] == 0
     stream.seek(0)
     assert "Final SOC" in stream.read()
+
+
+def test_another_cells_model_is_warned_of(cell, simulate):
+    with pytest.warns(bb.BatteryWarning, match="Is it this cell's"):
+        bb.run(cell="calce-a123", log=simulate(cell, 1000))

@@ -77,3 +77,7 @@ def test_charge_that_was_never_logged_reopens_the_estimate(cell, simulate):
 def test_the_sample_rate_does_not_change_the_confidence(cell):
     fast, slow = (bb.run(cell=cell, profile="dst", duration=5000, dt=dt)["soc_std"][-1] for dt in (0.1, 2))
     assert fast == pytest.approx(slow, rel=0.1)
+
+
+def test_a_rest_before_the_load_shows_that_there_was_no_load_before():
+    assert error(bb.run(profile="Rest for 1 minute; Discharge at 1C until 3 V", true_soc0=0.7)).max() < 0.004

@@ -100,3 +100,8 @@ def test_spikes_and_missing_samples_do_not_bend_the_fit(cell):
 def test_bad_input_is_named(cell, simulate, change, cause):
     with pytest.raises(bb.InputError, match=cause):
         bb.fit(**{"logs": simulate(cell, 8000, soc0=1.0), "capacity_ah": 2.0} | change)
+
+
+def test_a_capacity_below_what_the_logs_hold_is_warned_of(cell):
+    with pytest.warns(bb.BatteryWarning, match=r"the logs hold 1\.9\d* Ah"):
+        bb.fit(measured(cell, "dst", dt=4), 1.7, rc=1)
