@@ -5,7 +5,8 @@ import io
 import pkgutil
 import sys
 import warnings
-from typing import NoReturn
+from importlib import metadata
+from typing import Annotated, NoReturn
 
 import typer
 
@@ -21,11 +22,25 @@ def application() -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    app.callback()(lambda: None)
+    app.callback()(_options)
     for module in pkgutil.iter_modules(commands.__path__):
         if not module.name.startswith("_"):
             app.command(module.name)(importlib.import_module(f"{commands.__name__}.{module.name}").command)
     return app
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"bdbattery {metadata.version('bdbattery')}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main(arguments: list[str] | None = None) -> None:

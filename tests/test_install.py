@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -55,6 +56,8 @@ def test_it_runs_with_no_arguments_and_compiles_only_once(installed, tmp_path):
     assert second.stderr == ""
     assert first.stdout == second.stdout
     assert list(installed.rglob("*.nbi"))
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert version in call(sys.executable, "-m", "bdbattery", "--version", env=environment).stdout
 
 
 def test_help_imports_nothing_heavy():

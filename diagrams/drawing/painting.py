@@ -30,6 +30,7 @@ _COLOURS = {
 _INK, _FAINT, _FEEDBACK = "#1e293b", "#64748b", "#e11d48"
 _SWAPS = "swaps: plant, log or bench"
 _STYLE = {
+    "font.family": ["sans-serif", "DejaVu Sans"],  # For the letters that the first lacks, as in z⁻¹.
     "font.sans-serif": ["Arial", "Liberation Sans", "DejaVu Sans"],
     "svg.fonttype": "none",
     "svg.hashsalt": "bdbattery",

@@ -1,6 +1,7 @@
 import itertools
 import xml.etree.ElementTree as ET
 
+import matplotlib.style
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -126,3 +127,9 @@ def test_draw_refuses_bad_input(cli, tmp_path, diagram, name, cause):
     status, _, errors = cli("draw", diagram, "-o", tmp_path / name)
     assert (status, list(tmp_path.iterdir())) == (2, [])
     assert cause in errors
+
+
+@pytest.mark.filterwarnings("error:Glyph")
+def test_the_fonts_have_the_sign_of_a_delay():
+    with matplotlib.style.context(["default", painting._STYLE]):
+        FigureCanvasAgg(painting.figure(lay_out(prepare("ffrls-aekf")[0]))).draw()
