@@ -8,7 +8,6 @@
 import resource
 import sys
 import tempfile
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -16,6 +15,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from timing import best_s
 
 from bdbattery.core.bdf import write_bdf
 from bdbattery.core.native import Vector
@@ -23,17 +23,6 @@ from bdbattery.core.readers import read_log
 
 ROWS = 1_000_000
 MONTH_ROWS = 31 * 86_400 * 10
-
-
-def best_s(*tasks: Callable[[], object], repeats: int = 5) -> list[float]:
-    """The least CPU time of each task, over all threads. They take turns, so that noise hits them alike."""
-
-    def once(task: Callable[[], object]) -> float:
-        started = time.process_time()
-        task()
-        return time.process_time() - started
-
-    return list(np.min([[once(task) for task in tasks] for _ in range(repeats)], axis=0))
 
 
 def drive(rows: int) -> tuple[Vector, Vector, Vector]:
@@ -70,7 +59,9 @@ def compare_reading(path: Path, name: str, make: Callable[[int], dict[str, Vecto
     small = path.with_stem("small")
     write_bdf(path, make(ROWS))
     write_bdf(small, make(ROWS // 10))
-    ours, pandas, tenth = best_s(lambda: read_log(path), lambda: pd.read_csv(path), lambda: read_log(small))
+    ours, pandas, tenth = best_s(
+        lambda: read_log(path), lambda: pd.read_csv(path), lambda: read_log(small), rounds=10
+    )
     print(f"{name:<24}{ours:>9.2f} s{ours / pandas:>16.2f}{ours / tenth:>18.1f}")
 
 
@@ -91,15 +82,13 @@ def compare_forms(path: Path) -> None:
 def compare_writing(path: Path) -> None:
     columns = signals(ROWS // 10)
     frame = pd.DataFrame(columns)
-    ours, pandas = best_s(
-        lambda: write_bdf(path, columns), lambda: frame.to_csv(path, index=False), repeats=2
-    )
+    ours, pandas = best_s(lambda: write_bdf(path, columns), lambda: frame.to_csv(path, index=False), rounds=2)
     print(f"writing a run's signals takes {ours / pandas:.2f} of the time of DataFrame.to_csv")
 
 
 def read_month(path: Path) -> None:
     write_bdf(path, plain(MONTH_ROWS))
-    (seconds,) = best_s(lambda: read_log(path), repeats=1)
+    (seconds,) = best_s(lambda: read_log(path), rounds=1)
     peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     print(f"a month at 10 Hz, {MONTH_ROWS:,} rows: {seconds:.1f} s, and {peak_gb:.1f} GB at the peak")
 

@@ -10,12 +10,12 @@ import tempfile
 import time
 import tracemalloc
 import warnings
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter
 from pages import table
+from timing import best_s
 
 import bdbattery as bb
 from bdbattery.diagrams.catalogue import DIAGRAMS
@@ -34,16 +34,6 @@ def simulated(profile: str, cell: bb.Cell = CELL, **options: float) -> bb.Log:
 def discharge(samples: int, cell: bb.Cell = CELL) -> bb.Log:
     """Most of one discharge under UDDS, in this many samples."""
     return simulated("udds", cell, dt=20_000 / samples, duration=20_000, true_soc0=0.95)
-
-
-def best_s(*works: Callable[[], object], rounds: int = 5) -> np.ndarray:
-    """The least CPU time of each. They take turns, so that a busy moment hits them alike."""
-    times = []
-    for work in works * rounds:
-        started = time.process_time()
-        work()
-        times.append(time.process_time() - started)
-    return np.reshape(times, (rounds, -1)).min(axis=0)
 
 
 def filterpy_ekf(log: bb.Log) -> None:

@@ -9,10 +9,11 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+
+from timing import best_s
 
 import bdbattery as bb
 
@@ -31,14 +32,8 @@ current_sensor.bias_a = { normal = [0.0, 0.005] }
 """
 
 
-def compare(title: str, sweep: Callable[[int], object], repeats: int) -> None:
-    """One worker and two take turns, so that noise hits them alike."""
-    wall_s: dict[int, list[float]] = {1: [], 2: []}
-    for workers in [1, 2] * repeats:
-        started = time.perf_counter()
-        sweep(workers)
-        wall_s[workers].append(time.perf_counter() - started)
-    one, two = min(wall_s[1]), min(wall_s[2])
+def compare(title: str, sweep: Callable[[int], object], rounds: int) -> None:
+    one, two = best_s(partial(sweep, 1), partial(sweep, 2), rounds=rounds)
     print(f"{title}: {one:.1f} s on one core, {two:.1f} s on two, {one / two:.2f} times faster")
 
 

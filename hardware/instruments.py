@@ -80,8 +80,6 @@ class Cycler(ABC):
 class Monitor(ABC):
     """Measures each cell. Errors are as for a `Cycler`."""
 
-    balances: ClassVar[bool] = False
-
     def __init__(self, settings: MonitorSettings) -> None:
         self.settings = settings
         self.link = Link(settings.port, settings.baud)

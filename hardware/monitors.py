@@ -29,8 +29,6 @@ def monitor_of(settings: MonitorSettings) -> Monitor:
 class Ltc6811(Monitor):
     """A string's cells, and the sensors on the chips' GPIO pins."""
 
-    balances = True
-
     def __init__(self, settings: MonitorSettings) -> None:
         super().__init__(settings)
         self.chain = Chain(Bridge(self.link), settings.chips)

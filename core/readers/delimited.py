@@ -4,8 +4,10 @@ import codecs
 import csv
 import itertools
 import re
-from collections.abc import Iterable, Iterator
-from typing import IO
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import IO, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -21,6 +23,15 @@ from bdbattery.core.text import encoding_of
 LONGEST_LINE = 2**24
 _BLOCK = 2**20
 _Block = tuple[pa.Table, NDArray[np.int64]]
+_THREADS = 4
+
+
+class _Parsed(NamedTuple):
+    data: bytes
+    cells: pa.Table
+    misfits: dict[int, str]
+    """The rows with too few or too many fields, by their place in the block."""
+    cut: bool
 
 
 def read_delimited(file: IO[bytes], request: Request) -> Table:
@@ -94,6 +105,17 @@ def _text(data: bytes) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
+def _on_threads(parse: Callable[[bytes], _Parsed], blocks: Iterable[bytes]) -> Iterator[_Parsed]:
+    """In order, and only a few blocks ahead, where `Executor.map` would hold the whole file."""
+    with ThreadPoolExecutor(_THREADS) as pool:
+        pending: deque[Future[_Parsed]] = deque()
+        for block in blocks:
+            pending.append(pool.submit(parse, block))
+            if len(pending) > _THREADS:
+                yield pending.popleft().result()
+        yield from (each.result() for each in pending)
+
+
 class _Parser:
     """Turns the lines below the header into a table, and keeps count of those that do not fit."""
 
@@ -110,7 +132,7 @@ class _Parser:
         self.faults: dict[str, list[int]] = {}
 
     def read(self, blocks: Iterable[bytes]) -> Table:
-        parts, places = zip(*map(self._parse, blocks), strict=True)
+        parts, places = zip(*map(self._place, _on_threads(self._parse, blocks)), strict=True)
         cells = dict(zip(self.indices, pa.concat_tables(parts).columns, strict=True))
         table = Table(
             self.request, self.header, cells, np.concatenate(places), "line {}".format, self.dialect.delimiter
@@ -120,16 +142,17 @@ class _Parser:
         self._check_surplus(table)
         return table
 
-    def _parse(self, data: bytes) -> _Block:
+    def _parse(self, data: bytes) -> _Parsed:
+        """It changes nothing, so that blocks can be parsed side by side."""
+        cut = False
         if self.dialect.wrapped or self.dialect.spaces:
             data = self.dialect.plain(_text(data)).encode()
         if data and not data.endswith((b"\n", b"\r")):
-            data = self._ended(_text(data)).encode()
-        first = self.line
+            data, cut = self._ended(_text(data))
         misfits: dict[int, str] = {}
 
         def set_aside(row: pyarrow.csv.InvalidRow) -> str:
-            misfits[first + row.number - 1] = row.text
+            misfits[row.number - 1] = row.text
             return "skip"
 
         cells = pyarrow.csv.read_csv(
@@ -150,17 +173,24 @@ class _Parser:
                 include_missing_columns=True,
             ),
         )
+        return _Parsed(data, cells, misfits, cut)
+
+    def _place(self, parsed: _Parsed) -> _Block:
+        """Give each row of the next block its line."""
+        (data, cells, misfits, cut), first = parsed, self.line
         lines = np.arange(first, first + len(cells) + len(misfits))
         count = len(lines) if data else 0
         if b'"' in data and (count := _text(data).count("\n")) > len(lines):
             lines = self._record_starts(_text(data), first)[: len(lines)]
-            misfits = {int(lines[number - first]): row for number, row in misfits.items()}
+        misfits = {int(lines[index]): row for index, row in misfits.items()}
         self.line += count
+        if cut:
+            self._fault("dropped {}, which was cut off", self.line)
         self.request.check_size(rows=self.line)
         return self._merged(cells, lines, misfits) if misfits else (cells, lines)
 
-    def _ended(self, text: str) -> str:
-        """The last block, without its last line if that was cut off."""
+    def _ended(self, text: str) -> tuple[bytes, bool]:
+        """The last block without its last line if that was cut off, and whether it was."""
         *above, last = (self.dialect.split(line) for line in text.rsplit("\n", 101)[-101:])
         above = [row for row in above if len(row) == self.width]
         # Profiles are typed, and people leave off a remark at the end of a row.
@@ -168,10 +198,7 @@ class _Parser:
         cut = bool(above) and any(map(is_number, last)) and len(last) < full
         if len(above) >= 10 and len(last) == self.width and self.width - 1 in self.header.used:
             cut = _is_cut_short(last[-1].strip(), [row[-1].strip() for row in above])
-        if not cut:
-            return text + "\n"
-        self._fault("dropped {}, which was cut off", self.line + text.count("\n"))
-        return text[: text.rfind("\n") + 1]
+        return (text[: text.rfind("\n") + 1] if cut else text + "\n").encode(), cut
 
     def _record_starts(self, text: str, first: int) -> NDArray[np.int64]:
         """The line on which each row starts, when quoted fields run over several."""
