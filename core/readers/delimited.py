@@ -22,7 +22,7 @@ from bdbattery.core.text import encoding_of
 
 LONGEST_LINE = 2**24
 _BLOCK = 2**20
-_Block = tuple[pa.Table, NDArray[np.int64]]
+_Block = tuple[pa.Table, NDArray[np.integer]]
 _THREADS = 4
 
 
@@ -178,7 +178,7 @@ class _Parser:
     def _place(self, parsed: _Parsed) -> _Block:
         """Give each row of the next block its line."""
         (data, cells, misfits, cut), first = parsed, self.line
-        lines = np.arange(first, first + len(cells) + len(misfits))
+        lines: NDArray[np.integer] = np.arange(first, first + len(cells) + len(misfits), dtype=np.int32)
         count = len(lines) if data else 0
         if b'"' in data and (count := _text(data).count("\n")) > len(lines):
             lines = self._record_starts(_text(data), first)[: len(lines)]
@@ -219,7 +219,7 @@ class _Parser:
             ) from None
         return first + np.array(starts)
 
-    def _merged(self, cells: pa.Table, lines: NDArray[np.int64], misfits: dict[int, str]) -> _Block:
+    def _merged(self, cells: pa.Table, lines: NDArray[np.integer], misfits: dict[int, str]) -> _Block:
         """Put back the rows that have too few or too many fields, where they can still be trusted."""
         kept = {}
         for line, text in misfits.items():

@@ -14,6 +14,8 @@ from bdbattery.core.readers.table import Floats, Table, is_text
 SIGNS = {"charge-positive": 1, "discharge-positive": -1}
 _WORDS = {1: "positive current charges", -1: "positive current discharges, so its sign was turned"}
 _OPTION = "--sign charge-positive or --sign discharge-positive"
+_OPENING_ROWS = 50_000
+"""If a long log shows its sign firmly within these, under full loads both ways, the rest is not asked."""
 _ENOUGH = 10_000
 """The most steps, and calm rows, that are looked at."""
 _DISCHARGE = re.compile(r"^d$|dis(?!abl)|dch|dsg|entlad|放电")
@@ -117,6 +119,11 @@ def _with_directions(table: Table, current: Floats, states: Floats) -> Floats:
 
 
 def by_voltage(time: Floats, current: Floats, voltage: Floats) -> Evidence:
+    if len(time) > 4 * _OPENING_ROWS:
+        opening = [values[:_OPENING_ROWS] for values in (time, current, voltage)]
+        both_ways = min(opening[1].max(), -opening[1].min()) > 0.1 * np.ptp(current)
+        if both_ways and (seen := by_voltage(*opening)).is_firm:
+            return seen
     if not (known := np.isfinite(current) & np.isfinite(voltage)).all():
         time, current, voltage = time[known], current[known], voltage[known]
     if len(time) < 2 or not current.any():

@@ -63,7 +63,7 @@ class Table:
     request: Request
     header: Header
     cells: dict[int, pa.ChunkedArray]
-    places: NDArray[np.int64]
+    places: NDArray[np.integer]
     """Each row's number in the file, which `label` puts into words."""
     label: Callable[[int], str] = "row {}".format
     delimiter: str = ""

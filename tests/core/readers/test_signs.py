@@ -102,3 +102,11 @@ def test_a_drive_cycle_labelled_discharge_keeps_its_braking(drive, read):
 def test_a_profile_named_discharge_is_turned(saved):
     with pytest.warns(BatteryWarning, match="sign was turned"):
         assert list(read_load(saved("Time (s),Discharge current (A)\n0,2\n5,1\n")).values) == [-2, -1]
+
+
+@pytest.mark.parametrize("quiet_rows", [0, 100_000])
+def test_a_long_log_shows_its_sign_early_or_late(quiet_rows):
+    current = np.repeat(np.random.default_rng(0).normal(size=25_000), 10)
+    current[:quiet_rows] = 0
+    log = read_log({"time": np.arange(len(current)), "current": -current, "voltage": 3.7 + 0.03 * current})
+    np.testing.assert_array_equal(log.current_a, current)
