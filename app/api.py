@@ -12,6 +12,7 @@ from bdbattery.core.builtin import DEFAULT_CELL
 from bdbattery.core.cell import Cell, CellLike, load_cell
 from bdbattery.core.coverage import Coverage
 from bdbattery.core.errors import InputError, positive, unknown, whole, within
+from bdbattery.core.files import must_spare
 from bdbattery.core.readers import read_log
 from bdbattery.core.requirements import parse_requirement, raise_failures
 from bdbattery.diagrams.catalogue import Build, find
@@ -71,6 +72,8 @@ def run(
     :param live: watch the run on a scope, or in the terminal if there is no display
     :param out: a folder for signals.csv, summary.json and report.html
     """
+    if out is not None:
+        must_spare([log, profile], Path(out, "signals.csv"))
     requirements = [parse_requirement(text) for text in ([require] if isinstance(require, str) else require)]
     d, source = prepare(
         diagram,

@@ -2,11 +2,20 @@
 
 import os
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from bdbattery.core.errors import InputError
+
+
+def must_spare(inputs: Iterable[object], output: Path) -> None:
+    """Refuse an output that is one of the files being read."""
+    for path in inputs:
+        # A profile may be steps, which are no name of a file.
+        with suppress(OSError):
+            if isinstance(path, str | os.PathLike) and output.samefile(path):
+                raise InputError(f"writing {output} would replace a file that is read; choose another name")
 
 
 @contextmanager

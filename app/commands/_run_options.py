@@ -11,6 +11,7 @@ from typer import Option
 from bdbattery.commands._log_options import Columns, Sign, Units, open_log
 from bdbattery.core.builtin import DEFAULT_CELL
 from bdbattery.core.errors import InputError
+from bdbattery.core.files import must_spare
 from bdbattery.core.values import parse_value
 
 
@@ -65,6 +66,8 @@ def with_run_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def wrapper(**values: Any) -> None:
+        if out := values.get("out"):
+            must_spare([values["log"]], out / "signals.csv")
         command(_options(**{name: values.pop(name) for name in shared}), **values)
 
     parameters = [own[0], *shared.values(), *own[1:]]

@@ -7,6 +7,7 @@ import typer
 
 from bdbattery.commands._log_options import Columns, Sign, Units, open_log
 from bdbattery.core.errors import InputError, warn
+from bdbattery.core.files import must_spare
 
 
 def command(
@@ -23,8 +24,7 @@ def command(
 
     from bdbattery.core.bdf import write_bdf
 
-    if out.exists() and log.exists() and out.samefile(log):
-        raise InputError(f"{out} is the log itself, whose other columns would be lost; choose another name")
+    must_spare([log], out)
     if out.suffix.lower() in (".gz", ".parquet", ".xlsx", ".xls", ".mat"):
         raise InputError(f"convert writes CSV, not {out.suffix}; end the name with .bdf.csv")
     read = open_log(log, columns, units, sign)

@@ -7,6 +7,7 @@ from typer import Argument, Option
 from bdbattery.commands._log_options import Columns, Sign, Units, open_log
 from bdbattery.commands._output import announcing_compilation, print_table
 from bdbattery.core.errors import InputError
+from bdbattery.core.files import must_spare
 
 
 def command(
@@ -43,7 +44,8 @@ def command(
     from bdbattery.fit_plot import draw_fit
 
     picture = output.with_name(f"{output.stem}.png")
-    if picture == output or output.resolve() in [log.resolve() for log in [*logs, *(holdout or ())]]:
+    must_spare([*logs, *(holdout or ())], output)
+    if picture == output:
         raise InputError(f"{output} cannot be the cell file; give a name that ends in .toml")
     if ageing and (holdout or dt is not None or true_soc0 is not None):
         raise InputError("--ageing takes whole discharges from full, without --holdout, --dt or --true-soc0")

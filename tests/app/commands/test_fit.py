@@ -33,7 +33,7 @@ def test_it_reports_a_held_out_log_and_stores_the_command_that_makes_the_cell_ag
         (["-o", "mine.toml"], "give either"),
         (["--ageing", "-o", "mine.toml"], "give either"),
         (["--capacity", -2, "-o", "mine.toml"], "must be positive"),
-        (["--capacity", 2, "-o", "my dst.csv"], "cannot be the cell file"),
+        (["--capacity", 2, "-o", "my dst.csv"], "would replace a file that is read"),
     ],
 )
 def test_bad_input_writes_nothing(cli, logs, tmp_path, options, cause):

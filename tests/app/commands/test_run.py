@@ -76,3 +76,12 @@ def test_an_output_that_lacks_greek_letters_still_gets_the_figures(cli, monkeypa
 def test_another_cells_model_is_warned_of(cell, simulate):
     with pytest.warns(bb.BatteryWarning, match="Is it this cell's"):
         bb.run(cell="calce-a123", log=simulate(cell, 1000))
+
+
+@pytest.mark.parametrize("option", ["--log", "--profile"])
+def test_a_run_does_not_replace_the_file_that_it_reads(cli, tmp_path, option):
+    bb.run("coulomb", duration=20, out=tmp_path)
+    before = (tmp_path / "signals.csv").read_bytes()
+    status, _, errors = cli("run", option, tmp_path / "signals.csv", "--out", tmp_path)
+    assert (status, "would replace" in errors) == (2, True)
+    assert (tmp_path / "signals.csv").read_bytes() == before
