@@ -14,7 +14,7 @@ demo: $(VENV)/runnable
 	$(BIN)/bdbattery run --out out/demo
 
 test: $(INSTALLED)
-	$(BIN)/pytest -n auto --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist loadfile
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -31,7 +31,7 @@ docs: $(INSTALLED)
 $(INSTALLED): EXTRAS := [dev]
 $(INSTALLED) $(VENV)/runnable: pyproject.toml $(FOLDERS)
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable '.$(EXTRAS)' --config-settings editable_mode=strict
+	$(BIN)/pip install --quiet --no-compile --editable '.$(EXTRAS)' --config-settings editable_mode=strict
 	touch $@
 
 CALCE := CALCE, University of Maryland

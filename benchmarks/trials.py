@@ -19,7 +19,7 @@ import bdbattery as bb
 from bdbattery.core.fitting.tracks import track
 from bdbattery.core.native import Vector
 
-DATA = Path(os.environ.get("BDBATTERY_DATA", Path(__file__).parents[2] / "shared" / "data"))
+DATA = Path(os.environ.get("BDBATTERY_DATA", Path(__file__).parents[2] / "shared" / "data")).resolve()
 TRIALS = ("full", "hard")
 NASA_MODES = tuple(f"nasa_pcoe/B0005/{n}.csv" for n in ("05122", "05218", "05344", "05495", "05708"))
 _SPLIT_UDDS = "panasonic_18650pf/25C_UDDS_trips_derived.mat"

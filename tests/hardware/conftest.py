@@ -6,11 +6,6 @@ from bdbattery.hardware.emulators import EmulatedBench
 from bdbattery.hardware.monitors import monitor_of
 
 
-@pytest.fixture(autouse=True)
-def _in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 @pytest.fixture
 def emulate(cell):
     """Starts emulated benches on the test cell, which are fast unless told otherwise."""

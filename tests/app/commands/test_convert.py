@@ -36,7 +36,7 @@ def test_rows_are_kept_as_they_are(drive, saved, cli, tmp_path):
     uneven = drive.drop(index=[3, 4, 50])
     uneven.loc[7, "Voltage (V)"] = np.nan
     status, output, errors = cli("convert", saved(uneven), "-o", tmp_path / "out.bdf.csv")
-    written = pd.read_csv(tmp_path / "out.bdf.csv", float_precision="round_trip")
+    written = pd.read_csv(tmp_path / "out.bdf.csv", engine="pyarrow")
     assert list(written) == ["test_time_second", "current_ampere", "voltage_volt"]
     np.testing.assert_array_equal(written, uneven)
     assert status == 0 and "597 rows" in output and "positive current charges" in errors

@@ -108,5 +108,6 @@ def test_a_profile_named_discharge_is_turned(saved):
 def test_a_long_log_shows_its_sign_early_or_late(quiet_rows):
     current = np.repeat(np.random.default_rng(0).normal(size=25_000), 10)
     current[:quiet_rows] = 0
-    log = read_log({"time": np.arange(len(current)), "current": -current, "voltage": 3.7 + 0.03 * current})
+    with pytest.warns(BatteryWarning, match="turned"):
+        log = read_log({"time": np.arange(250_000), "current": -current, "voltage": 3.7 + 0.03 * current})
     np.testing.assert_array_equal(log.current_a, current)
