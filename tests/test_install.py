@@ -55,7 +55,7 @@ def test_it_runs_with_no_arguments_and_compiles_only_once(installed, tmp_path):
     assert "compiling" in first.stderr
     assert second.stderr == ""
     assert first.stdout == second.stdout
-    assert list(installed.rglob("*.nbi"))
+    assert list(installed.rglob("*.nbc"))
     version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
     assert version in call(sys.executable, "-m", "bdbattery", "--version", env=environment).stdout
 

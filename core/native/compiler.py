@@ -1,6 +1,7 @@
 """Compiling functions with numba, with a cache that notices changes in what they call."""
 
 import functools
+import hashlib
 import sys
 import zlib
 from collections.abc import Callable, Iterator
@@ -31,8 +32,28 @@ def jit(function: F) -> F:
 class _Cache(caching.FunctionCache):
     """numba's own cache watches only the function's file, and would keep a stale copy of a callee."""
 
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._cache_file = _FileForEachKey(self._cache_path, self._impl.filename_base, None)
+
     def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
         return (*super()._index_key(signature, codegen), _fingerprint(self._py_func.__module__))
+
+
+class _FileForEachKey(caching.IndexDataCacheFile):
+    """numba numbers its files in an index, so two processes that compile at once could swap their code."""
+
+    def save(self, key: Any, data: Any) -> None:
+        self._save_data(self._name_of(key), data)
+
+    def load(self, key: Any) -> Any:
+        with suppress(OSError):
+            return self._load_data(self._name_of(key))
+        return None
+
+    def _name_of(self, key: Any) -> str:
+        digest = hashlib.sha256(repr((numba.__version__, key)).encode()).digest()
+        return self._data_name(int.from_bytes(digest[:8]))
 
 
 @functools.cache

@@ -164,8 +164,7 @@ def test_the_command_reports_the_worst_case_and_how_to_rerun_it(cli, serial, own
     assert alone["soc_rmse_points"] == serial.loc[worst, "soc_rmse_points"]
 
 
-def test_a_study_goes_over_logs_and_faults(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_a_study_goes_over_logs_and_faults():
     for name, milliamperes in (("a.csv", 100), ("b.csv", 200)):
         Path(name).write_text("t,amps,volts\n" + "".join(f"{k},{milliamperes},3.7\n" for k in range(37)))
     reading = {"columns": {"time": "t"}, "units": {"current": "mA"}, "sign": "discharge-positive"}

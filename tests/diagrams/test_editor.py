@@ -215,7 +215,6 @@ CODE = "open('ran', 'w').close()"
     ],
 )
 def test_a_bad_model_names_its_cause_and_runs_no_code(cli, changed, tmp_path, monkeypatch, edit, cause):
-    monkeypatch.chdir(tmp_path)
     (tmp_path / "ran.py").write_text(CODE)
     monkeypatch.syspath_prepend(tmp_path)
     status, _, error = cli("run", changed(edit))

@@ -49,7 +49,6 @@ def drive(tmp_path_factory):
 def test_what_a_page_shows_works(page, drive, cli, tmp_path, monkeypatch, request):
     shutil.copy(drive, tmp_path / "drive.csv")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     names = {"__name__": "page"}
     for not_run, language, title, text in BLOCK.findall(page.read_text(encoding="utf-8")):

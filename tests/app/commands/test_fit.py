@@ -7,8 +7,7 @@ import bdbattery as bb
 
 
 @pytest.fixture
-def logs(cell, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def logs(cell, tmp_path):
     for profile in ("dst", "fuds"):
         keep = ["test_time_second", "current_ampere", "voltage_volt"]
         bb.run("coulomb", cell=cell, profile=profile, dt=2, keep=keep, out=tmp_path)
