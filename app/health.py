@@ -11,8 +11,9 @@ import pandas as pd
 
 from bdbattery.api import run
 from bdbattery.core.cell import Cell, CellLike, load_cell
-from bdbattery.core.errors import InputError
+from bdbattery.core.errors import InputError, warn
 from bdbattery.core.files import replacing
+from bdbattery.core.log import Log
 from bdbattery.core.readers import read_log
 from bdbattery.core.spreadsheet import write_csv
 from bdbattery.diagrams.catalogue import Build
@@ -38,15 +39,20 @@ def track_health(
     :param diagram: any that estimates capacity or state of health
     :param out: a folder for health.csv and health.png
     """
-    cell, rows = load_cell(cell), []
+    cell = load_cell(cell)
+    rows: list[dict[str, Any]] = []
     learned: dict[str, Any] = {}
     for source in [logs] if isinstance(logs, str | os.PathLike) else logs:
         log = read_log(source)
+        if cell.modes and _is_a_charge(log):
+            warn(f"{log.name} is a charge, and the modes of {cell.name} are discharges, so its row is empty")
+            rows.append({"file": log.name, "capacity_ah": math.nan, "soh": math.nan})
+            continue
         result = run(diagram, cell=cell, log=log, **learned)
         rows.append({"file": log.name, **_row(result, cell)})
         learned = _carried(result, rows[-1])
-    if not rows:
-        raise InputError("health needs at least one log")
+    if all(math.isnan(row["soh"]) for row in rows):
+        raise InputError("health needs at least one log of a discharge")
     table = pd.DataFrame(rows).set_index("file")
     table["retired"] = (table["soh"] <= RETIREMENT_SOH).astype(int)
     if out is not None:
@@ -56,6 +62,11 @@ def track_health(
             draw_health(table, cell, RETIREMENT_SOH).savefig(picture, dpi=110)
             write_csv(Path(out) / "health.csv", table)
     return table
+
+
+def _is_a_charge(log: Log) -> bool:
+    moved = np.nan_to_num(log.current_a[:-1]) * np.diff(log.time_s)
+    return bool(moved.sum() > 0.8 * np.abs(moved).sum())
 
 
 def _row(result: Result, cell: Cell) -> dict[str, float]:

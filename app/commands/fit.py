@@ -76,7 +76,7 @@ def command(
     cell.save(output)
     draw_fit(cell, runs, picture)
     rows = [
-        (title, f"{t.soc.max():.2f} to {t.soc.min():.2f}", f"{1000 * rms(e):.1f} mV") for title, t, e in runs
+        (title, f"{t.soc.max():.2f} to {t.soc.min():z.2f}", f"{1000 * rms(e):.1f} mV") for title, t, e in runs
     ]
     print_table(rows, header=["Log", "SOC", "Free-running voltage RMSE"])
     print(f"Cell: {output}\nPicture: {picture}")

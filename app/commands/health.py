@@ -31,7 +31,7 @@ def command(
 
     with announcing_compilation():
         table = track_health(opened(), cell, diagram, out=out)
-    last = table.iloc[-1]
+    last = table.dropna(subset="soh").iloc[-1]
     capacity = f"{last['capacity_ah']:.3f} Ah, " if last["capacity_ah"] > 0 else ""
     print(f"After {len(table)} {'log' if len(table) == 1 else 'logs'}: {capacity}SOH {last['soh']:.1%}")
     if table["retired"].any():

@@ -113,11 +113,14 @@ def _first_shape(tracks: Sequence[Track], capacity_ah: float, pairs: int, steady
     if span < 0.02:
         raise InputError(f"the logs move SOC by only {100 * span:.2g} points, which is too little to fit")
     if span < 0.75:
-        warn(f"the logs cover SOC {low:.2f} to {low + span:.2f} only; beyond that the cell is extrapolated")
+        warn(f"the logs cover SOC {low:z.2f} to {low + span:.2f} only; beyond that the cell is extrapolated")
     if low < -0.03:
         warn(
             f"the logs hold {(1 - low) * capacity_ah:.4g} Ah, so SOC goes below 0, which estimators give as 0"
         )
+    inner = [each.current_a[np.abs(each.soc - low - span / 2) < 0.4 * span] for each in tracks]
+    if not steady and all(np.all(np.abs(np.diff(current)) < capacity_ah / 10) for current in inner):
+        warn("the current is steady, which shows the OCV but hardly the resistances; add pulses or a drive")
     stride = 1 if span > 0.3 else 3
     nodes = _temperature_nodes(tracks)
     return Shape(

@@ -65,3 +65,12 @@ def test_a_diagram_that_knows_no_health_is_refused_before_anything_is_written(cl
     )
     assert (status, list(tmp_path.iterdir())) == (2, [])
     assert "estimates neither" in errors
+
+
+def test_a_charge_among_the_discharges_is_passed_over_aloud(cell, aged, discharge, tmp_path):
+    bb.run("coulomb", cell=cell, profile="Charge at 1C for 20 minutes", out=tmp_path)
+    logs = [discharge(0.8), tmp_path / "signals.csv", discharge(0.8, "for 5 seconds")]
+    with pytest.warns(bb.BatteryWarning, match="is a charge"):
+        table = bb.track_health(logs, aged, out=tmp_path)
+    assert table["capacity_ah"].tolist() == pytest.approx([1.56, float("nan"), 1.56], abs=0.05, nan_ok=True)
+    assert table["retired"].iloc[1] == 0

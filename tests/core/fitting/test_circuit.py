@@ -38,8 +38,9 @@ def test_the_circuit_and_the_ocv_are_recovered(cell, simulate, source):
 
 def test_a_slow_discharge_gives_the_ocv_alone_or_with_a_drive(cell):
     slow = measured(cell, "Rest for 5 minutes; Discharge at C/20 until 3 V", dt=30)
-    for logs in ([slow], [slow, measured(cell, "dst")]):
-        model = bb.fit(logs, 2.0).model
+    with pytest.warns(bb.BatteryWarning, match="hardly the resistances"):
+        alone = bb.fit(slow, 2.0)
+    for model in (alone.model, bb.fit([slow, measured(cell, "dst")], 2.0).model):
         assert [ocv(model, soc) for soc in SOCS] == pytest.approx([3.55, 3.7, 3.917], abs=0.005)
 
 
