@@ -24,7 +24,6 @@ _NOISE_V, _NOISE_OF_LOAD, _NOISE_OF_STEP = 0.02, 0.25, 1.5
 _FAST_ERRORS, _FAST_S = 1.5, 100.0
 _SLOW_ERRORS, _LEAST_SLOW_V, _SLOW_SOC, _SLOW_S = 2.0, 0.002, 0.15, 8000.0
 _PAIR_ERROR = 0.06
-_CHARGING_V, _STEADY_CHARGE_C = 0.03, 0.1
 _SOC_PER_ROOT_H, _BIAS_C_PER_ROOT_H = 0.0005, 0.0002
 _FADE_PER_ROOT_SOC, _GROWTH_PER_ROOT_SOC = 0.001, 0.05
 _LEAST_FADE_REACH = 0.15
@@ -84,14 +83,12 @@ def load_v(h: Hypothesis, circuit: Circuit, current: float) -> float:
 
 
 @jit
-def set_noise(m: Sample, h: Hypothesis, circuit: Circuit, step_a: float, charging_c: float) -> None:
+def set_noise(m: Sample, h: Hypothesis, circuit: Circuit, step_a: float, charging_v: float) -> None:
     """The noise is the leading hypothesis's for all, or one would win for lying where the fit was good."""
     load, step = load_v(h, circuit, m.current), circuit.r0_ohm * step_a
     m.noise_v = math.sqrt(_NOISE_V**2 + (_NOISE_OF_LOAD * load) ** 2 + (_NOISE_OF_STEP * step) ** 2)
     m.fast_v = _FAST_ERRORS * circuit.error_v
-    # Cells are fitted mostly on discharges, which hide the hysteresis that a long charge brings out.
-    charging_v = _CHARGING_V * min(max(charging_c / _STEADY_CHARGE_C, 0.0), 1.0)
-    m.slow_v = math.sqrt(_LEAST_SLOW_V**2 + (_SLOW_ERRORS * circuit.slow_error_v) ** 2 + charging_v**2)
+    m.slow_v = math.hypot(_LEAST_SLOW_V, _SLOW_ERRORS * math.hypot(circuit.slow_error_v, charging_v))
 
 
 @jit

@@ -25,6 +25,7 @@ from bdbattery.core.estimation.filter import (
     Ammeter,
     FilterOutputs,
     Measurements,
+    charging_error_v,
     read_current,
     report_soc,
     usable,
@@ -33,7 +34,7 @@ from bdbattery.core.model import Circuit
 from bdbattery.core.native import Struct, jit, scratch
 
 _DOUBT_S, _DOUBT_OF_LOAD, _LOST = 60.0, 0.15, 4.0
-_FIRST_S, _RECENT_S = 60.0, 600.0
+_FIRST_S = 60.0
 _PAUSE_S, _IDLE_C = 30.0, 0.02
 
 
@@ -50,7 +51,6 @@ class History(Struct):
 class State(Struct):
     started: bool
     doubt: float
-    recent_a: float
     ammeter: Ammeter
     history: History
     sample: Sample
@@ -132,12 +132,11 @@ def bank(u: Measurements, s: State, p: Settings, y: Outputs) -> None:
     m.current, unknown_soc_variance = read_current(s.ammeter, u.current, p.dt)
     m.voltage = u.voltage if usable(u) else math.nan
     _note_load(s.history, p, m.current)
-    s.recent_a += min(p.dt / _RECENT_S, 1.0) * (m.current - s.recent_a)
     first = leader(hypotheses)
     best = hypotheses[first]
     circuit = circuit_of(best, p, m.temperature)
     m.past_v = _past_v(s.history, p, circuit)
-    set_noise(m, best, circuit, m.current - last_a, s.recent_a / p.capacity_ah)
+    set_noise(m, best, circuit, m.current - last_a, charging_error_v(s.ammeter, p.capacity_ah))
     excused_v = model_error(best, m)
 
     y.sample_used, weighted_v, total, leaders_v = False, 0.0, 0.0, 0.0

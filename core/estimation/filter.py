@@ -30,6 +30,7 @@ SOC_MARGIN = 0.1
 """How far beyond 0 and 1 the state may go, as a cell does that holds more than its file says."""
 HOLD_S = 5.0
 _UNKNOWN_C_RATE = 0.5
+_RECENT_S, _STEADY_CHARGE_C, _CHARGING_V = 600.0, 0.1, 0.015
 _DOUBT_S = 20.0
 _MOST_LASTING_ERRORS = 2.0
 
@@ -46,9 +47,10 @@ class FilterInputs(Measurements):
 
 
 class Ammeter(Struct):
-    """Stands in for a missing current."""
+    """Stands in for a missing current, and knows the mean of the last minutes."""
 
     last_a: float
+    recent_a: float
     missing_s: float
 
 
@@ -98,11 +100,18 @@ def read_current(ammeter: Ammeter, current: float, dt: float) -> tuple[float, fl
     """
     if math.isfinite(current):
         ammeter.last_a, ammeter.missing_s = current, 0.0
+        ammeter.recent_a += min(dt / _RECENT_S, 1.0) * (current - ammeter.recent_a)
         return current, 0.0
     before = ammeter.missing_s
     ammeter.missing_s += dt
     growth = (_UNKNOWN_C_RATE / 3600) ** 2 * (min(ammeter.missing_s, 3600.0) ** 2 - min(before, 3600.0) ** 2)
     return (ammeter.last_a if ammeter.missing_s <= HOLD_S else 0.0), growth
+
+
+@jit
+def charging_error_v(ammeter: Ammeter, capacity_ah: float) -> float:
+    """Cells are fitted mostly on discharges, which hide the hysteresis that a long charge brings out."""
+    return _CHARGING_V * min(max(ammeter.recent_a / (_STEADY_CHARGE_C * capacity_ah), 0.0), 1.0)
 
 
 @jit
@@ -135,9 +144,11 @@ def observe(s: FilterState, model: Model, circuit: Circuit, x: Vector, current: 
 
 
 @jit
-def circuit_for(u: FilterInputs, p: FilterSettings, soc: float) -> Circuit:
+def circuit_for(u: FilterInputs, s: FilterState, p: FilterSettings, soc: float) -> Circuit:
     """The identified circuit if one is wired, and else the cell's own."""
-    return with_signal(circuit_at(p.model, soc, u.temperature), u.circuit)
+    c = with_signal(circuit_at(p.model, soc, u.temperature), u.circuit)
+    slow_error_v = math.hypot(c.slow_error_v, charging_error_v(s.ammeter, p.capacity_ah))
+    return Circuit(c.r0_ohm, c.r_ohm, c.tau_s, c.hysteresis_v, c.error_v, slow_error_v)
 
 
 @jit
@@ -148,7 +159,7 @@ def expect(u: FilterInputs, s: FilterState, p: FilterSettings, y: FilterOutputs)
         s.started = not math.isnan(soc)
         s.x[0] = soc if s.started else 0.5
         s.hysteresis_v = first_hysteresis(circuit_at(p.model, s.x[0], u.temperature), s.x[0])
-    circuit = circuit_for(u, p, s.x[0])
+    circuit = circuit_for(u, s, p, s.x[0])
     current = u.current if math.isfinite(u.current) else s.ammeter.last_a
     y.voltage_model = observe(s, p.model, circuit, s.x, current)
     y.sample_used = usable(u)

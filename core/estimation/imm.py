@@ -50,7 +50,7 @@ def imm(u: FilterInputs, s: ImmState, p: ImmSettings, y: ImmOutputs) -> None:
     # All modes share one R, or the mode that was fitted worst would win whenever none fits.
     R, own_R = scratch(STATES), scratch(STATES)
     for j in range(modes if y.sample_used else 0):
-        circuit = circuit_for(u, p.modes[j], s.expected_soc[j])
+        circuit = circuit_for(u, s.filters[j], p.modes[j], s.expected_soc[j])
         # A wrong mode is always off, so only the bank's joint error casts doubt on SOC.
         y.soc_reopened |= reopen(s.filters[j], p.modes[j], circuit, u.voltage - y.voltage_model)
         measure(s.filters[j], p.modes[j], circuit, u.voltage - s.predictions[j].voltage_model, s.z[j], own_R)
@@ -65,7 +65,7 @@ def imm(u: FilterInputs, s: ImmState, p: ImmSettings, y: ImmOutputs) -> None:
     _combine(s, y)
     _mix(s, p.transition, mu)
     for j in range(modes):
-        predict(u, s.filters[j], p.modes[j], circuit_for(u, p.modes[j], s.expected_soc[j]))
+        predict(u, s.filters[j], p.modes[j], circuit_for(u, s.filters[j], p.modes[j], s.expected_soc[j]))
 
 
 @jit

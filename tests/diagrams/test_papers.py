@@ -10,20 +10,9 @@ from bdbattery.core.scores import rms
 pytestmark = pytest.mark.usefixtures("data")
 
 
-def marked(target):
-    missed = (target.diagram, target.case.group, target.figure) == (
-        "sa-ffrls-ukf",
-        "CALCE 20R",
-        claims.LARGEST,
-    )
-    return pytest.param(
-        target,
-        id=f"{target.diagram} {target.case.group} {target.case.name} {target.guess} {target.figure}",
-        marks=[pytest.mark.xfail(reason="the fit is off in the log's opening charge")] * missed,
-    )
-
-
-@pytest.mark.parametrize("target", [marked(each) for each in claims.TARGETS])
+@pytest.mark.parametrize(
+    "target", claims.TARGETS, ids=lambda t: f"{t.diagram} {t.case.group} {t.case.name} {t.guess} {t.figure}"
+)
 def test_soc(target):
     assert target.measure() <= target.limit
 
