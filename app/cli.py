@@ -5,7 +5,6 @@ import io
 import pkgutil
 import sys
 import warnings
-from importlib import metadata
 from typing import Annotated, NoReturn
 
 import typer
@@ -31,6 +30,8 @@ def application() -> typer.Typer:
 
 def _show_version(asked: bool) -> None:
     if asked:
+        from importlib import metadata
+
         print(f"bdbattery {metadata.version('bdbattery')}")
         raise typer.Exit
 

@@ -19,7 +19,7 @@ def _capacity_settings(clock: Clock, cell: Cell, capacity0_ah: float | None, dri
         "dt": clock.T,
         "model": cell.model,
         "capacity_ah": cell.capacity_ah if capacity0_ah is None else positive("capacity0", capacity0_ah),
-        "rated_capacity_ah": cell.rated_capacity_ah or cell.capacity_ah,
+        "rated_capacity_ah": cell.rated_ah,
         "ratio_variance": within("capacity_drift", drift, 0, 1) ** 2,
     }
 
@@ -166,7 +166,7 @@ class ModeCapacity(KernelBlock):
             modes.ModeState(capacity_ah=first, charge_ah=cell.capacity_ah / 100),
             modes.ModeSettings(
                 dt=clock.T,
-                rated_capacity_ah=cell.rated_capacity_ah or cell.capacity_ah,
+                rated_capacity_ah=cell.rated_ah,
                 capacities_ah=capacities,
             ),
             modes.CapacityOutputs(),

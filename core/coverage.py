@@ -9,6 +9,7 @@ import numpy as np
 from bdbattery.core.cell import Cell
 from bdbattery.core.errors import warn
 from bdbattery.core.native import Vector
+from bdbattery.core.scores import difference
 
 _SOC_SLACK, _TEMPERATURE_SLACK_C = 0.1, 8.0
 _FAR_OFF_V, _MOST_FAR_OFF = 0.1, 0.25
@@ -35,7 +36,7 @@ class Coverage:
             if fitted and name in batch:
                 self._count(name, (batch[name] < fitted[0] - slack) | (batch[name] > fitted[1] + slack))
         if "voltage_model_volt" in batch:
-            miss = np.abs(batch["voltage_model_volt"].T - batch["voltage_volt"].T).T
+            miss = np.abs(difference(batch["voltage_model_volt"], batch["voltage_volt"]))
             self._count("compared", np.isfinite(miss))
             self._count("far off", miss > _FAR_OFF_V)
 

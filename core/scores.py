@@ -38,16 +38,16 @@ def scores(signals: Mapping[str, Vector], dt: float) -> dict[str, float]:
     s = {name: values[first:] for name, values in signals.items()}
     found: dict[str, Any] = {"scored_from_s": first * dt}
     if {"soc", "soc_true"} <= s.keys():
-        error = np.abs(_difference(s["soc"], s["soc_true"]))
+        error = np.abs(difference(s["soc"], s["soc_true"]))
         found["soc_rmse_points"] = 100 * rms(error)
         found["soc_mean_error_points"] = 100 * error.mean()
         found["soc_max_error_points"] = 100 * error.max()
         if "soc_std" in s:
-            found["within_3_sigma"] = np.mean(_difference(error, 3 * s["soc_std"]) <= 0)
+            found["within_3_sigma"] = np.mean(difference(error, 3 * s["soc_std"]) <= 0)
     if "soc_std" in s:
         found["median_soc_std_points"] = 100 * float(np.median(s["soc_std"]))
     if {"voltage_volt", "voltage_model_volt"} <= s.keys():
-        found["voltage_rmse_mv"] = 1000 * rms(_difference(s["voltage_volt"], s["voltage_model_volt"]))
+        found["voltage_rmse_mv"] = 1000 * rms(difference(s["voltage_volt"], s["voltage_model_volt"]))
     if "params_valid" in s:
         found["params_valid"] = s["params_valid"].mean()
     found |= {f"final_{name}": np.mean(s[name][-1]) for name in ("soc", "capacity_ah") if name in s}
@@ -60,6 +60,6 @@ def rms(values: Vector) -> float:
     return float(np.sqrt(np.mean(known**2))) if known.size else np.nan
 
 
-def _difference(a: Vector, b: Vector) -> Vector:
+def difference(a: Vector, b: Vector) -> Vector:
     """Either may have a column for each cell of a string."""
     return a.reshape(len(a), -1) - b.reshape(len(b), -1)

@@ -55,8 +55,8 @@ def read_settings(path: str | os.PathLike[str], schema: type[S]) -> S:
     return schema.checked(values, str(path))
 
 
-def write_settings(path: str | os.PathLike[str], values: Mapping[str, Any]) -> None:
-    text = tomli_w.dumps({"format": FORMAT, **values})
+def write_settings(path: str | os.PathLike[str], values: Mapping[str, Any], heading: str = "") -> None:
+    text = heading + tomli_w.dumps({"format": FORMAT, **values})
     # One row of numbers a line keeps a table readable.
     text = re.sub(r"\[\n((?: +[-+.e\d]+,\n)+) *\]", lambda row: f"[{' '.join(row[1].split())[:-1]}]", text)
     with replacing(path) as draft:

@@ -20,7 +20,7 @@ from bdbattery.diagrams.sang import acdhf, dacdhf, dacdkf, dekf
 from bdbattery.diagrams.wang import ffrls_ukf, sa_ffrls_ukf
 from bdbattery.diagrams.xia import ffrls_aekf
 
-Build = Callable[[Diagram], None]
+Build = Callable[[Diagram], object]
 
 DIAGRAMS: dict[str, Build] = {
     "recommended": recommended,

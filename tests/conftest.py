@@ -1,18 +1,16 @@
 import os
-from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import settings
 from scipy import signal
+from trials import DATA
 
 import bdbattery as bb
 
 os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")
-
-DATA = Path(os.environ.get("BDBATTERY_DATA", Path(__file__).parents[2] / "shared" / "data")).resolve()
 
 
 @pytest.fixture(autouse=True)

@@ -85,9 +85,8 @@ def measure_parameters(
     )
     if y.capacity_fresh:
         s.capacity_ah = abs(s.charge_ah / moved)
-    if (
-        not abs(moved) < p.soc_step
-    ):  # A jump with next to no charge is a correction, and only starts a new step.
+    # A jump with next to no charge is a correction, and only starts a new step.
+    if not abs(moved) < p.soc_step:
         s.first_soc, s.charge_ah = u.soc, 0.0
     s.charge_ah += read_current(s.ammeter, u.current, p.dt)[0] * p.dt / 3600
     y.r0, y.capacity = s.r0_ohm, s.capacity_ah

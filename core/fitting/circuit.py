@@ -112,15 +112,7 @@ def _first_shape(tracks: Sequence[Track], capacity_ah: float, pairs: int, steady
     low, span = soc.min(), np.ptp(soc)
     if span < 0.02:
         raise InputError(f"the logs move SOC by only {100 * span:.2g} points, which is too little to fit")
-    if span < 0.75:
-        warn(f"the logs cover SOC {low:z.2f} to {low + span:.2f} only; beyond that the cell is extrapolated")
-    if low < -0.03:
-        warn(
-            f"the logs hold {(1 - low) * capacity_ah:.4g} Ah, so SOC goes below 0, which estimators give as 0"
-        )
-    inner = [each.current_a[np.abs(each.soc - low - span / 2) < 0.4 * span] for each in tracks]
-    if not steady and all(np.all(np.abs(np.diff(current)) < capacity_ah / 10) for current in inner):
-        warn("the current is steady, which shows the OCV but hardly the resistances; add pulses or a drive")
+    _warn_of_gaps(tracks, capacity_ah, low, span, steady)
     stride = 1 if span > 0.3 else 3
     nodes = _temperature_nodes(tracks)
     return Shape(
@@ -134,6 +126,19 @@ def _first_shape(tracks: Sequence[Track], capacity_ah: float, pairs: int, steady
         ),
         temperature_c=nodes or [ROOM_TEMPERATURE_C],
     )
+
+
+def _warn_of_gaps(tracks: Sequence[Track], capacity_ah: float, low: float, span: float, steady: bool) -> None:
+    """Say what logs that cover `span` of SOC, from `low` up, cannot show."""
+    if span < 0.75:
+        warn(f"the logs cover SOC {low:z.2f} to {low + span:.2f} only; beyond that the cell is extrapolated")
+    if low < -0.03:
+        warn(
+            f"the logs hold {(1 - low) * capacity_ah:.4g} Ah, so SOC goes below 0, which estimators give as 0"
+        )
+    inner = [each.current_a[np.abs(each.soc - low - span / 2) < 0.4 * span] for each in tracks]
+    if not steady and all(np.all(np.abs(np.diff(current)) < capacity_ah / 10) for current in inner):
+        warn("the current is steady, which shows the OCV but hardly the resistances; add pulses or a drive")
 
 
 def _temperature_nodes(tracks: Sequence[Track]) -> list[float]:

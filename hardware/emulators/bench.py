@@ -9,15 +9,12 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Any, Self
 
-import tomli_w
-
 from bdbattery.core.builtin import DEFAULT_CELL
 from bdbattery.core.cell import CellLike, load_cell
 from bdbattery.core.errors import InputError, positive, unknown, whole, within
-from bdbattery.core.files import replacing
 from bdbattery.core.pack import BLEED_OHM, pack_kernel
 from bdbattery.core.pack_cell import PerCell, draw_cells
-from bdbattery.core.settings import FORMAT
+from bdbattery.core.settings import write_settings
 from bdbattery.hardware.emulators import linduino
 from bdbattery.hardware.emulators.battery import Battery, Terminals
 from bdbattery.hardware.emulators.board import Board
@@ -144,9 +141,7 @@ class EmulatedBench:
         self._open.close()
 
     def save_rig(self, path: str | os.PathLike[str]) -> None:
-        text = tomli_w.dumps({"format": FORMAT, **self.rig.model_dump(exclude_unset=True)})
-        with replacing(path) as draft:
-            draft.write_text(HEADING + text, encoding="utf-8")
+        write_settings(path, self.rig.model_dump(exclude_unset=True), HEADING)
 
     @property
     def truth(self) -> Terminals:
