@@ -5,7 +5,7 @@ DATA ?= ../shared/data
 
 # bdsim and mypy find only a strict editable install, which is a tree of links. A new file changes its
 # folder's time, so depending on the folders renews the links.
-FOLDERS := $(shell find app blocks core diagrams hardware -type d -not -name __pycache__)
+FOLDERS := $(shell find app blocks core diagrams engine hardware -type d -not -name __pycache__)
 INSTALLED := $(VENV)/installed
 
 .PHONY: demo test lint docs cells
@@ -48,4 +48,4 @@ cells: $(INSTALLED)
 	$(FIT) $(foreach n,05122 05218 05344 05495 05708,$(DATA)/nasa_pcoe/B0005/$(n).csv) --ageing --cutoff 2.7 \
 		--capacity 2.0 --credit "Data: B. Saha and K. Goebel, NASA Ames Prognostics Data Repository" \
 		-o out/cells/nasa-b0005.toml
-	cp out/cells/*.toml core/cells/
+	cp out/cells/*.toml core/data/cells/

@@ -8,19 +8,19 @@ from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from bdbattery.core.builtin import DEFAULT_CELL
 from bdbattery.core.cell import Cell, CellLike, load_cell
-from bdbattery.core.coverage import Coverage
+from bdbattery.core.data import DEFAULT_CELL
 from bdbattery.core.errors import InputError, positive, unknown, whole, within
-from bdbattery.core.files import must_spare
-from bdbattery.core.readers import read_log
-from bdbattery.core.requirements import parse_requirement, raise_failures
-from bdbattery.diagrams.catalogue import Build, find
-from bdbattery.diagrams.diagram import Diagram
-from bdbattery.diagrams.loads import ProfileLike
-from bdbattery.diagrams.memory import read_memory, restore
-from bdbattery.diagrams.runner import TIME, Observer, assemble, execute
-from bdbattery.diagrams.sources import Recording, Simulation, Source
+from bdbattery.core.files.writing import must_spare
+from bdbattery.core.judging.requirements import parse_requirement, raise_failures
+from bdbattery.core.logs.readers import read_log
+from bdbattery.coverage import Coverage
+from bdbattery.engine.diagram import Build, Diagram
+from bdbattery.engine.memory import read_memory, restore
+from bdbattery.engine.runner import TIME, Observer, assemble, execute
+from bdbattery.engine.sources.base import Recording, Simulation, Source
+from bdbattery.engine.sources.loads import ProfileLike
+from bdbattery.models import find
 from bdbattery.progress import progress_bar
 from bdbattery.result import Result
 
@@ -101,7 +101,7 @@ def run(
     with contextlib.ExitStack() as stack:
         observers: list[Observer] = [coverage]
         if live:
-            from bdbattery.live import live_view
+            from bdbattery.views.live import live_view
 
             observers.append(stack.enter_context(live_view(d, source, samples)))
         elif progress:
@@ -154,9 +154,16 @@ def prepare(
     }
     source = _source(cell, profile, log, rig, dt, true_soc0, out)
     d = assemble(name, build, source, cell, shared, set or {})
+    d.draw = _svg
     if memory:
         restore(d, memory)
     return d, source
+
+
+def _svg(d: Diagram) -> str:
+    from bdbattery.views.drawing import svg
+
+    return svg(d)
 
 
 def _source(
@@ -178,6 +185,6 @@ def _source(
         return Simulation(profile, dt, true_soc0)
     if true_soc0 is not None:
         raise InputError("true_soc0 is for a simulation or a log; replay the bench's recording to use it")
-    from bdbattery.diagrams.bench import bench_source
+    from bdbattery.engine.sources.bench import bench_source
 
     return bench_source(rig, profile, dt, out)

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from bdbattery.api import run
+from bdbattery.blocks.base import parameters_of
 from bdbattery.core.cell import Cell, CellLike, load_cell
 from bdbattery.core.errors import InputError, warn
-from bdbattery.core.files import replacing
-from bdbattery.core.log import Log
-from bdbattery.core.readers import read_log
-from bdbattery.core.spreadsheet import write_csv
-from bdbattery.diagrams.catalogue import Build
-from bdbattery.diagrams.diagram import parameters_of
+from bdbattery.core.files.spreadsheet import write_csv
+from bdbattery.core.files.writing import replacing
+from bdbattery.core.logs.log import Log
+from bdbattery.core.logs.readers import read_log
+from bdbattery.engine.diagram import Build
 from bdbattery.result import Result
 
 RETIREMENT_SOH = 0.8
@@ -56,7 +56,7 @@ def track_health(
     table = pd.DataFrame(rows).set_index("file")
     table["retired"] = (table["soh"] <= RETIREMENT_SOH).astype(int)
     if out is not None:
-        from bdbattery.health_plot import draw_health
+        from bdbattery.views.health_plot import draw_health
 
         with replacing(Path(out) / "health.png") as picture:
             draw_health(table, cell, RETIREMENT_SOH).savefig(picture, dpi=110)

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.markup import escape
 from rich.progress import Progress
 
-from bdbattery.diagrams.runner import TIME, Observer
+from bdbattery.engine.runner import TIME, Observer
 
 _PATIENCE_S = 1.0
 _REDRAW_EVERY_S = 0.2

@@ -2,79 +2,27 @@
 
 import json
 import os
-from collections.abc import Iterator, Mapping
 from dataclasses import asdict
-from functools import cached_property
 from pathlib import Path
-from typing import Any
 
-from bdbattery.core.bdf import write_bdf
-from bdbattery.core.errors import unknown
-from bdbattery.core.files import replacing
+from bdbattery.core.files.writing import replacing
+from bdbattery.core.logs.bdf import write_bdf
 from bdbattery.core.native import Vector
-from bdbattery.core.requirements import Verdict, parse_requirement, raise_failures
-from bdbattery.core.scores import scores
-from bdbattery.diagrams.diagram import Diagram
-from bdbattery.diagrams.memory import save_memory
-from bdbattery.diagrams.runner import Outcome
-from bdbattery.diagrams.sources import Source
+from bdbattery.engine.memory import save_memory
+from bdbattery.engine.run import Run
 
 
-class Result(Mapping[str, Vector]):
-    """The signals of a run by name, with sample k in row k. A string's signals have a column a cell."""
-
-    def __init__(self, diagram: Diagram, source: Source, outcome: Outcome, wall_s: float) -> None:
-        self.diagram = diagram
-        self._source, self._outcome, self._wall_s = source, outcome, wall_s
-        self.verdicts: list[Verdict] = []
-
-    def __getitem__(self, name: str) -> Vector:
-        if name not in self._outcome.signals:
-            raise KeyError(str(unknown("signal", str(name), self)))
-        return self._outcome.signals[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._outcome.signals)
-
-    def __len__(self) -> int:
-        return len(self._outcome.signals)
-
-    def __repr__(self) -> str:
-        return f"<Result of {self.diagram.name} on {self._source.name}: {', '.join(self)}>"
+class Result(Run):
+    """The signals of a run by name, which can be shown in a notebook and saved."""
 
     def _repr_html_(self) -> str:
-        from bdbattery.report import inline
+        from bdbattery.views.report import inline
 
         return inline(self)
 
-    def require(self, *requirements: str) -> None:
-        """Check requirements, note them for the report, and raise `RunError` if any fails."""
-        verdicts = [parse_requirement(text).check(self) for text in requirements]
-        self.verdicts += verdicts
-        raise_failures(verdicts)
-
-    @cached_property
-    def summary(self) -> dict[str, Any]:
-        """What was run, how it ended, and its figures of merit."""
-        outcome = self._outcome
-        return {
-            "diagram": self.diagram.name,
-            "cell": self.diagram.cell.name,
-            "source": self._source.name,
-            "engine": outcome.engine,
-            **({"engine_reason": outcome.engine_reason} if outcome.engine_reason else {}),
-            "samples": outcome.samples,
-            "dt_s": self.diagram.dt,
-            "ended_by": outcome.ended_by,
-            **({"failed": True} if outcome.failure else {}),
-            "wall_s": self._wall_s,
-            **scores(self, self.diagram.dt),
-            **self._source.figures(),
-        }
-
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write signals.csv, summary.json and report.html."""
-        from bdbattery.report import render
+        from bdbattery.views.report import render
 
         page, folder = render([self]), Path(folder)
         with replacing(folder / "report.html") as report, replacing(folder / "summary.json") as summary:

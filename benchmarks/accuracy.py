@@ -11,7 +11,7 @@ from pages import table, verdict, write_page
 
 import bdbattery as bb
 from bdbattery.core.fitting.tracks import track
-from bdbattery.core.scores import rms
+from bdbattery.core.judging.scores import rms
 from bdbattery.diagrams.catalogue import DIAGRAMS, FILTERS
 
 RMSE = "soc_rmse_points"

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from bdbattery.api import prepare
-from bdbattery.diagrams.runner import Signals, execute
+from bdbattery.engine.runner import Signals, execute
 from bdbattery.hardware.emulators import EmulatedBench
 
 PERIOD_S = 0.1

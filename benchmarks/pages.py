@@ -6,7 +6,7 @@ from typing import Any
 
 import jinja2
 
-from bdbattery.core.files import replacing
+from bdbattery.core.files.writing import replacing
 
 DOCS = Path(__file__).parents[1] / "docs"
 

@@ -15,8 +15,8 @@ from pages import DOCS, table, verdict, write_page
 
 import bdbattery as bb
 from bdbattery.api import prepare
-from bdbattery.core.scores import SETTLING_S, rms
-from bdbattery.diagrams import drawing
+from bdbattery.core.judging.scores import SETTLING_S, rms
+from bdbattery.views import drawing
 
 FIGURES = {claims.RMSE: "RMSE", claims.MEAN: "mean", claims.LARGEST: "largest"}
 CLEARLY = 1.1

@@ -17,9 +17,9 @@ import numpy as np
 import pandas as pd
 from timing import best_s
 
-from bdbattery.core.bdf import write_bdf
+from bdbattery.core.logs.bdf import write_bdf
+from bdbattery.core.logs.readers import read_log
 from bdbattery.core.native import Vector
-from bdbattery.core.readers import read_log
 
 ROWS = 1_000_000
 MONTH_ROWS = 31 * 86_400 * 10

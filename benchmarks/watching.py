@@ -7,9 +7,9 @@ import time
 import numpy as np
 
 import bdbattery as bb
-from bdbattery import live
 from bdbattery.api import prepare
-from bdbattery.report import render
+from bdbattery.views import live
+from bdbattery.views.report import render
 
 VIEWERS = {"working": live.VIEWER, "frozen": [sys.executable, "-c", "import time; time.sleep(600)"]}
 PERIOD_S = 0.01

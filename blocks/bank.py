@@ -7,12 +7,12 @@ from bdsim.components import Clock
 
 from bdbattery.blocks.base import KernelBlock
 from bdbattery.blocks.filters import first_guesses
-from bdbattery.core.bank import screen, step
-from bdbattery.core.bank.hypothesis import PAIRS, Hypothesis, Settings
-from bdbattery.core.bank.population import COUNT
-from bdbattery.core.builtin import DEFAULT_CELL
 from bdbattery.core.cell import CellLike, load_cell
+from bdbattery.core.data import DEFAULT_CELL
 from bdbattery.core.errors import InputError, within
+from bdbattery.core.estimation.bank import screen, step
+from bdbattery.core.estimation.bank.hypothesis import PAIRS, Hypothesis, Settings
+from bdbattery.core.estimation.bank.population import COUNT
 from bdbattery.core.estimation.filter import Measurements
 from bdbattery.core.native import Kernel
 

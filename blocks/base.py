@@ -1,16 +1,26 @@
 """The one adapter between kernels and bdsim."""
 
+import functools
+import inspect
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from bdsim.components import Block, Clock, SampledBlock
 
+from bdbattery.core.cell import load_cell
+from bdbattery.core.data import DEFAULT_CELL
 from bdbattery.core.errors import InputError, unknown, whole
 from bdbattery.core.native import Kernel, Vector
 from bdbattery.core.native.kernel import invoke
-from bdbattery.core.noise import Random, stream
+from bdbattery.core.native.noise import Random, stream
+from bdbattery.core.parameters import Declared, Parameter, parameter
+
+CELL = parameter(DEFAULT_CELL, "a built-in name, a cell file or a `Cell`", convert=load_cell)
+CELLS = parameter(1, "the number of cells in the string", 1)
+SEED = parameter(0, "selects the random numbers", 0)
 
 
 class KernelBlock(SampledBlock):
@@ -22,6 +32,10 @@ class KernelBlock(SampledBlock):
     """
 
     _blockclass = "sampled"
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        cls._blockclass = "sampled"  # bdsim would take it from a name that ends in Block.
 
     def __init__(
         self, clock: Clock, kernel: Kernel, *, ports: Iterable[str] = (), cells: int = 1, **blockargs: Any
@@ -90,6 +104,45 @@ class KernelBlock(SampledBlock):
                 value if isinstance(value, float) else spread(self, name, np.ravel(value), target.shape)
             )
         return runner
+
+
+class LibraryBlock(Declared, KernelBlock):
+    """A block that declares its parameters, and makes its `kernel` from them and from the period `dt`.
+
+    One that declares `cells` sees the whole string. Any other runs a copy for each cell.
+    """
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        clock = inspect.Parameter("clock", inspect.Parameter.POSITIONAL_OR_KEYWORD)
+        is_declared = cls.__init__ is LibraryBlock.__init__
+        cls.__signature__ = cls.signature(clock) if is_declared else None  # type: ignore[attr-defined]
+
+    def __init__(self, clock: Clock, *arguments: Any, **keywords: Any) -> None:
+        blockargs = self.take(arguments, keywords)
+        self.dt, self.name = clock.T, blockargs.get("name")
+        super().__init__(clock, self.kernel(), **blockargs)
+
+    def kernel(self) -> Kernel:
+        raise NotImplementedError
+
+
+@functools.lru_cache(maxsize=512)
+def parameters_of(kind: type[Block]) -> Mapping[str, Parameter]:
+    """Any block's parameters: those that it declares, and those of its constructor and its bases'."""
+    found: dict[str, Parameter] = {}
+    named = (inspect.Parameter.KEYWORD_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
+    for base in kind.__mro__:
+        if base is KernelBlock or base.__module__ == Block.__module__:
+            break
+        if init := vars(base).get("__init__"):
+            described = inspect.cleandoc(f"{base.__doc__}\n{init.__doc__}")
+            meanings = dict(re.findall(r":param (\w+): (.*(?:\n +[^:\s].*)*)", described))
+            for name, each in list(inspect.signature(init).parameters.items())[1:]:
+                if each.kind in named and name not in found:
+                    meaning = " ".join(meanings.get(name, "").split())
+                    found[name] = Parameter(each.default, meaning).named(name, each.annotation)
+    return found | (kind.declared if issubclass(kind, Declared) else {})
 
 
 class _Runner:

@@ -7,13 +7,13 @@ import numpy as np
 from bdsim.components import Clock
 
 from bdbattery.blocks.base import KernelBlock
-from bdbattery.core import controllers, power_limit, protection
-from bdbattery.core.builtin import DEFAULT_CELL
 from bdbattery.core.cell import CellLike, load_cell
+from bdbattery.core.control import controllers, power_limit, protection
+from bdbattery.core.data import DEFAULT_CELL
 from bdbattery.core.errors import InputError, positive, whole, within
 from bdbattery.core.model import CIRCUIT
 from bdbattery.core.native import Kernel, Vector
-from bdbattery.core.pack import BLEED_OHM
+from bdbattery.core.simulation.pack import BLEED_OHM
 
 
 class Charger(KernelBlock):

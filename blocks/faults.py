@@ -8,9 +8,9 @@ from bdsim.components import Clock
 
 from bdbattery.blocks.base import KernelBlock
 from bdbattery.core.errors import InputError, whole, within
-from bdbattery.core.fault import FaultInputs, FaultOutputs, FaultSettings, FaultState, fault
 from bdbattery.core.native import Kernel
-from bdbattery.core.noise import stream
+from bdbattery.core.native.noise import stream
+from bdbattery.core.simulation.fault import FaultInputs, FaultOutputs, FaultSettings, FaultState, fault
 
 _LONGEST_DELAY = 100_000
 """In samples."""

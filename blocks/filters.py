@@ -9,8 +9,8 @@ import numpy as np
 from bdsim.components import Clock
 
 from bdbattery.blocks.base import KernelBlock
-from bdbattery.core.builtin import DEFAULT_CELL
 from bdbattery.core.cell import Cell, CellLike, load_cell
+from bdbattery.core.data import DEFAULT_CELL
 from bdbattery.core.errors import positive, whole, within
 from bdbattery.core.estimation import artificial, cdhf, coulomb, ekf, ukf
 from bdbattery.core.estimation.filter import (

@@ -7,8 +7,8 @@ from bdsim.components import Clock
 
 from bdbattery.blocks.base import KernelBlock
 from bdbattery.blocks.filters import cell_and_pairs, first_rc_std, robustness
-from bdbattery.core.builtin import DEFAULT_CELL
 from bdbattery.core.cell import Cell, CellLike, load_cell
+from bdbattery.core.data import DEFAULT_CELL
 from bdbattery.core.errors import positive, within
 from bdbattery.core.estimation import capacity, modes, resistance
 from bdbattery.core.native import Kernel

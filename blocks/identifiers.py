@@ -10,8 +10,8 @@ from bdsim.components import Clock
 
 from bdbattery.blocks.base import KernelBlock
 from bdbattery.blocks.filters import cell_and_pairs, positive_or_infinite, samples_in
-from bdbattery.core.builtin import DEFAULT_CELL
 from bdbattery.core.cell import CellLike
+from bdbattery.core.data import DEFAULT_CELL
 from bdbattery.core.errors import InputError, positive, unknown, whole, within
 from bdbattery.core.estimation import anchor, annealing, arx, milm, rls
 from bdbattery.core.estimation.identifier import (
@@ -24,7 +24,7 @@ from bdbattery.core.estimation.identifier import (
 )
 from bdbattery.core.native import Kernel
 from bdbattery.core.native.kernel import Step
-from bdbattery.core.noise import stream
+from bdbattery.core.native.noise import stream
 
 _RIVAL_SHARES = np.array([0, 1 / 64, 1 / 16, 1 / 4, 1])
 """Of the way from the highest lambda to the lowest. Memory changes fastest near 1."""

@@ -6,8 +6,8 @@ import numpy as np
 from bdsim.components import Clock
 
 from bdbattery.blocks.filters import KF, SIF, FilterBlock, KernelFor
-from bdbattery.core.builtin import DEFAULT_CELL
 from bdbattery.core.cell import Cell, CellLike
+from bdbattery.core.data import DEFAULT_CELL
 from bdbattery.core.errors import positive, warn, within
 from bdbattery.core.estimation.filter import STATES
 from bdbattery.core.estimation.imm import ImmOutputs, ImmSettings, ImmState, imm

@@ -6,11 +6,11 @@ from typing import Any
 from bdsim.components import Clock
 
 from bdbattery.blocks.base import KernelBlock
-from bdbattery.core.builtin import DEFAULT_CELL
 from bdbattery.core.cell import CellLike, load_cell
+from bdbattery.core.data import DEFAULT_CELL
 from bdbattery.core.errors import InputError, positive, whole, within
-from bdbattery.core.pack import BLEED_OHM, CellFault, is_lone_cell, lone_cell, pack, pack_kernel
-from bdbattery.core.pack_cell import PerCell, Physics, draw_cells
+from bdbattery.core.simulation.pack import BLEED_OHM, CellFault, is_lone_cell, lone_cell, pack, pack_kernel
+from bdbattery.core.simulation.pack_cell import PerCell, Physics, draw_cells
 
 _STILL_AIR_W_PER_K = 0.05
 

@@ -8,13 +8,13 @@ import numpy as np
 from bdsim.components import Clock
 
 from bdbattery.blocks.base import KernelBlock
-from bdbattery.core import profiles
-from bdbattery.core.builtin import DEFAULT_CELL
 from bdbattery.core.cell import CellLike, load_cell
-from bdbattery.core.cycler import cycler_kernel
+from bdbattery.core.data import DEFAULT_CELL
 from bdbattery.core.errors import positive, whole, within
+from bdbattery.core.loads import profiles
+from bdbattery.core.loads.cycler import cycler_kernel
+from bdbattery.core.loads.steps import Step, StepsLike, parse_steps
 from bdbattery.core.native import Empty, Kernel
-from bdbattery.core.steps import Step, StepsLike, parse_steps
 
 
 class Profile(KernelBlock):

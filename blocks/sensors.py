@@ -1,96 +1,60 @@
 """Sensors with the faults of real ones."""
 
-from typing import Any
-
-from bdsim.components import Clock
-
-from bdbattery.blocks.base import KernelBlock
-from bdbattery.core.errors import within
+from bdbattery.blocks.base import SEED, LibraryBlock
 from bdbattery.core.native import Kernel
-from bdbattery.core.noise import stream
-from bdbattery.core.sensor import SensorInputs, SensorOutputs, SensorSettings, SensorState, sensor
+from bdbattery.core.native.noise import stream
+from bdbattery.core.parameters import parameter
+from bdbattery.core.simulation.sensor import SensorInputs, SensorOutputs, SensorSettings, SensorState, sensor
+
+_NOISE = "the standard deviation of white noise"
+_BIAS = parameter(0.0, "a constant offset")
+_DRIFT = parameter(0.0, "the growth of that offset")
+_GAIN_ERROR = parameter(0.0, "the relative error of the scale")
+_RESOLUTION = parameter(0.0, "the step of the converter, or 0 for none", 0)
 
 
-class SensorBlock(KernelBlock):
-    _blockclass = "sampled"
-
-    def __init__(
-        self,
-        clock: Clock,
-        unit: str,
-        errors: tuple[float, float, float, float, float],
-        seed: int,
-        /,
-        **blockargs: Any,
-    ) -> None:
-        noise, bias, drift, gain_error, resolution = errors
-        settings = SensorSettings(
-            dt=clock.T,
-            noise=within(f"noise_{unit}", noise, 0),
-            bias=within(f"bias_{unit}", bias),
-            drift_per_h=within(f"drift_{unit}_per_h", drift),
-            gain_error=within("gain_error", gain_error),
-            resolution=within(f"resolution_{unit}", resolution, 0),
-        )
-        state = SensorState(random=stream(seed, f"{unit} {blockargs.get('name')}"))
-        super().__init__(clock, Kernel(sensor, SensorInputs(), state, settings, SensorOutputs()), **blockargs)
-
-
-class CurrentSensor(SensorBlock):
+class CurrentSensor(LibraryBlock):
     """Measures current.
 
-        measured = (1 + gain_error) actual + bias + drift t + noise, rounded to the resolution
-
-    :param clock: the sample clock
-    :param noise_a: the standard deviation of white noise
-    :param bias_a: a constant offset
-    :param drift_a_per_h: the growth of that offset
-    :param gain_error: the relative error of the scale
-    :param resolution_a: the step of the converter, or 0 for none
-    :param seed: selects the noise
+    measured = (1 + gain_error) actual + bias + drift t + noise, rounded to the resolution
     """
 
-    def __init__(
-        self,
-        clock: Clock,
-        noise_a: float = 0.005,
-        bias_a: float = 0.0,
-        drift_a_per_h: float = 0.0,
-        gain_error: float = 0.0,
-        resolution_a: float = 0.0,
-        seed: int = 0,
-        **blockargs: Any,
-    ) -> None:
-        super().__init__(
-            clock, "a", (noise_a, bias_a, drift_a_per_h, gain_error, resolution_a), seed, **blockargs
-        )
+    noise_a: float = parameter(0.005, _NOISE, 0)
+    bias_a: float = _BIAS
+    drift_a_per_h: float = _DRIFT
+    gain_error: float = _GAIN_ERROR
+    resolution_a: float = _RESOLUTION
+    seed: int = SEED
+
+    def kernel(self) -> Kernel:
+        return _sensor_kernel(self, "a")
 
 
-class VoltageSensor(SensorBlock):
+class VoltageSensor(LibraryBlock):
     """Measures voltage.
 
-        measured = (1 + gain_error) actual + bias + drift t + noise, rounded to the resolution
-
-    :param clock: the sample clock
-    :param noise_v: the standard deviation of white noise
-    :param bias_v: a constant offset
-    :param drift_v_per_h: the growth of that offset
-    :param gain_error: the relative error of the scale
-    :param resolution_v: the step of the converter, or 0 for none
-    :param seed: selects the noise
+    measured = (1 + gain_error) actual + bias + drift t + noise, rounded to the resolution
     """
 
-    def __init__(
-        self,
-        clock: Clock,
-        noise_v: float = 0.001,
-        bias_v: float = 0.0,
-        drift_v_per_h: float = 0.0,
-        gain_error: float = 0.0,
-        resolution_v: float = 0.0,
-        seed: int = 0,
-        **blockargs: Any,
-    ) -> None:
-        super().__init__(
-            clock, "v", (noise_v, bias_v, drift_v_per_h, gain_error, resolution_v), seed, **blockargs
-        )
+    noise_v: float = parameter(0.001, _NOISE, 0)
+    bias_v: float = _BIAS
+    drift_v_per_h: float = _DRIFT
+    gain_error: float = _GAIN_ERROR
+    resolution_v: float = _RESOLUTION
+    seed: int = SEED
+
+    def kernel(self) -> Kernel:
+        return _sensor_kernel(self, "v")
+
+
+def _sensor_kernel(block: LibraryBlock, unit: str) -> Kernel:
+    settings = SensorSettings(
+        dt=block.dt,
+        noise=getattr(block, f"noise_{unit}"),
+        bias=getattr(block, f"bias_{unit}"),
+        drift_per_h=getattr(block, f"drift_{unit}_per_h"),
+        gain_error=block.gain_error,
+        resolution=getattr(block, f"resolution_{unit}"),
+    )
+    state = SensorState(random=stream(block.seed, f"{unit} {block.name_tex}"))
+    return Kernel(sensor, SensorInputs(), state, settings, SensorOutputs())

@@ -9,14 +9,14 @@ import numpy as np
 from bdsim.components import Clock
 
 from bdbattery.blocks.base import KernelBlock
-from bdbattery.core import signals
-from bdbattery.core.builtin import DEFAULT_CELL
 from bdbattery.core.cell import CellLike, load_cell
+from bdbattery.core.data import DEFAULT_CELL
 from bdbattery.core.errors import within
-from bdbattery.core.log import Log
+from bdbattery.core.logs.log import Log
+from bdbattery.core.logs.readers import read_log
+from bdbattery.core.logs.resample import Sampled, resample
 from bdbattery.core.native import Empty, Kernel
-from bdbattery.core.readers import read_log
-from bdbattery.core.resample import Sampled, resample
+from bdbattery.core.simulation import signals
 
 
 class Replay(KernelBlock):

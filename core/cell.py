@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, model_validator
 
-from bdbattery.core.builtin import CELLS, cell_names
+from bdbattery.core.data import CELLS, cell_names
 from bdbattery.core.errors import InputError, unknown
+from bdbattery.core.files.settings import Section, read_settings, write_settings
 from bdbattery.core.model import CIRCUIT, COLUMNS, MAX_PAIRS, Model
-from bdbattery.core.settings import Section, read_settings, write_settings
 
 ROOM_TEMPERATURE_C = 25.0
 _POLYNOMIAL_POINTS = 1001

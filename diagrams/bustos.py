@@ -2,7 +2,7 @@
 
 from bdbattery.blocks.health import ArtificialParameters, ModeCapacity
 from bdbattery.blocks.imm import KFIMM, SIFIMM, BankBlock
-from bdbattery.diagrams.diagram import Diagram
+from bdbattery.engine.diagram import Diagram
 
 
 def kf_imm(d: Diagram) -> None:

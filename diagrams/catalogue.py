@@ -1,26 +1,20 @@
 """Diagrams by name."""
 
 import inspect
-import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
-from pathlib import Path
 
 from bdbattery.blocks.base import KernelBlock
 from bdbattery.blocks.filters import AEKF, AWUKF, CDHF, CDKF, EKF, KF, SIF, UKF, Coulomb
 from bdbattery.blocks.identifiers import FFRLS, IFFRLS, MILM, SAFFRLS
-from bdbattery.core.errors import unknown
 from bdbattery.diagrams.bustos import kf_imm, sif_imm
-from bdbattery.diagrams.diagram import Diagram
 from bdbattery.diagrams.fang import milm_awukf
-from bdbattery.diagrams.files import load_diagram
 from bdbattery.diagrams.pairs import filter_alone, identifier_and_filter
 from bdbattery.diagrams.recommended import recommended
 from bdbattery.diagrams.sang import acdhf, dacdhf, dacdkf, dekf
 from bdbattery.diagrams.wang import ffrls_ukf, sa_ffrls_ukf
 from bdbattery.diagrams.xia import ffrls_aekf
-
-Build = Callable[[Diagram], object]
+from bdbattery.engine.diagram import Build
 
 DIAGRAMS: dict[str, Build] = {
     "recommended": recommended,
@@ -72,15 +66,3 @@ def descriptions() -> dict[str, dict[str, str]]:
         title: {name: (inspect.getdoc(item) or "").splitlines()[0] for name, item in group.items()}
         for title, group in groups.items()
     }
-
-
-def find(diagram: str | os.PathLike[str] | Build) -> tuple[str, Build]:
-    """The name and the build function of a built-in diagram, a file or a function."""
-    if callable(diagram):
-        return getattr(diagram, "__name__", "diagram"), diagram
-    known = builders()
-    if (name := str(diagram).lower()) in known:
-        return name, known[name]
-    if Path(diagram).suffix:
-        return Path(diagram).name, load_diagram(Path(diagram))
-    raise unknown("diagram", str(diagram), known)

@@ -3,7 +3,7 @@
 from bdbattery.blocks.filters import AWUKF
 from bdbattery.blocks.health import R0Filter
 from bdbattery.blocks.identifiers import MILM
-from bdbattery.diagrams.diagram import Diagram
+from bdbattery.engine.diagram import Diagram
 
 
 def milm_awukf(d: Diagram) -> None:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from bdbattery.blocks.base import KernelBlock
-from bdbattery.diagrams.diagram import Diagram
+from bdbattery.engine.diagram import Diagram
 
 
 def filter_alone(d: Diagram, kind: type[KernelBlock]) -> None:

@@ -1,7 +1,7 @@
 """The estimator to use when there is no reason to choose another."""
 
 from bdbattery.blocks.bank import FilterBank, Screen
-from bdbattery.diagrams.diagram import Diagram
+from bdbattery.engine.diagram import Diagram
 
 
 def recommended(d: Diagram) -> None:

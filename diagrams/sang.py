@@ -6,8 +6,8 @@ from typing import Any
 from bdbattery.blocks.filters import CDHF, EKF
 from bdbattery.blocks.health import CapacityCDHF, CapacityEKF
 from bdbattery.blocks.identifiers import FFRLS, IFFRLS
-from bdbattery.diagrams.diagram import Diagram
 from bdbattery.diagrams.pairs import identifier_and_filter
+from bdbattery.engine.diagram import Diagram
 
 
 def dacdhf(d: Diagram) -> None:

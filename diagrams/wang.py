@@ -2,7 +2,7 @@
 
 from bdbattery.blocks.filters import UKF
 from bdbattery.blocks.identifiers import FFRLS, SAFFRLS, IdentifierBlock
-from bdbattery.diagrams.diagram import Diagram
+from bdbattery.engine.diagram import Diagram
 
 
 def sa_ffrls_ukf(d: Diagram) -> None:

@@ -2,7 +2,7 @@
 
 from bdbattery.blocks.filters import AEKF
 from bdbattery.blocks.identifiers import FFRLS
-from bdbattery.diagrams.diagram import Diagram
+from bdbattery.engine.diagram import Diagram
 
 
 def ffrls_aekf(d: Diagram) -> None:

@@ -15,8 +15,8 @@ from bdsim.components import Block
 
 import bdbattery.blocks
 from bdbattery.blocks import KernelBlock
-from bdbattery.diagrams.diagram import parameters_of
-from bdbattery.diagrams.runtime import SampleClock, simulator
+from bdbattery.blocks.base import parameters_of
+from bdbattery.engine.runtime import SampleClock, simulator
 from bdbattery.hardware.rig import Rig
 
 PAGE = Path(__file__).with_name("blocks.md")
@@ -134,7 +134,7 @@ def _parameters(kind: type[Block]) -> list[str]:
 
 def _default(parameter: inspect.Parameter) -> str:
     value = parameter.default
-    return "required" if value is parameter.empty else "" if value is None else f"`{value!r}`"
+    return "required" if value is inspect.Parameter.empty else "" if value is None else f"`{value!r}`"
 
 
 def _cell(text: str) -> str:

@@ -12,11 +12,11 @@ from playwright.sync_api import Browser, sync_playwright
 
 import bdbattery as bb
 from bdbattery.api import prepare
-from bdbattery.diagrams import drawing
-from bdbattery.live import window
-from bdbattery.live.channels import channels
-from bdbattery.live.history import History
-from bdbattery.report import render
+from bdbattery.views import drawing
+from bdbattery.views.live import window
+from bdbattery.views.live.channels import channels
+from bdbattery.views.live.history import History
+from bdbattery.views.report import render
 
 FOLDER = Path(__file__).with_name("pictures")
 DATA = Path(os.environ.get("BDBATTERY_DATA", Path(__file__).parents[2] / "shared" / "data"))

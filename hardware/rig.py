@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from bdbattery.core.settings import Section, read_settings
+from bdbattery.core.files.settings import Section, read_settings
 
 CELLS_PER_CHIP = 12
 _STALE_S = 2.0

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from bdbattery.core.errors import RunError
-from bdbattery.core.profiles import NO_LIMIT
+from bdbattery.core.loads.profiles import NO_LIMIT
 from bdbattery.hardware.instruments import Reading
 from bdbattery.hardware.rig import Limits
 

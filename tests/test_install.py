@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-FOLDERS = {"app": "", "blocks": "blocks", "core": "core", "diagrams": "diagrams", "hardware": "hardware"}
+FOLDERS = {"app": ""} | {name: name for name in ("blocks", "core", "diagrams", "engine", "hardware")}
 
 
 def call(*command, **options):

@@ -10,7 +10,7 @@ import typer
 from bdbattery.core.errors import BatteryWarning, InputError
 
 if TYPE_CHECKING:
-    from bdbattery.core.log import Log
+    from bdbattery.core.logs.log import Log
 
 Columns = Annotated[
     list[str] | None,
@@ -40,7 +40,7 @@ def open_log(
     explain: bool = True,
 ) -> "Log":
     """Read a log as the options say. Print its warnings and, if `explain`, what the reader decided."""
-    from bdbattery.core.readers import read_log
+    from bdbattery.core.logs.readers import read_log
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", BatteryWarning)

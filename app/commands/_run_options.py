@@ -9,10 +9,10 @@ from typing import Annotated, Any
 from typer import Option
 
 from bdbattery.commands._log_options import Columns, Sign, Units, open_log
-from bdbattery.core.builtin import DEFAULT_CELL
+from bdbattery.core.data import DEFAULT_CELL
 from bdbattery.core.errors import InputError
-from bdbattery.core.files import must_spare
-from bdbattery.core.values import parse_value
+from bdbattery.core.files.values import parse_value
+from bdbattery.core.files.writing import must_spare
 
 
 def _options(

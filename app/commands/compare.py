@@ -8,7 +8,7 @@ from typer import Argument, Option
 from bdbattery.commands._output import announcing_compilation, print_table
 from bdbattery.commands._run_options import with_run_options
 from bdbattery.core.errors import InputError
-from bdbattery.core.files import replacing
+from bdbattery.core.files.writing import replacing
 
 _FIGURES = ("soc_rmse_points", "soc_max_error_points", "within_3_sigma", "voltage_rmse_mv", "final_soc")
 
@@ -23,9 +23,9 @@ def command(
 ) -> None:
     """Run several diagrams on the same measurements, and rank them."""
     from bdbattery.api import run
-    from bdbattery.core.scores import LABELS
-    from bdbattery.diagrams.catalogue import find
-    from bdbattery.report import render
+    from bdbattery.core.judging.scores import LABELS
+    from bdbattery.models import find
+    from bdbattery.views.report import render
 
     if options["rig"]:
         raise InputError("a bench cannot repeat its measurements: record one run, and compare with --log")

@@ -7,7 +7,7 @@ import typer
 
 from bdbattery.commands._log_options import Columns, Sign, Units, open_log
 from bdbattery.core.errors import InputError, warn
-from bdbattery.core.files import must_spare
+from bdbattery.core.files.writing import must_spare
 
 
 def command(
@@ -22,7 +22,7 @@ def command(
     """Write a log in the Battery Data Format (BDF), row for row."""
     import numpy as np
 
-    from bdbattery.core.bdf import write_bdf
+    from bdbattery.core.logs.bdf import write_bdf
 
     must_spare([log], out)
     if out.suffix.lower() in (".gz", ".parquet", ".xlsx", ".xls", ".mat"):

@@ -26,11 +26,11 @@ def command(
     with announcing_compilation():
         d, _ = prepare(diagram, **wiring)
     if suffix == ".bd":
-        from bdbattery.diagrams.editor import write_model
+        from bdbattery.views.editor import write_model
 
         write_model(d, output)
     else:
-        from bdbattery.diagrams.drawing import save
+        from bdbattery.views.drawing import save
 
         save(d, output)
     print(f"Wrote {output}")

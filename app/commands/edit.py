@@ -16,8 +16,8 @@ def command(
     ] = None,
 ) -> None:
     """Open a model in bdedit, the graphical editor, with the battery blocks in its palette."""
-    from bdbattery.diagrams.editor.document import read_parts
-    from bdbattery.diagrams.editor.palette import PORT_ORDER, palette
+    from bdbattery.views.editor.document import read_parts
+    from bdbattery.views.editor.palette import PORT_ORDER, palette
 
     for part in read_parts(model) if model else ():
         entry = palette().get(part.type)
@@ -29,7 +29,7 @@ def command(
     try:
         from PySide6.QtWidgets import QApplication
 
-        from bdbattery.diagrams.editor.window import open_window
+        from bdbattery.views.editor.window import open_window
     except ImportError as error:
         raise InputError(f"the editor needs PySide6 ({error}): pip install 'bdbattery[editor]'") from None
     # With no display, Qt would abort the process.

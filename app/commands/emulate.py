@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Option
 
 from bdbattery.commands._output import announcing_compilation
-from bdbattery.core.builtin import DEFAULT_CELL
+from bdbattery.core.data import DEFAULT_CELL
 from bdbattery.core.errors import InputError
 
 

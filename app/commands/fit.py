@@ -7,7 +7,7 @@ from typer import Argument, Option
 from bdbattery.commands._log_options import Columns, Sign, Units, open_log
 from bdbattery.commands._output import announcing_compilation, print_table
 from bdbattery.core.errors import InputError
-from bdbattery.core.files import must_spare
+from bdbattery.core.files.writing import must_spare
 
 
 def command(
@@ -40,8 +40,8 @@ def command(
     """Fit a cell to measurements, and print its free-running voltage error."""
     from bdbattery.core.fitting.ageing import discharge_to, fit_ageing
     from bdbattery.core.fitting.circuit import fit_tracks, tracks_of
-    from bdbattery.core.scores import rms
-    from bdbattery.fit_plot import draw_fit
+    from bdbattery.core.judging.scores import rms
+    from bdbattery.views.fit_plot import draw_fit
 
     picture = output.with_name(f"{output.stem}.png")
     must_spare([*logs, *(holdout or ())], output)

@@ -3,9 +3,9 @@ from bdbattery.commands._output import print_table
 
 def command() -> None:
     """List the built-in diagrams, cells and profiles."""
-    from bdbattery.core.builtin import cell_names
     from bdbattery.core.cell import load_cell
-    from bdbattery.core.profiles import PROFILES
+    from bdbattery.core.data import cell_names
+    from bdbattery.core.loads.profiles import PROFILES
     from bdbattery.diagrams.catalogue import descriptions
 
     cells = {name: load_cell(name) for name in cell_names()}

@@ -28,7 +28,7 @@ def command(
 ) -> None:
     """Run a diagram on a simulated cell, a log or the bench."""
     from bdbattery.api import run
-    from bdbattery.core.scores import LABELS
+    from bdbattery.core.judging.scores import LABELS
 
     with announcing_compilation():
         result = run(

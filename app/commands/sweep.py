@@ -35,8 +35,8 @@ def command(
 
 
 def _all_cases(study: Path, out: Path, workers: int | None, scheduler: str | None, trust: list[Path]) -> None:
-    from bdbattery.core.scores import LABELS
-    from bdbattery.study import sweep
+    from bdbattery.core.judging.scores import LABELS
+    from bdbattery.study.sweep import sweep
 
     try:
         table = sweep(study, workers=workers, scheduler=scheduler, trust=trust, progress=True, out=out)
@@ -59,9 +59,9 @@ def _all_cases(study: Path, out: Path, workers: int | None, scheduler: str | Non
 
 
 def _one_case(study: Path, out: Path, number: int, trust: list[Path]) -> None:
-    from bdbattery.core.scores import LABELS
-    from bdbattery.study import open_study
-    from bdbattery.study_case import run_case
+    from bdbattery.core.judging.scores import LABELS
+    from bdbattery.study.case import run_case
+    from bdbattery.study.sweep import open_study
 
     plan, folder = open_study(study, trust)
     case = plan.case(number, folder)

@@ -19,8 +19,8 @@ from bdbattery.core.estimation.identifier import (
 from bdbattery.core.estimation.matrices import dot
 from bdbattery.core.estimation.rls import update
 from bdbattery.core.native import Matrix, Struct, Vector, jit
-from bdbattery.core.noise import Random, uniform
-from bdbattery.core.signals import copy
+from bdbattery.core.native.noise import Random, uniform
+from bdbattery.core.simulation.signals import copy
 
 _FIRST_TEMPERATURE = 0.1
 """As a share of the cost where the search starts."""

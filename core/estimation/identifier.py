@@ -14,7 +14,7 @@ from bdbattery.core.estimation.filter import HOLD_S, Ammeter, Measurements, read
 from bdbattery.core.estimation.matrices import MAX_STATES, dot
 from bdbattery.core.model import CIRCUIT, MAX_PAIRS, Model, circuit_at, ocv, soc_change
 from bdbattery.core.native import Matrix, Struct, Vector, jit, scratch
-from bdbattery.core.signals import copy
+from bdbattery.core.simulation.signals import copy
 
 _CIRCUIT_SIZE = len(CIRCUIT)
 _USUAL_ERROR_V = 0.01

@@ -9,8 +9,8 @@ from bdbattery.core.errors import InputError, positive
 from bdbattery.core.fitting.circuit import as_list, fit_tracks
 from bdbattery.core.fitting.residuals import error_tables
 from bdbattery.core.fitting.tracks import Track, track
-from bdbattery.core.log import Log
-from bdbattery.core.readers import read_log
+from bdbattery.core.logs.log import Log
+from bdbattery.core.logs.readers import read_log
 
 _NEAR_CUTOFF_V = 0.02
 

@@ -16,9 +16,9 @@ from bdbattery.core.fitting.regression import Regression
 from bdbattery.core.fitting.residuals import error_tables
 from bdbattery.core.fitting.tables import Shape, Values
 from bdbattery.core.fitting.tracks import Track, track
+from bdbattery.core.logs.readers import read_log
 from bdbattery.core.model import MAX_PAIRS
 from bdbattery.core.native import Vector
-from bdbattery.core.readers import read_log
 
 # As shares of the SOC range that the data cover, and closest at its ends, where a cell changes fastest.
 _OCV_KNOTS = np.r_[0, 0.006, 0.014, 0.025, 0.04, 0.06, 0.08:0.95:0.03, 0.97, 0.985, 0.993, 0.997, 1]

@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 
 from bdbattery.core.cell import Cell
 from bdbattery.core.errors import InputError, warn
-from bdbattery.core.log import Log
+from bdbattery.core.logs.log import Log
+from bdbattery.core.logs.resample import Sampled, resample
 from bdbattery.core.model import FULL_SOC
 from bdbattery.core.native import Vector
-from bdbattery.core.plant import free_run, relaxed
-from bdbattery.core.resample import Sampled, resample
+from bdbattery.core.simulation.plant import free_run, relaxed
 
 _SHORTEST_CHARGE_S = 120.0
 _SOC_SLACK = 0.05

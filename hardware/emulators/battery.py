@@ -8,7 +8,7 @@ import numpy as np
 
 from bdbattery.core.native import Kernel, Vector
 from bdbattery.core.native.kernel import invoke
-from bdbattery.core.pack import PackInputs, PackOutputs, PackSettings
+from bdbattery.core.simulation.pack import PackInputs, PackOutputs, PackSettings
 
 Supply = Callable[[float], tuple[float, float]]
 """From the voltage that the terminals would have unloaded: a current, and the voltage that it stops at."""

@@ -9,12 +9,12 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Any, Self
 
-from bdbattery.core.builtin import DEFAULT_CELL
 from bdbattery.core.cell import CellLike, load_cell
+from bdbattery.core.data import DEFAULT_CELL
 from bdbattery.core.errors import InputError, positive, unknown, whole, within
-from bdbattery.core.pack import BLEED_OHM, pack_kernel
-from bdbattery.core.pack_cell import PerCell, draw_cells
-from bdbattery.core.settings import write_settings
+from bdbattery.core.files.settings import write_settings
+from bdbattery.core.simulation.pack import BLEED_OHM, pack_kernel
+from bdbattery.core.simulation.pack_cell import PerCell, draw_cells
 from bdbattery.hardware.emulators import linduino
 from bdbattery.hardware.emulators.battery import Battery, Terminals
 from bdbattery.hardware.emulators.board import Board

@@ -4,7 +4,7 @@ import pytest
 import bdbattery as bb
 from bdbattery.blocks.controllers import Balancer, Charger, PowerLimit, Protection, SocWindow
 from bdbattery.blocks.filters import EKF
-from bdbattery.diagrams.control import balance
+from bdbattery.engine.control import balance
 
 CAUSES = [
     "over_voltage",

@@ -1,11 +1,10 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import bdbattery as bb
 from bdbattery.blocks.faults import SensorFault
-from bdbattery.diagrams.runtime import SampleClock, simulator
+from bdbattery.engine.runtime import SampleClock, simulator
 
 RAMP = np.arange(10.0)
 SHORT = {"profile": "dst", "true_soc0": 0.8, "duration": 200}

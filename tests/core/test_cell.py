@@ -2,13 +2,12 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import bdbattery as bb
-from bdbattery.core.builtin import cell_names
+from bdbattery.core.data import cell_names
 from bdbattery.core.model import circuit_at, ocv, soc_at_ocv
-from bdbattery.core.plant import free_run, relaxed
+from bdbattery.core.simulation.plant import free_run, relaxed
 
 SMALLEST = """format = 1
 capacity_ah = 2

@@ -5,9 +5,9 @@ import pytest
 
 import bdbattery as bb
 from bdbattery.api import prepare
-from bdbattery.core.plant import free_run, relaxed
+from bdbattery.blocks.base import parameters_of
+from bdbattery.core.simulation.plant import free_run, relaxed
 from bdbattery.diagrams.catalogue import DIAGRAMS, FILTERS, IDENTIFIERS, builders
-from bdbattery.diagrams.diagram import parameters_of
 
 ESTIMATORS = [*DIAGRAMS, *FILTERS, *(f"{name}-ekf" for name in IDENTIFIERS)]
 DT = 2.0

@@ -5,7 +5,7 @@ import pytest
 import trials
 
 import bdbattery as bb
-from bdbattery.core.scores import rms
+from bdbattery.core.judging.scores import rms
 
 pytestmark = pytest.mark.usefixtures("data")
 

@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from bdbattery.diagrams.diagram import parameters_of
-from bdbattery.diagrams.runtime import simulator
+from bdbattery.blocks.base import parameters_of
+from bdbattery.engine.runtime import simulator
 
 SCRIPT = runpy.run_path(Path(__file__).parents[2] / "docs" / "make_blocks.py")
 BLOCKS = [kind for _, kinds in SCRIPT["families"]() for kind in kinds]

@@ -2,8 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from bdbattery.hardware.dc590 import frame
 from bdbattery.hardware.emulators.chip import sealed

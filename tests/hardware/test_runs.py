@@ -13,11 +13,11 @@ import pytest
 
 import bdbattery as bb
 from bdbattery.api import prepare
-from bdbattery.diagrams.catalogue import find
-from bdbattery.diagrams.control import control
-from bdbattery.diagrams.runner import StopRun, execute
-from bdbattery.diagrams.runtime import quiet_bdsim, simulator
+from bdbattery.engine.control import control
+from bdbattery.engine.runner import StopRun, execute
+from bdbattery.engine.runtime import quiet_bdsim, simulator
 from bdbattery.hardware.rig import load_rig
+from bdbattery.models import find
 
 PERFECT = {"current_sensor.noise_a": 0, "voltage_sensor.noise_v": 0}
 CHARGE = "Charge at 0.5 A for 10 minutes"
@@ -185,7 +185,7 @@ def test_a_signal(emulate, cell, name):
     bench.save_rig("rig.toml")
     cell.save("cell.toml")
     Path("mine.py").write_text(
-        "from bdbattery.diagrams.control import control\n"
+        "from bdbattery.engine.control import control\n"
         "def build(d):\n"
         "    control(d, lambda voltage: voltage > voltage.min(), 'bleed')\n"
     )

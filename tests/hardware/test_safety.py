@@ -2,11 +2,10 @@ import math
 import time
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from bdbattery import BatteryWarning, RunError
-from bdbattery.core.profiles import NO_LIMIT
+from bdbattery.core.loads.profiles import NO_LIMIT
 from bdbattery.hardware import Cycler
 from bdbattery.hardware.instruments import Reading
 from bdbattery.hardware.rig import Limits, Rig

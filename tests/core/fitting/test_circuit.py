@@ -7,8 +7,8 @@ import pytest
 
 import bdbattery as bb
 from bdbattery.core.fitting.tracks import track
+from bdbattery.core.judging.scores import rms
 from bdbattery.core.model import circuit_at, ocv
-from bdbattery.core.scores import rms
 
 SOCS = (0.25, 0.5, 0.75)
 

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from bdbattery.core.native import Empty, Kernel, Matrix, Struct, Vector, jit
 from bdbattery.core.native.kernel import invoke

@@ -1,0 +1,1 @@
+"""Everything that is looked at: drawings, reports, the scope and the editor."""

@@ -1,0 +1,113 @@
+"""The blocks that a model may hold, with the ports and parameters that the editor shows."""
+
+import functools
+import importlib
+import inspect
+import math
+import pkgutil
+import re
+import warnings
+from typing import Any, NamedTuple
+
+from bdsim.components import Block, Clock
+
+from bdbattery import blocks
+from bdbattery.blocks.base import KernelBlock, parameters_of
+from bdbattery.blocks.signals import Delay
+from bdbattery.core.parameters import REQUIRED
+
+FORMAT = 1
+SOURCE, RECORD, DRIVE, END = "SOURCE", "RECORD", "DRIVE", "ENDRUN"
+PORT_ORDER = "port_order"
+
+_FROM_THE_RUN = ("cell", "cells", "seed")
+_STOCK_FAMILIES = ("connections", "continuous", "functions", "linalg", "sampled", "sources")
+_MAY_RUN_CODE = ("FUNCTION", "SUBSYSTEM", "INPORT", "OUTPORT")
+
+
+class Parameter(NamedTuple):
+    """A default of None is an empty box: the run or the block decides."""
+
+    default: Any
+    help: str
+
+
+class Entry(NamedTuple):
+    """`kind` is None for the four blocks that join a model to its run."""
+
+    family: str
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    parameters: dict[str, Parameter]
+    kind: type[KernelBlock] | None = None
+
+
+_JOINS = {
+    SOURCE: Entry(
+        "run",
+        (),
+        ("current", "voltage", "temperature", "demand"),
+        # bdedit saves nothing that it does not know, so a parameter is the only place for the version.
+        {"format": Parameter(FORMAT, "the version of the model's format; leave it as it is")},
+    ),
+    RECORD: Entry(
+        "run", ("",), (), {"element": Parameter(None, "of a circuit, the one to keep, such as r0_ohm")}
+    ),
+    DRIVE: Entry("run", ("",), (), {}),
+    END: Entry("run", ("",), (), {}),
+}
+
+
+@functools.cache
+def palette() -> dict[str, Entry]:
+    """Every block of the library that needs no file, function or instrument, by its name in a model."""
+    entries = dict(_JOINS)
+    for family in (module.name for module in pkgutil.iter_modules(blocks.__path__)):
+        module = importlib.import_module(f"{blocks.__name__}.{family}")
+        for name, kind in vars(module).items():
+            is_block = isinstance(kind, type) and issubclass(kind, KernelBlock) and not name.endswith("Block")
+            if is_block and kind.__module__ == module.__name__ and _has_defaults(kind):
+                entries[name.upper()] = _entry(family, kind)
+    # bdedit knows a port only by its place. With the names, a later release can add or move ports.
+    for entry in entries.values():
+        if entry.outputs:
+            order = f"{' '.join(entry.inputs)} > {' '.join(entry.outputs)}".strip()
+            entry.parameters[PORT_ORDER] = Parameter(order, "the names of the ports; leave it as it is")
+    return entries
+
+
+def is_allowed_stock(name: str, module: str) -> bool:
+    """Whether a block of bdsim's only computes: it runs no code, opens no window and writes no file."""
+    return module.removeprefix("bdsim.blocks.") in _STOCK_FAMILIES and name not in _MAY_RUN_CODE
+
+
+def stock_defaults(kind: type[Block]) -> dict[str, Any]:
+    """From the signature, since bdedit misreads some in the docstrings. None leaves it to the block."""
+    defaults = {name: each.default for name, each in parameters_of(kind).items() if name != "clock"}
+    return {
+        name: value
+        if isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
+        else None
+        for name, value in defaults.items()
+    }
+
+
+def _has_defaults(kind: type[Block]) -> bool:
+    return all(each.default is not REQUIRED for name, each in parameters_of(kind).items() if name != "clock")
+
+
+def _entry(family: str, kind: Any) -> Entry:
+    with warnings.catch_warnings(action="ignore"):
+        kernel = kind(clock=Clock(1.0), name="sample").kernels[0]
+    inputs, outputs = tuple(kernel.u.fields), tuple(kernel.y.fields)
+    described = "\n".join(inspect.getdoc(base) or "" for base in reversed(kind.__mro__))
+    helps = dict(re.findall(r":param (\w+): (.*(?:\n {4}.*)*)", described))
+    defaults = {name: each.default for name, each in parameters_of(kind).items() if name != "clock"}
+    defaults |= {"cells": None} if kind is Delay else {}
+    parameters = {
+        name: Parameter(None if name in _FROM_THE_RUN else default, " ".join(helps.get(name, "").split()))
+        for name, default in defaults.items()
+    }
+    is_estimator = "current" in inputs and bool({"soc", "circuit", "capacity"} & {*outputs})
+    parameters["record"] = Parameter(is_estimator, "keep the outputs in the result, under their usual names")
+    return Entry(family, inputs, outputs, parameters, kind)

@@ -1,0 +1,82 @@
+"""The report of one run or several: one page that needs no network, with plots that zoom."""
+
+import base64
+import html
+import numbers
+import os
+from collections.abc import Sequence
+from typing import Any
+
+from bdbattery.blocks.base import parameters_of
+from bdbattery.core.judging.scores import LABELS
+from bdbattery.engine.diagram import Diagram
+from bdbattery.engine.run import Run
+from bdbattery.views.drawing import svg
+from bdbattery.views.quantities import quantity
+from bdbattery.views.report.page import page
+from bdbattery.views.report.panels import COLOURS, chart
+from bdbattery.views.report.traces import pack
+
+MAX_BYTES = 4_900_000
+_INLINE_BYTES = 500_000
+_MOST_DRAWINGS = 16
+# These keys of a summary say what was run, and the heading has them. Any other is a figure.
+_ABOUT_THE_RUN = {
+    *("diagram", "cell", "source", "samples", "dt_s", "scored_from_s"),
+    *("engine", "engine_reason", "wall_s", "ended_by", "failed", "recording"),
+}
+
+
+def render(results: Sequence[Run]) -> str:
+    """The page for one result, or for several, best first."""
+    drawings = [base64.b64encode(svg(each.diagram).encode()).decode() for each in results[:_MOST_DRAWINGS]]
+    return _page(results, drawings, MAX_BYTES)
+
+
+def inline(result: Run) -> str:
+    """The figures and plots for a notebook, in a frame that keeps their style and script to themselves."""
+    content = html.escape(_page([result], [], _INLINE_BYTES))
+    return f'<iframe title="Result" srcdoc="{content}" style="width:100%;height:720px;border:0"></iframe>'
+
+
+def _page(results: Sequence[Run], drawings: list[str], size: int) -> str:
+    summaries = [result.summary for result in results]
+    keys = dict.fromkeys([*LABELS, *(key for summary in summaries for key in summary)])
+    shown = [key for key in keys if key not in _ABOUT_THE_RUN and any(key in each for each in summaries)]
+    plots, traces = chart(results)
+    context = {
+        "runs": [
+            {
+                "summary": result.summary,
+                "colour": COLOURS[i % len(COLOURS)],
+                "verdicts": result.verdicts,
+                "drawing": drawings[i] if i < len(drawings) else None,
+                "settings": _settings(result.diagram),
+            }
+            for i, result in enumerate(results)
+        ],
+        "figures": {key: LABELS.get(key) or _label(key) for key in shown},
+        "embedded": not drawings,
+        "plots": plots,
+    }
+    room = size - len(page("report.html", **context, traces=[]).encode())
+    return page("report.html", **context, traces=pack(traces, room))
+
+
+def _label(key: str) -> str:
+    title, unit, scale = quantity(key)
+    return f"{title} ({unit})" if unit and scale == 1 else key.replace("_", " ").capitalize()
+
+
+def _settings(d: Diagram) -> dict[str, dict[str, Any]]:
+    """Each block's parameters that are a number or a word, as `--set` would name them."""
+    blocks = {block.name_tex: block for block in [*d.bd.blocklist, *d.bd.subsystems.values()]}
+    found = {}
+    for name, given in d.arguments.items():
+        block = blocks[name]
+        values = {key: parameter.default for key, parameter in parameters_of(type(block)).items()} | given
+        plain = numbers.Real | str | os.PathLike
+        found[name] = {
+            key: value for key, value in values.items() if isinstance(value, plain) and key != "cells"
+        }
+    return {name: values for name, values in found.items() if values}

@@ -1,0 +1,193 @@
+"""One filter of the bank.
+
+    V = OCV(soc) + h + (1 + k) (R0 I + sum of U_j) - b sum of R_j + sum of dU_j + w past + slow + fast
+    soc[n+1] = soc[n] + (1 + q) (I - b) dt / (3600 capacity0)
+
+The RC voltages U_j follow from the measured current alone, and what is wrong with them is in dU_j. That keeps
+V linear in every state but SOC, so the filter cannot draw false confidence from its own guesses.
+"""
+
+import math
+
+from bdbattery.core.estimation.bank.modes import aged_circuit, aged_ocv
+from bdbattery.core.estimation.filter import SOC_MARGIN
+from bdbattery.core.estimation.matrices import MAX_STATES, correct, project
+from bdbattery.core.model import Circuit, Model, hysteresis_step, rc_step, soc_change
+from bdbattery.core.native import Matrix, Struct, Vector, jit, scratch
+
+SOC, BIAS, FADE, GROWTH, PAST, SLOW, FAST, HYSTERESIS, PAIRS = range(9)
+"""The states: soc, b, q, k, w, the model's slow and fast errors, h, and then each dU_j."""
+
+# An equivalent circuit is wrong by a share of its own polarisation, and for minutes at a time. Believing
+# each sample as far as the sensor deserves would turn that error into SOC.
+_NOISE_V, _NOISE_OF_LOAD, _NOISE_OF_STEP = 0.02, 0.25, 1.5
+_FAST_ERRORS, _FAST_S = 1.5, 100.0
+_SLOW_ERRORS, _LEAST_SLOW_V, _SLOW_SOC, _SLOW_S = 2.0, 0.002, 0.15, 8000.0
+_PAIR_ERROR = 0.06
+_SOC_PER_ROOT_H, _BIAS_C_PER_ROOT_H = 0.0005, 0.0002
+_FADE_PER_ROOT_SOC, _GROWTH_PER_ROOT_SOC = 0.001, 0.05
+_LEAST_FADE_REACH = 0.15
+_TAILS = 4.0
+"""The degrees of freedom of the Student distribution that innovations are taken to have."""
+OUTLIER = 5.0
+
+
+class Hypothesis(Struct):
+    alive: bool
+    log_weight: float
+    x: Vector
+    P: Matrix
+    rc_v: Vector
+
+
+class Settings(Struct):
+    dt: float
+    soc0: float
+    soc0_std: float
+    capacity_ah: float
+    fade_std: float
+    growth_std: float
+    bias_std_a: float
+    capacity_trust: float
+    modes: list[Model]
+
+
+class Sample(Struct):
+    """What every hypothesis is told, and how far to trust it."""
+
+    current: float
+    voltage: float
+    temperature: float
+    past_v: float
+    noise_v: float
+    fast_v: float
+    slow_v: float
+
+
+@jit
+def capacity_of(h: Hypothesis, p: Settings) -> float:
+    return p.capacity_ah / (1 + h.x[FADE])
+
+
+@jit
+def circuit_of(h: Hypothesis, p: Settings, temperature_c: float) -> Circuit:
+    return aged_circuit(p.modes, capacity_of(h, p), h.x[SOC], temperature_c)
+
+
+@jit
+def load_v(h: Hypothesis, circuit: Circuit, current: float) -> float:
+    total = abs(circuit.r0_ohm * current)
+    for j in range(len(h.rc_v)):
+        total += abs(h.rc_v[j] + h.x[PAIRS + j])
+    return total
+
+
+@jit
+def set_noise(m: Sample, h: Hypothesis, circuit: Circuit, step_a: float, charging_v: float) -> None:
+    """The noise is the leading hypothesis's for all, or one would win for lying where the fit was good."""
+    load, step = load_v(h, circuit, m.current), circuit.r0_ohm * step_a
+    m.noise_v = math.sqrt(_NOISE_V**2 + (_NOISE_OF_LOAD * load) ** 2 + (_NOISE_OF_STEP * step) ** 2)
+    m.fast_v = _FAST_ERRORS * circuit.error_v
+    m.slow_v = math.hypot(_LEAST_SLOW_V, _SLOW_ERRORS * math.hypot(circuit.slow_error_v, charging_v))
+
+
+@jit
+def polarisation(h: Hypothesis, m: Sample) -> float:
+    """The RC voltages and the hysteresis."""
+    total = h.x[HYSTERESIS] + h.x[PAST] * m.past_v
+    for j in range(len(h.rc_v)):
+        total += (1 + h.x[GROWTH]) * h.rc_v[j] + h.x[PAIRS + j]
+    return total
+
+
+@jit
+def model_error(h: Hypothesis, m: Sample) -> float:
+    return m.slow_v * h.x[SLOW] + h.x[FAST]
+
+
+@jit
+def _age_slope(h: Hypothesis, p: Settings, m: Sample, now: Circuit) -> float:
+    """How the voltage at this SOC differs between modes, for a unit of q."""
+    reach, slope = max(math.sqrt(h.P[FADE, FADE]), _LEAST_FADE_REACH), 0.0
+    for side in (-1.0, 1.0):
+        capacity_ah = p.capacity_ah / max(1 + h.x[FADE] + side * reach, 0.1)
+        other = aged_circuit(p.modes, capacity_ah, h.x[SOC], m.temperature)
+        voltage = aged_ocv(p.modes, capacity_ah, h.x[SOC]) + other.r0_ohm * m.current
+        for j in range(len(h.rc_v)):
+            voltage += h.rc_v[j] * other.r_ohm[j] / max(now.r_ohm[j], 1e-9)
+        slope += side * voltage / (2 * reach)
+    return slope
+
+
+@jit
+def observe(h: Hypothesis, p: Settings, m: Sample, circuit: Circuit, H: Vector) -> tuple[float, float]:
+    """Write the Jacobian into H. Return the voltage, and the variance that the OCV's bend adds."""
+    x, capacity_ah = h.x, capacity_of(h, p)
+    # The slope is taken across the uncertainty, so that a kink or a flat spot in the table does not mislead.
+    reach = max(math.sqrt(3 * h.P[SOC, SOC]), 0.003)
+    middle = aged_ocv(p.modes, capacity_ah, x[SOC])
+    above = aged_ocv(p.modes, capacity_ah, x[SOC] + reach)
+    below = aged_ocv(p.modes, capacity_ah, x[SOC] - reach)
+    H[SOC] = (above - below) / (2 * reach)
+    H[BIAS], H[GROWTH] = -circuit.r0_ohm, circuit.r0_ohm * m.current
+    for j in range(len(h.rc_v)):
+        H[BIAS] -= circuit.r_ohm[j]
+        H[GROWTH] += h.rc_v[j]
+        H[PAIRS + j] = 1.0
+    H[FADE] = _age_slope(h, p, m, circuit) if len(p.modes) > 1 else 0.0
+    H[PAST], H[SLOW], H[FAST], H[HYSTERESIS] = m.past_v, m.slow_v, 1.0, 1.0
+    drop = (1 + x[GROWTH]) * circuit.r0_ohm * m.current + H[BIAS] * x[BIAS]
+    return middle + polarisation(h, m) + drop + model_error(h, m), (above + below - 2 * middle) ** 2 / 18
+
+
+@jit
+def update(h: Hypothesis, p: Settings, m: Sample, circuit: Circuit) -> tuple[float, bool]:
+    """Weigh and correct the hypothesis. Return the voltage it expected, and whether it took the sample."""
+    H, Pxy = scratch(MAX_STATES), scratch(MAX_STATES)
+    expected, bend = observe(h, p, m, circuit, H)
+    innovation = m.voltage - expected
+    if math.isnan(innovation):
+        return expected, False
+    explained = project(h.P, H, Pxy) + bend
+    # The noise is that of one second's mean, so the sample rate does not change the confidence.
+    S = explained + m.noise_v**2 / p.dt
+    surprise = min(innovation**2 / S, OUTLIER**2)
+    h.log_weight -= (math.log(S) + (_TAILS + 1) * math.log1p(surprise / _TAILS)) / 2
+    if innovation**2 > OUTLIER**2 * (explained + m.noise_v**2):
+        return expected, False
+    correct(h.x, h.P, Pxy, S * max(1.0, (_TAILS + innovation**2 / S) / (_TAILS + 1)), innovation)
+    return expected, True
+
+
+@jit
+def predict(h: Hypothesis, p: Settings, m: Sample, circuit: Circuit, unknown_soc_variance: float) -> None:
+    x, P, n = h.x, h.P, len(h.x)
+    model = p.modes[0]
+    moved = soc_change(model, m.current - x[BIAS], p.dt, p.capacity_ah)
+    by_bias = -(1 + x[FADE]) * p.dt / (3600 * p.capacity_ah)
+    x[SOC] = min(max(x[SOC] + (1 + x[FADE]) * moved, -SOC_MARGIN), 1 + SOC_MARGIN)
+    for i in range(n):
+        P[SOC, i] += by_bias * P[BIAS, i] + moved * P[FADE, i]
+    for i in range(n):
+        P[i, SOC] += by_bias * P[i, BIAS] + moved * P[i, FADE]
+
+    # Every other state decays by A toward a spread of its own, or else wanders.
+    A, Q = scratch(MAX_STATES), scratch(MAX_STATES)
+    for i in range(SLOW):
+        A[i] = 1.0
+    Q[SOC] = _SOC_PER_ROOT_H**2 * p.dt / 3600 + unknown_soc_variance
+    Q[BIAS] = (_BIAS_C_PER_ROOT_H * p.capacity_ah) ** 2 * p.dt / 3600
+    Q[FADE], Q[GROWTH] = _FADE_PER_ROOT_SOC**2 * abs(moved), _GROWTH_PER_ROOT_SOC**2 * abs(moved)
+    A[SLOW], A[FAST] = math.exp(-abs(moved) / _SLOW_SOC - p.dt / _SLOW_S), math.exp(-p.dt / _FAST_S)
+    Q[SLOW], Q[FAST] = 1 - A[SLOW] ** 2, m.fast_v**2 * (1 - A[FAST] ** 2)
+    A[HYSTERESIS], pull = hysteresis_step(model, circuit, moved)
+    for j in range(len(h.rc_v)):
+        a, b = rc_step(circuit, j, p.dt)
+        h.rc_v[j] = a * h.rc_v[j] + b * m.current
+        A[PAIRS + j], Q[PAIRS + j] = a, (_PAIR_ERROR * h.rc_v[j]) ** 2 * (1 - a**2) + 1e-20
+    for i in range(n):
+        x[i] *= A[i]
+        for j in range(n):
+            P[i, j] *= A[i] * A[j]
+        P[i, i] += Q[i]
+    x[HYSTERESIS] += pull

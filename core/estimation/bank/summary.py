@@ -1,0 +1,59 @@
+"""One estimate from all the hypotheses.
+
+Most sensors have no bias worth the name, and most cells have the capacity in their file. A filter that
+doubts both wanders for no reason, and one that doubts neither is wrong when it matters. Each filter
+therefore runs with wide priors, and its estimate is also conditioned on no bias, on no fade, and on both.
+The four readings are weighed by their evidence, which the Savage-Dickey ratio gives without more filters.
+"""
+
+import math
+
+from bdbattery.core.estimation.bank.hypothesis import BIAS, FADE, GROWTH, Hypothesis, Settings
+from bdbattery.core.native import Vector, jit, scratch
+
+REPORTED = GROWTH + 1
+_ELEMENTS = REPORTED**2
+_BIAS_TRUST = 0.5
+_SMALL_BIAS_C, _SMALL_FADE = 0.001, 0.003
+
+
+@jit
+def _condition(x: Vector, P: Vector, state: int, small: float, wide: float) -> float:
+    """Learn that a state is zero, give or take `small`. Return the evidence for that against `wide`."""
+    S, offset, column = P[state * REPORTED + state] + small**2, x[state], scratch(REPORTED)
+    for i in range(REPORTED):
+        column[i] = P[i * REPORTED + state]
+    for i in range(REPORTED):
+        x[i] -= column[i] / S * offset
+        for j in range(REPORTED):
+            P[i * REPORTED + j] -= column[i] * column[j] / S
+    return math.sqrt((wide**2 + small**2) / S) * math.exp(-(offset**2) / (2 * S))
+
+
+@jit
+def summarise(hypotheses: list[Hypothesis], p: Settings, mean: Vector, variance: Vector) -> None:
+    """Write the moments of the states that are reported into zeroed `mean` and `variance`."""
+    x, P, total = scratch(REPORTED), scratch(_ELEMENTS), 0.0
+    for index in range(len(hypotheses)):
+        h = hypotheses[index]
+        if not h.alive:
+            continue
+        for reading in range(4 if p.capacity_trust else 2):
+            for i in range(REPORTED):
+                x[i] = h.x[i]
+                for j in range(REPORTED):
+                    P[i * REPORTED + j] = h.P[i, j]
+            weight = math.exp(h.log_weight)
+            weight *= _BIAS_TRUST if reading & 1 else 1 - _BIAS_TRUST
+            weight *= p.capacity_trust if reading & 2 else 1 - p.capacity_trust
+            if reading & 1:
+                weight *= _condition(x, P, BIAS, _SMALL_BIAS_C * p.capacity_ah, p.bias_std_a)
+            if reading & 2:
+                weight *= _condition(x, P, FADE, _SMALL_FADE, p.fade_std)
+            total += weight
+            for i in range(REPORTED):
+                mean[i] += weight * x[i]
+                variance[i] += weight * (x[i] ** 2 + P[i * REPORTED + i])
+    for i in range(REPORTED):
+        mean[i] /= total
+        variance[i] = max(variance[i] / total - mean[i] ** 2, 0.0)

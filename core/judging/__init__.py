@@ -1,0 +1,1 @@
+"""Requirements, verdicts and figures of merit."""

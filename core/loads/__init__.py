@@ -1,0 +1,1 @@
+"""What loads a cell: profiles, and a cycler's steps."""

@@ -1,0 +1,1 @@
+"""Measurements: reading them, putting them on a clock, and writing them."""

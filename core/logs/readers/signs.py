@@ -1,0 +1,195 @@
+"""Which way a file's current flows."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow.compute as pc
+
+from bdbattery.core.logs.readers.headers import GUESS
+from bdbattery.core.logs.readers.numbers import strings
+from bdbattery.core.logs.readers.table import Floats, Table, is_text
+
+SIGNS = {"charge-positive": 1, "discharge-positive": -1}
+_WORDS = {1: "positive current charges", -1: "positive current discharges, so its sign was turned"}
+_OPTION = "--sign charge-positive or --sign discharge-positive"
+_OPENING_ROWS = 50_000
+"""If a long log shows its sign firmly within these, under full loads both ways, the rest is not asked."""
+_ENOUGH = 10_000
+"""The most steps, and calm rows, that are looked at."""
+_DISCHARGE = re.compile(r"^d$|dis(?!abl)|dch|dsg|entlad|放电")
+_CHARGE = re.compile(r"^ch?$|charg|^cha$|chg|laden|充电")
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What the voltage says: 1 if positive current raises it, -1 if it lowers it, 0 if that is unclear."""
+
+    sign: int = 0
+    source: str = ""
+    is_firm: bool = False
+    is_split: bool = False
+    """Current of one sign both raises and lowers the voltage."""
+
+
+def charging_current(
+    table: Table, time: Floats, current: Floats, voltage: Floats, sign: str | None
+) -> Floats:
+    """`current` with charging positive: by the option, a column of states, the format, or the voltage."""
+    request = table.request
+    if (stated := by_states(table, current, sign)) is not None:
+        return stated
+    if not (np.fmax.reduce(current) or np.fmin.reduce(current)):
+        return current
+    seen = by_voltage(time, current, voltage)
+    vendor = table.header.format if table.header.format != "Maccor" else None
+    unsigned = "the current has one sign, yet the voltage shows both charge and discharge"
+    if sign:
+        factor, source = SIGNS[sign], "as given"
+    elif vendor and not (seen.sign < 0 and seen.is_firm):
+        factor, source = 1, f"as always in {vendor} files"
+    elif seen.is_split:
+        raise request.error(
+            f"{unsigned}; name a column of C and D with --column state=NAME, or give {_OPTION}"
+        )
+    elif seen.sign:
+        factor, source = seen.sign, f"going by {seen.source}"
+    else:
+        raise request.error(f"the voltage does not show whether positive current charges; give {_OPTION}")
+    decision = f"{_WORDS[factor]} ({source})"
+    if seen.is_split:
+        request.warn(f"{decision}, but {unsigned}")
+    elif seen.sign == -factor and (seen.is_firm or not sign):
+        request.warn(f"{decision}, but {seen.source} says otherwise; check it, and see --sign")
+    elif not sign and factor < 0:
+        request.warn(f"{decision}{f', against the rule for {vendor} files' if vendor else ''}; see --sign")
+    else:
+        request.notes.append(decision)
+    return turned(current, factor)
+
+
+def turned(values: Floats, factor: float | Floats) -> Floats:
+    """`values` times signs, without making a negative zero."""
+    return values if np.all(factor == 1) else values * factor + 0.0
+
+
+def by_states(table: Table, current: Floats, sign: str | None) -> Floats | None:
+    """`current` signed by a column that says charge or discharge, if there is one."""
+    for column in table.header.roles.get("state", ()):
+        labels = table.cells[column.index]
+        distinct = pc.unique(labels if is_text(labels) else labels[:0])
+        if len(distinct) > 1000:
+            continue
+        meanings = [_direction(label) for label in strings(distinct).to_pylist()]
+        # A lone C or D in a column of unknown name may be a channel, or the size of the cell.
+        if len(set(meanings) - {0}) < 1 + (column.rank >= GUESS):
+            if column.rank < 0:
+                raise table.request.error(
+                    f"{column.name!r} has no words for charge or discharge, like C and D"
+                )
+            continue
+        states = np.array(meanings, dtype=float)[pc.index_in(labels, distinct).to_numpy()]
+        charging, discharging = np.nansum(current[states > 0]), np.nansum(current[states < 0])
+        flow = np.abs(np.nan_to_num(current))
+        labelled = flow[states != 0].sum()
+        if charging * discharging > 0 and abs(charging + discharging) > 0.99 * labelled:
+            table.request.notes.append(f"current is unsigned, and took its sign from {column.name!r}")
+            return _with_directions(table, current, states)
+        # The labels decide only if they cover a fair share of the current, and agree with it.
+        if not sign and abs(charging - discharging) > max(0.9 * labelled, 0.2 * flow.sum()):
+            factor = 1 if charging > discharging else -1
+            table.request.notes.append(f"{_WORDS[factor]} (going by {column.name!r})")
+            return turned(current, factor)
+    return None
+
+
+def _direction(label: str) -> int:
+    label = unicodedata.normalize("NFKC", label).lower()
+    return -1 if _DISCHARGE.search(label) else 1 if _CHARGE.search(label) else 0
+
+
+def _with_directions(table: Table, current: Floats, states: Floats) -> Floats:
+    latest = np.maximum.accumulate(np.where(states != 0, np.arange(len(states)), 0))
+    size = np.abs(current)
+    if (unlabelled := (states == 0) & (size > 0.02 * np.nanmax(size))).any():
+        found = f"current flows in {table.count(unlabelled)} marked neither charge nor discharge"
+        table.request.warn(f"{found}; the direction before was kept")
+    return turned(size, np.where(states[latest] < 0, -1.0, 1.0))
+
+
+def by_voltage(time: Floats, current: Floats, voltage: Floats) -> Evidence:
+    if len(time) > 4 * _OPENING_ROWS:
+        opening = [values[:_OPENING_ROWS] for values in (time, current, voltage)]
+        both_ways = min(opening[1].max(), -opening[1].min()) > 0.1 * np.ptp(current)
+        if both_ways and (seen := by_voltage(*opening)).is_firm:
+            return seen
+    if not (known := np.isfinite(current) & np.isfinite(voltage)).all():
+        time, current, voltage = time[known], current[known], voltage[known]
+    if len(time) < 2 or not current.any():
+        return Evidence()
+    low, high = float(current.min()), float(current.max())
+    peak = max(high, -low)
+    has_one_sign = min(high, -low) < 0.01 * peak
+    # Voltage may be sampled a little before or after current, so a step is also judged across three rows.
+    spans = [span for span in (3, 1) if len(time) > 4 * (span - 1)]
+    answers = [_from_steps(current, voltage, span, peak, has_one_sign) for span in spans]
+    signs = {answer.sign for answer in answers} - {0}
+    drift = _from_drift(time, current, voltage, peak) if has_one_sign or not signs else Evidence()
+    if has_one_sign and (drift.is_split or all(answer.is_split for answer in answers)):
+        return Evidence(is_split=True)
+    if len(signs) == 1:
+        is_firm = all(answer.is_firm for answer in answers)
+        return Evidence(signs.pop(), "the voltage's answer to steps in current", is_firm)
+    return Evidence() if signs or drift.is_split else drift
+
+
+def _from_steps(current: Floats, voltage: Floats, span: int, peak: float, has_one_sign: bool) -> Evidence:
+    size = current[span:] - current[:-span]
+    largest = float(np.abs(size, out=size).max())
+    steps = np.flatnonzero(size > 0.1 * max(largest, peak))
+    steps = steps[:: len(steps) // _ENOUGH + 1]
+    answer = voltage[steps + span] - voltage[steps]
+    change = current[steps + span] - current[steps]
+    votes = change * answer
+    if not votes.any():
+        return Evidence()
+    # At constant power or voltage, the current glides one way because of the voltage, not the reverse.
+    goes_on = size[steps[steps + span < len(size)] + span].sum() > 0.3 * size[steps].sum()
+    if goes_on and abs(change.sum()) > 0.9 * size[steps].sum():
+        return Evidence()
+    stride = len(size) // _ENOUGH + 1
+    calm = np.abs(voltage[span::stride] - voltage[:-span:stride])[size[::stride] <= 0.1 * largest]
+    noise = float(np.median(calm)) if len(calm) else 0.0
+    stands_out = np.abs(answer).max() > max(6 * noise, 1e-4) and np.abs(answer).mean() > 3 * noise
+    agreement = votes.sum() / np.abs(votes).sum()
+    if has_one_sign and stands_out and abs(agreement) < 0.9:
+        return Evidence(is_split=True)
+    if abs(agreement) < 0.6 or not (stands_out or abs(votes.sum()) > 4 * np.linalg.norm(votes)):
+        return Evidence()
+    is_firm = abs(agreement) > 0.8 and len(steps) >= 3 * span
+    return Evidence(int(np.sign(agreement)), is_firm=bool(is_firm))
+
+
+def _from_drift(time: Floats, current: Floats, voltage: Floats, peak: float) -> Evidence:
+    """Late in a long steady load, once the cell has settled, the voltage follows the charge."""
+    stride = len(time) // (10 * _ENOUGH) + 1
+    time, current, voltage = time[::stride], current[::stride], voltage[::stride]
+    moved = np.r_[0.0, np.cumsum(np.abs(current[:-1]) * np.diff(time))]
+    change = np.abs(np.diff(current))
+    # A small steady current can be noisy enough to look like steps.
+    ripple = 6 * np.median(change) if abs(current.mean()) > 5 * current.std() else 0.0
+    steps = np.flatnonzero(change > ripple + 0.01 * peak + 0.1 * np.abs(current[1:]))
+    first, last = np.r_[0, steps + 1], np.r_[steps, len(time) - 1]
+    charge = moved[last] - moved[first]
+    # The second half of each stretch between two steps, in four parts.
+    marks = np.searchsorted(moved, moved[first] + np.outer(np.linspace(0.5, 1, 5), charge)).clip(first, last)
+    drift = np.diff(voltage[marks], axis=0) * np.sign(current[marks[0]])
+    drift[np.abs(np.diff(current[marks], axis=0)) > ripple + 0.04 * np.abs(current[marks[0]])] = 0
+    noise = np.median(np.abs(np.diff(voltage, 2))) if len(time) > 2 else 0.0
+    rises, falls = (((sign * drift > max(0.004, 4 * noise)) * charge).sum() / 4 for sign in (1, -1))
+    if min(rises, falls) > 0.08 * moved[-1]:
+        return Evidence(is_split=True)
+    if abs(rises - falls) > 0.4 * moved[-1]:
+        return Evidence(1 if rises > falls else -1, "the voltage's drift under a steady current")
+    return Evidence()

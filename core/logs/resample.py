@@ -1,0 +1,110 @@
+"""Putting a log on a regular clock, with its charge conserved."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bdbattery.core.errors import InputError, positive
+from bdbattery.core.limits import MAX_SAMPLES
+from bdbattery.core.logs.log import Log
+from bdbattery.core.native import Vector
+
+_JITTER = 1e-4
+"""Times within this fraction of a period of a tick are on it."""
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """A log on a clock. Each value is the mean over its sample, or NaN if nothing is known of it."""
+
+    dt: float
+    start_s: float
+    current_a: Vector
+    voltage_v: Vector
+    temperature_c: Vector | None
+    held: NDArray[np.bool_]
+    """True where the log has no row near the sample, so that an earlier one stands in."""
+
+    def __len__(self) -> int:
+        return len(self.current_a)
+
+    def first(self, count: int) -> "Sampled":
+        arrays: dict[str, Any] = {k: v[:count] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, **arrays)
+
+    @property
+    def time_s(self) -> Vector:
+        return self.start_s + self.dt * np.arange(len(self))
+
+    def soc_moved(self, capacity_ah: float, coulombic_efficiency: float = 1.0) -> Vector:
+        """The change in SOC from the first sample to each one, by counting charge."""
+        current = np.nan_to_num(self.current_a[:-1])
+        stored = np.where(current > 0, coulombic_efficiency * current, current)
+        return np.append(0.0, np.cumsum(stored)) * self.dt / (3600 * capacity_ah)
+
+
+def natural_period(log: Log) -> float:
+    """A log that was recorded on a clock keeps it. Any other gets its usual interval, and 1 s at least."""
+    intervals = np.diff(log.time_s)
+    if not intervals.any():
+        raise InputError(f"{log.name} needs rows at two different times at least")
+    usual = float(np.median(intervals[intervals > 0]))
+    ticks = np.rint(intervals / usual)
+    period = float(f"{intervals.sum() / ticks.sum():.6g}")
+    if np.abs(intervals / period - ticks).max() < 10 * _JITTER:
+        return period
+    return max(1.0, round(usual))
+
+
+def resample(log: Log, dt: float | None = None) -> Sampled:
+    """Average a log over each period of `dt`. Current and voltage get the same weights, so they match."""
+    dt = natural_period(log) if dt is None else positive("dt", dt)
+    ticks = (log.time_s - log.time_s[0]) / dt
+    ticks = np.where(np.abs(ticks - np.rint(ticks)) < _JITTER, np.rint(ticks), ticks)
+    if ticks[-1] >= MAX_SAMPLES:
+        raise InputError(
+            f"{log.name} would take {ticks[-1]:,.0f} samples of {dt:g} s, and the limit is {MAX_SAMPLES:,}. "
+            "Check its time column, or choose a longer --dt."
+        )
+    count = int(ticks[-1]) + 1
+    if len(log) == count and np.array_equal(ticks, np.arange(count)):
+        on_clock = (log.current_a, log.voltage_v, log.temperature_c)
+        return Sampled(dt, float(log.time_s[0]), *on_clock, np.zeros(count, dtype=bool))
+
+    # Cut time at every row and every tick: each piece then lies in one row and one sample.
+    cuts = np.union1d(ticks, np.arange(count + 1))
+    row = np.searchsorted(ticks, cuts[:-1], side="right") - 1
+    sample, width = cuts[:-1].astype(int), np.diff(cuts)
+    gaps = np.append(log.gaps(), False)
+    log = _bridged(log, gaps)
+
+    def mean(values: Vector, known: NDArray[np.bool_]) -> Vector:
+        weight = width * (known & np.isfinite(values))
+        with np.errstate(invalid="ignore"):
+            return np.bincount(sample, weight * np.nan_to_num(values)) / np.bincount(sample, weight)
+
+    everywhere = np.ones(len(row), dtype=bool)
+    held = cuts[:-1] - ticks[row] >= 1
+    return Sampled(
+        dt,
+        float(log.time_s[0]),
+        mean(log.current_a[row], everywhere),
+        mean(log.voltage_v[row], ~gaps[row]),
+        None if log.temperature_c is None else mean(log.temperature_c[row], everywhere),
+        np.bincount(sample, ~held) == 0,
+    )
+
+
+def _bridged(log: Log, gaps: NDArray[np.bool_]) -> Log:
+    """The current across each gap: the counter's, or that of both ends if they agree, or else unknown."""
+    start = np.flatnonzero(gaps)
+    current = log.current_a.copy()
+    before, after = current[start], current[start + 1]
+    steady = np.abs(after - before) <= 0.01 * np.nanmax(np.abs(current), initial=0)
+    current[start] = np.where(steady, before, np.nan)
+    if log.charge_ah is not None:
+        counted = 3600 * np.diff(log.charge_ah)[start] / np.diff(log.time_s)[start]
+        current[start] = np.where(np.isfinite(counted), counted, current[start])
+    return replace(log, current_a=current)

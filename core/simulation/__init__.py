@@ -1,0 +1,1 @@
+"""The simulated cell and pack, and the sensors that see them."""

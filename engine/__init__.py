@@ -1,0 +1,1 @@
+"""Wiring a diagram, and running it."""

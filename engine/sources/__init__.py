@@ -1,0 +1,1 @@
+"""Where a diagram's measurements come from. A diagram is built the same way on any of these."""

@@ -1,0 +1,109 @@
+"""The bench as a diagram's source."""
+
+import contextlib
+import os
+import time
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from bdbattery.blocks.bench import Bench, Monitor
+from bdbattery.blocks.sensors import CurrentSensor, VoltageSensor
+from bdbattery.core.errors import RunError, warn
+from bdbattery.core.limits import MAX_SAMPLES
+from bdbattery.engine.diagram import Diagram
+from bdbattery.engine.sources.base import Driven, Source
+from bdbattery.engine.sources.loads import ProfileLike, States, describe
+from bdbattery.hardware.rig import Rig, RigLike, load_rig
+from bdbattery.hardware.safety import Trip
+
+_Path = str | os.PathLike[str]
+RECORDING = "recording.bdf.csv"
+
+
+def bench_source(rig: RigLike, profile: ProfileLike | None, dt: float | None, out: _Path | None) -> Source:
+    """The instruments of a rig file. `out` is the run's output folder, if it has one."""
+    rig = load_rig(rig)
+    return (Cycled if rig.cycler else Watched)(rig, profile, dt, out)
+
+
+class Cycled(Driven):
+    """A bench with a cycler. Its sensors are perfect until `--set` gives them a fault."""
+
+    block: type[Bench | Monitor] = Bench
+    keeps_failed_runs = True
+
+    def __init__(self, rig: Rig, profile: ProfileLike | None, dt: float | None, out: _Path | None) -> None:
+        super().__init__(profile, dt)
+        self.rig, self.out = rig, None if out is None else Path(out)
+        self.limits = rig.limits
+        self.name = f"the bench under {describe(self.profile)}"
+
+    def open(self, d: Diagram) -> None:
+        d.cells = self.rig.cells
+        super().open(d)
+
+    def add_plant(self, d: Diagram) -> None:
+        self.plant = bench = d.add(self.block, "bench", rig=self.rig, recording=self._recording())
+        d.current = d.add(CurrentSensor, "current_sensor", bench.current, noise_a=0.0)[0]
+        d.voltage = d.add(VoltageSensor, "voltage_sensor", bench.voltage, noise_v=0.0, cells=d.cells)[0]
+        if self.rig.thermometers:
+            d.temperature = bench.temperature
+        d.record(sample_valid=bench.valid, sample_late=bench.late)
+        if self.rig.cycler:
+            d.record(demand_limited=bench.limited)
+
+    @contextlib.contextmanager
+    def running(self, d: Diagram) -> Iterator[None]:
+        recording = self.plant.recording
+        if self.out:
+            # Until the run ends and its signals are saved, they are the measurements so far.
+            self.plant.recording_alias = self.out / "signals.csv"
+        try:
+            with self.plant:
+                yield
+        except RunError as error:
+            if isinstance(error, Trip) and self.rig.cycler:
+                error.args = (f"{error}. The cycler's output is off",)
+            if recording and recording.exists():
+                error.args = (f"{error}. The samples so far are in {recording}",)
+            raise
+
+    def figures(self) -> dict[str, Any]:
+        recording = {"recording": str(self.plant.recording)} if self.plant.recording else {}
+        assumed = {} if self.rig.measures_current else {"current_taken_as_zero": True}
+        return asdict(self.plant.tally) | recording | assumed
+
+    def _recording(self) -> Path | None:
+        """Real measurements are kept even if nobody asked, since they cannot be made again."""
+        if self.out:
+            return self.out / RECORDING
+        return None if self.rig.emulated_clock else Path(time.strftime(f"%Y%m%d-%H%M%S-{RECORDING}"))
+
+
+class Watched(Cycled):
+    """A bench with no cycler. A profile can only end the run, and a controller can only balance."""
+
+    block = Monitor
+
+    def __init__(self, rig: Rig, profile: ProfileLike | None, dt: float | None, out: _Path | None) -> None:
+        super().__init__(rig, profile, dt, out)
+        self.name, self._has_load = "the bench's monitor", profile is not None
+
+    def open(self, d: Diagram) -> None:
+        if self._has_load:
+            super().open(d)
+        else:
+            d.cells, d.demand = self.rig.cells, d.add("CONSTANT", "no_demand", value=0.0)[0]
+            self.add_plant(d)
+
+    def close(self, d: Diagram) -> None:
+        if self._has_load or d.commands.keys() - {"bleed"}:
+            warn("the rig has no cycler, so no current is demanded of the cell")
+        if "bleed" in d.commands:
+            d.wire(self.plant, bleed=d.commands["bleed"])
+        self.samples = self.load.close(d, self.plant) if self._has_load else MAX_SAMPLES
+
+    def failure(self, states: States) -> str | None:
+        return super().failure(states) if self._has_load else None

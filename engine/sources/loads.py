@@ -1,0 +1,121 @@
+"""What commands the current of a simulation or a bench run, and when that run is over."""
+
+import itertools
+import math
+import os
+import textwrap
+from collections.abc import Mapping
+from typing import Any, Protocol, cast
+
+from bdsim.connect import Plug
+
+from bdbattery.blocks.profile import Cutoff, Cycler, Profile
+from bdbattery.core.errors import InputError, warn
+from bdbattery.core.limits import MAX_SAMPLES
+from bdbattery.core.loads import cycler
+from bdbattery.core.loads.steps import Step, StepsLike, as_text, looks_like_steps, runs
+from bdbattery.engine.diagram import Diagram
+
+ProfileLike = os.PathLike[str] | StepsLike
+States = Mapping[str, list[Any]]
+"""The state that each block ended a run in, by its name."""
+
+_MOST_CAPACITIES = 2.0
+_LONGEST_S = 30 * 24 * 3600.0
+
+
+class Load(Protocol):
+    commands: dict[str, Plug]
+    """Signals for the plant, by the name of its input."""
+    charging: bool
+    """Whether it begins by charging."""
+
+    def close(self, d: Diagram, plant: Any) -> int:
+        """Wire up what ends the run, and return the most samples that it may take."""
+
+    def failure(self, states: States) -> str | None:
+        """What went wrong with the load in a run, if anything did."""
+
+
+def add_load(d: Diagram, profile: ProfileLike) -> Load:
+    return Stepped(d, cast(StepsLike, profile)) if looks_like_steps(profile) else Repeated(d, profile)
+
+
+def describe(profile: ProfileLike) -> str:
+    """A profile's name, for one line of a summary."""
+    if not looks_like_steps(profile):
+        return str(profile)
+    return f'"{textwrap.shorten(as_text(cast(StepsLike, profile)), 120, placeholder=" ...")}"'
+
+
+class Repeated:
+    """A profile that repeats to the cut-off. One that would not get there within a month runs once."""
+
+    def __init__(self, d: Diagram, profile: ProfileLike) -> None:
+        block = d.add(Profile, "profile", profile=profile)
+        self.pattern = block.pattern
+        self.charging = self.pattern.mean_current_a > 0
+        self.commands = {"demand": block.demand}
+        if self.pattern.power_w is not None:
+            self.commands["power_limit"] = block.power_limit
+
+    def close(self, d: Diagram, plant: Any) -> int:
+        true_soc = {"soc": plant.soc} if "soc" in plant.output_names else {}
+        cutoff = d.add(Cutoff, "cutoff", voltage=plant.voltage, charging=self.charging, **true_soc)
+        d.stop_when(cutoff.reached, "the cut-off")
+        period_s, mean_a = self.pattern.seconds.sum(), abs(self.pattern.mean_current_a)
+        to_cutoff_s = 3600 * d.cell.capacity_ah / mean_a if mean_a else math.inf
+        longest_s = max(period_s, _MOST_CAPACITIES * to_cutoff_s) if to_cutoff_s < _LONGEST_S else period_s
+        return math.ceil(longest_s / d.dt)
+
+    def failure(self, states: States) -> None:
+        return None
+
+
+class Stepped:
+    """Steps, run by a cycler. Like a real one, it has its own readings, which no sensor's fault touches."""
+
+    def __init__(self, d: Diagram, steps: StepsLike) -> None:
+        self.cycler = block = d.add(Cycler, "cycler", steps=as_text(steps))
+        self.dt = d.dt
+        moving = [step for step in block.steps if step.amount.value]
+        self.charging = bool(moving) and moving[0].sign >= 0
+        self.commands = {"demand": block.demand, "voltage_limit": block.voltage_limit}
+        if any(step.amount.kind == "power" for step in block.steps):
+            self.commands["power_limit"] = block.power_limit
+
+    def close(self, d: Diagram, plant: Any) -> int:
+        block = self.cycler
+        d.wire(block, current=plant.current, voltage=plant.voltage)
+        if "soc" in plant.output_names:
+            d.wire(block, true_soc=plant.soc)
+        if "soc" in block.input_names:
+            if "soc" not in d.probes:
+                raise InputError(f"a step ends on the estimated SOC, but the diagram {d.name} records no soc")
+            d.wire(block, soc=d.signal("soc"))
+        d.record(step_index=block.step_index)
+        if len(block.program) > len(block.steps):
+            d.record(cycle_count=block.cycle)
+        d.stop_when(block.finished, "the end of the steps")
+        d.stop_when(block.cut_off, "the cut-off")
+        d.stop_when(block.stuck, "a step that cannot end")
+
+        counted = zip(block.kernels[0].p.program, runs(block.program), strict=True)
+        longest = [step.samples * count for step, count in counted]
+        # A step that may end sooner is no reason to refuse the run as too long.
+        fixed = [isinstance(item, Step) and not item.until for item in block.program]
+        return max(min(1 + sum(longest), MAX_SAMPLES), sum(itertools.compress(longest, fixed)))
+
+    def failure(self, states: States) -> str | None:
+        if "cycler" not in states:
+            return None
+        (state,) = states["cycler"]
+        last = self.cycler.kernels[0].p.program[state.at]
+        step = f"step {last.number} ({self.cycler.steps[last.number - 1].text!r})"
+        after = f"after {state.samples * self.dt:,.6g} s"
+        if state.status == cycler.CUT_OFF:
+            warn(f"{step} took the cell to its cut-off {after}, which ended the run")
+        if state.status == cycler.STUCK:
+            past = f", with the cell past {'full' if state.sign > 0 else 'empty'}"
+            return f"{step} cannot end, and was stopped {after}{past if state.samples < last.samples else ''}"
+        return None

@@ -1,0 +1,44 @@
+"""The public measurements, against the figures that were taken of them independently."""
+
+import csv
+import re
+
+import numpy as np
+import pytest
+
+from bdbattery.core.logs.readers import read_log
+
+pytestmark = pytest.mark.filterwarnings("ignore::bdbattery.core.errors.BatteryWarning")
+
+
+@pytest.mark.parametrize("folder", ["panasonic", "calce", "nasa", "cycler_exports"])
+def test_every_file_has_its_rows_duration_and_charge(folder, data):
+    with (data / "SOURCES.tsv").open(encoding="utf-8") as file:
+        checked = {row["file"]: row["checked"] for row in csv.DictReader(file, delimiter="\t")}
+    names = [name for name in checked if name.startswith(folder) and not re.search("README|trips", name)]
+    assert names
+    for name in names:
+        log = read_log(data / name)
+        if figures := re.search(r"n=(\d+) (\d+)s .*?netAh=([-\d.e]+)", checked[name]):
+            assert len(log) == int(figures[1]), name
+            assert np.ptp(log.time_s) == pytest.approx(int(figures[2]), abs=0.5), name
+            if "timebug" not in name:
+                net_ah = np.trapezoid(log.current_a, log.time_s) / 3600
+                assert net_ah == pytest.approx(float(figures[3]), rel=1e-3), name
+
+
+def test_landt_equals_its_twin(data):
+    export, twin = (read_log(data / "cycler_exports" / f"landt_sintef{end}.csv") for end in ("", ".bdf"))
+    for name in ("time_s", "current_a", "voltage_v", "temperature_c"):
+        np.testing.assert_array_equal(getattr(export, name), getattr(twin, name))
+
+
+def test_faulty_files_are_flagged(data, read):
+    read(next(data.glob("nasa_pcoe/*/05205.csv")), "such as 8.393 V")
+    read(data / "cycler_exports/neware_timebug_sintef.bdf.csv", "time jumps back at 19 rows")
+
+
+def test_the_counter_fills_in_the_discharges_between_pulses(data, read):
+    log = read(data / "panasonic_18650pf/25C_HPPC.mat")
+    assert log.charge_ah[-1] == pytest.approx(-2.773, abs=5e-4)
+    assert log.gaps().sum() == 13
