@@ -4,10 +4,7 @@ import contextlib
 import sys
 import time
 from collections.abc import Callable, Iterator
-
-from rich.console import Console
-from rich.markup import escape
-from rich.progress import Progress
+from typing import Any
 
 from bdbattery.engine.runner import TIME, Observer
 
@@ -22,29 +19,37 @@ def counter(name: str, total: int, unit: str, done: int = 0) -> Iterator[Callabl
 
     Short work shows neither. There is no thread, so the caller may fork.
     """
-    console = Console(stderr=True)
-    bar = Progress(console=console, transient=True, auto_refresh=False, redirect_stdout=False)
-    task = bar.add_task(escape(name), total=total, completed=done)
-    due = None
+    due, bar = None, None
 
     def advance(count: int) -> None:
-        nonlocal due
-        bar.advance(task, count)
-        due = due or time.monotonic() + _PATIENCE_S
+        nonlocal done, due, bar
+        done, due = done + count, due or time.monotonic() + _PATIENCE_S
         if time.monotonic() < due:
             return
-        due = time.monotonic() + (_REDRAW_EVERY_S if console.is_terminal else _LINE_EVERY_S)
-        if console.is_terminal:
+        bar = bar or _bar(name, total)
+        due = time.monotonic() + (_REDRAW_EVERY_S if bar.console.is_terminal else _LINE_EVERY_S)
+        if bar.console.is_terminal:
+            bar.update(bar.task_ids[0], completed=done)
             bar.start()
             bar.refresh()
         else:
-            print(f"{name}: {bar.tasks[0].completed:,} of {total:,} {unit}", file=sys.stderr)
+            print(f"{name}: {done:,} of {total:,} {unit}", file=sys.stderr)
 
     try:
         yield advance
     finally:
-        if console.is_terminal:
+        if bar and bar.console.is_terminal:
             bar.stop()
+
+
+def _bar(name: str, total: int) -> Any:
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    bar = Progress(console=Console(stderr=True), transient=True, auto_refresh=False, redirect_stdout=False)
+    bar.add_task(escape(name), total=total)
+    return bar
 
 
 @contextlib.contextmanager

@@ -6,7 +6,7 @@ import types
 import typing
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
 from bdbattery.core.errors import InputError, positive, unknown, whole, within
 
@@ -40,7 +40,7 @@ class Parameter:
     choices: tuple[str, ...] = ()
     keyword_only: bool = False
 
-    def named(self, name: str, annotation: Any = Any, keyword_only: bool = False) -> "Parameter":
+    def named(self, name: str, annotation: Any = Any, keyword_only: bool = False) -> Self:
         is_union = typing.get_origin(annotation) in (typing.Union, types.UnionType)
         members = typing.get_args(annotation) if is_union else (annotation,)
         words = [typing.get_args(each) for each in members if typing.get_origin(each) is Literal]

@@ -124,8 +124,6 @@ def execute(
 
 
 def _choose(d: Diagram, engine: str) -> tuple[str, str | None]:
-    if engine not in ("auto", *ENGINES):
-        raise unknown("engine", engine, ("auto", *ENGINES))
     if engine == "bdsim":
         return engine, None
     block = without_kernel(d)

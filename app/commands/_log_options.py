@@ -3,33 +3,18 @@
 import sys
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
-
-from bdbattery.core.errors import BatteryWarning, InputError
+from bdbattery.commands._flags import flag, pairs
+from bdbattery.core.errors import BatteryWarning
 
 if TYPE_CHECKING:
     from bdbattery.core.logs.log import Log
 
-Columns = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--column",
-        metavar="ROLE=NAME",
-        help="The log's column for time, current, voltage, temperature or state.",
-    ),
-]
-Units = Annotated[
-    list[str] | None,
-    typer.Option("--unit", metavar="ROLE=UNIT", help="The unit of a log's column, as in current=mA."),
-]
-Sign = Annotated[
-    str | None,
-    typer.Option(
-        "--sign", metavar="SIGN", help="The log's sign of current: charge-positive or discharge-positive."
-    ),
-]
+    Columns = Units = list[str] | None
+    Sign = str | None
+else:
+    Columns, Units, Sign = flag("columns"), flag("units"), flag("sign")
 
 
 def open_log(
@@ -44,9 +29,7 @@ def open_log(
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", BatteryWarning)
-        log = read_log(
-            path, columns=_by_role("--column", columns), units=_by_role("--unit", units), sign=sign
-        )
+        log = read_log(path, columns=_by_role("columns", columns), units=_by_role("units", units), sign=sign)
     warned = [str(warning.message) for warning in caught]
     decided = [note for note in log.notes if f"{log.name}: {note}" not in warned]
     if explain:
@@ -56,12 +39,5 @@ def open_log(
     return log
 
 
-def _by_role(option: str, pairs: list[str] | None) -> dict[str, str]:
-    chosen = {}
-    for pair in pairs or ():
-        role, _, value = (part.strip() for part in pair.partition("="))
-        if not value:
-            example = "current=mA" if option == "--unit" else "current=Amps"
-            raise InputError(f"{option} takes a role and a value, as in {option} {example}, not {pair!r}")
-        chosen[role.lower()] = value
-    return chosen
+def _by_role(option: str, texts: list[str] | None) -> dict[str, str]:
+    return {role.lower(): value for role, value in pairs(option, texts).items()}

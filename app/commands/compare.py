@@ -13,7 +13,7 @@ from bdbattery.core.files.writing import replacing
 _FIGURES = ("soc_rmse_points", "soc_max_error_points", "within_3_sigma", "voltage_rmse_mv", "final_soc")
 
 
-@with_run_options
+@with_run_options("any")
 def command(
     options: dict[str, Any],
     diagrams: Annotated[list[str], Argument(metavar="DIAGRAM...", help="Built-in diagrams or files.")],
@@ -27,7 +27,7 @@ def command(
     from bdbattery.models import find
     from bdbattery.views.report import render
 
-    if options["rig"]:
+    if "rig" in options:
         raise InputError("a bench cannot repeat its measurements: record one run, and compare with --log")
     diagrams = list(dict.fromkeys(diagrams))
     names = [find(diagram)[0] for diagram in diagrams]

@@ -8,7 +8,7 @@ from bdbattery.commands._run_options import with_run_options
 from bdbattery.core.errors import InputError
 
 
-@with_run_options
+@with_run_options("any")
 def command(
     options: dict[str, Any],
     diagram: Annotated[str, Argument(help="A built-in diagram or a diagram file.")],
@@ -22,9 +22,8 @@ def command(
     suffix = output.suffix.lower()
     if suffix not in (".svg", ".png", ".bd"):
         raise InputError(f"cannot draw {output}: the name must end in .svg, .png or .bd")
-    wiring = {name: value for name, value in options.items() if name not in ("duration", "engine")}
     with announcing_compilation():
-        d, _ = prepare(diagram, **wiring)
+        d, _ = prepare(diagram, **options)
     if suffix == ".bd":
         from bdbattery.views.editor import write_model
 

@@ -8,22 +8,12 @@ from bdbattery.commands._output import announcing_compilation, print_table
 from bdbattery.commands._run_options import with_run_options
 
 
-@with_run_options
+@with_run_options("any", "run")
 def command(
     options: dict[str, Any],
     diagram: Annotated[str, Argument(help="A built-in diagram or a diagram file.")] = "recommended",
-    require: Annotated[
-        list[str] | None, Option(metavar="TEXT", help="A requirement on a signal; a failure exits with 1.")
-    ] = None,
-    resume: Annotated[
-        Path | None, Option(metavar="STATE.toml", help="Go on from an estimator's saved state.")
-    ] = None,
     save_state: Annotated[
         Path | None, Option(metavar="STATE.toml", help="Save the estimator's state at the end.")
-    ] = None,
-    live: Annotated[bool, Option("--live", help="Watch the run on a scope, or in the terminal.")] = False,
-    out: Annotated[
-        Path | None, Option(metavar="DIR", help="Write signals.csv, summary.json and report.html here.")
     ] = None,
 ) -> None:
     """Run a diagram on a simulated cell, a log or the bench."""
@@ -31,9 +21,7 @@ def command(
     from bdbattery.core.judging.scores import LABELS
 
     with announcing_compilation():
-        result = run(
-            diagram, **options, resume=resume, require=require or (), progress=True, live=live, out=out
-        )
+        result = run(diagram, **options, progress=True)
     if save_state:
         result.save_state(save_state)
     summary = result.summary
@@ -42,5 +30,5 @@ def command(
     print("{diagram} on {source}, with the cell {cell}".format_map(summary))
     print("{samples:,} samples of {dt_s:g} s on the {engine} engine, to {ended_by}".format_map(summary))
     print_table((label, summary[key]) for key, label in LABELS.items() if key in summary)
-    if out:
+    if out := options.get("out"):
         print(f"Report: {out / 'report.html'}")

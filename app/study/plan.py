@@ -14,17 +14,20 @@ from bdbattery.core.errors import InputError, unknown
 from bdbattery.core.files.settings import Section, read_settings
 from bdbattery.core.files.values import named_file
 from bdbattery.core.judging.requirements import parse_requirement
+from bdbattery.options import OPTIONS
 
 MAX_CASES = 1_000_000
 
-_WORDS = ("diagram", "cell", "log", "profile", "engine", "sign")
-_NUMBERS = ("soc0", "capacity0", "true_soc0", "dt", "duration")
-_TABLES = ("columns", "units")
 _ELSEWHERE = {
     "seed": "seed goes at the top of the file, and draws = N runs N seeds",
     "draws": "draws goes at the top of the file, before any [table]",
     "require": "require goes at the top of the file, before any [table]",
     "rig": "a study cannot use the bench: record a run, and study its log",
+}
+_KINDS = {"diagram": str} | {
+    name: option.kind
+    for name, option in OPTIONS.items()
+    if option.scope == "any" and name not in ("set", *_ELSEWHERE)
 }
 
 
@@ -64,7 +67,7 @@ def _flat(table: Any) -> Any:
     for key, value in table.items():
         is_block = (
             isinstance(value, Mapping)
-            and key not in (*_NUMBERS, *_TABLES)
+            and _KINDS.get(key) not in (float, dict)
             and "." not in key
             and value.keys() - Distribution.model_fields.keys()
         )
@@ -171,15 +174,17 @@ def _check(key: str, value: Any) -> None:
         raise InputError(_ELSEWHERE[key])
     if "." in key:
         wanted, is_right = "a number, text, true, false or a list", _is_plain([value])
-    elif key in _WORDS:
-        wanted, is_right = "text", isinstance(value, str)
-    elif key in _NUMBERS:
-        wanted, is_right = "a number", isinstance(value, int | float) and not isinstance(value, bool)
-    elif key in _TABLES:
+    elif key not in _KINDS:
+        raise unknown("option", key, (*_KINDS, "BLOCK.PARAM"))
+    elif _KINDS[key] is dict:
         is_right = isinstance(value, Mapping) and all(isinstance(each, str) for each in value.values())
         wanted = "a table of text by role"
+    elif _KINDS[key] is bool:
+        wanted, is_right = "true or false", isinstance(value, bool)
+    elif _KINDS[key] in (int, float):
+        wanted, is_right = "a number", isinstance(value, int | float) and not isinstance(value, bool)
     else:
-        raise unknown("option", key, (*_WORDS, *_NUMBERS, *_TABLES, "BLOCK.PARAM"))
+        wanted, is_right = "text", isinstance(value, str)
     if not is_right:
         raise InputError(f"{key} takes {wanted}, not {value!r:.60}")
 

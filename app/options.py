@@ -1,0 +1,125 @@
+"""The options of a run. `bb.run`, the command line and a study all take theirs from this one declaration."""
+
+# ruff: noqa: RUF009 (`option` makes a field)
+
+import functools
+import inspect
+import os
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, ParamSpec, TypeVar
+
+from bdbattery.core.data import DEFAULT_CELL
+from bdbattery.core.parameters import Parameter
+
+if TYPE_CHECKING:
+    from bdbattery.core.cell import CellLike
+    from bdbattery.engine.diagram import Build
+    from bdbattery.engine.sources.loads import ProfileLike
+
+P = ParamSpec("P")
+R = TypeVar("R")
+PathLike = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Option(Parameter):
+    """`kind` is what a command line or a file gives. A `dict` is typed as KEY=VALUE, once for each key."""
+
+    kind: type = str
+    metavar: str | None = None
+    flag: str | None = None
+    scope: Literal["any", "run", "python"] = "any"
+    """Whether every command that runs a diagram takes it, or `run` alone, or only Python."""
+
+
+def option(default: Any, kind: type, metavar: str | None, meaning: str, *bounds: float, **more: Any) -> Any:
+    declared = Option(default, meaning, *bounds, kind=kind, metavar=metavar, **more)  # type: ignore[arg-type]
+    return field(default=default, kw_only=True, metadata={"option": declared})
+
+
+@dataclass(frozen=True)
+class Options:
+    diagram: "PathLike | Build" = "recommended"
+    cell: "CellLike" = option(DEFAULT_CELL, str, "CELL", "a built-in cell or a cell file")
+    profile: "ProfileLike | None" = option(
+        None, str, "PROFILE", "the load: a built-in name, a CSV file, or steps"
+    )
+    log: Any = option(None, Path, "FILE", "replay this log in the plant's place")
+    rig: PathLike | None = option(None, Path, "RIG.toml", "use this bench in the plant's place")
+    soc0: float | None = option(
+        None, float, "GUESS", "the estimator's first SOC; by default from the voltage", 0, 1
+    )
+    capacity0: float | None = option(
+        None, float, "AH", "the estimator's first capacity", positive=True, unit="Ah"
+    )
+    true_soc0: float | None = option(
+        None, float, "SOC", "starts the simulated cell, or gives a log its reference", 0, 1
+    )
+    dt: float | None = option(None, float, "S", "the sample period", positive=True, unit="s")
+    duration: float | None = option(None, float, "S", "stop after this long", positive=True, unit="s")
+    seed: int = option(0, int, "N", "selects every random number", 0)
+    set: Mapping[str, Any] | None = option(
+        None, dict, "BLOCK.PARAM=VALUE", "set a block's parameter, as in current_sensor.bias_a=0.03"
+    )
+    engine: str = option(
+        "auto", str, "auto|bdsim|compiled", "what runs the diagram", choices=("auto", "bdsim", "compiled")
+    )
+    columns: Mapping[str, str] | None = option(
+        None, dict, "ROLE=NAME", "the log's column for a role, as in current=Amps", flag="--column"
+    )
+    units: Mapping[str, str] | None = option(
+        None, dict, "ROLE=UNIT", "the unit of a log's column, as in current=mA", flag="--unit"
+    )
+    sign: str | None = option(
+        None, str, "SIGN", "the log's sign of current: charge-positive or discharge-positive"
+    )
+    require: Iterable[str] = option(
+        (), list, "TEXT", "a requirement on the signals, which fails the run if it is not met", scope="run"
+    )
+    resume: PathLike | None = option(
+        None, Path, "STATE.toml", "go on from an estimator's saved state", scope="run"
+    )
+    live: bool = option(False, bool, None, "watch the run on a scope, or in the terminal", scope="run")
+    out: PathLike | None = option(
+        None, Path, "DIR", "write signals.csv, summary.json and report.html here", scope="run"
+    )
+    keep: Collection[str] | None = option(
+        None, list, None, "the signals to keep; by default all", scope="python"
+    )
+    progress: bool = option(False, bool, None, "show the progress of a long run", scope="python")
+
+    def __post_init__(self) -> None:
+        for name, each in OPTIONS.items():
+            value = getattr(self, name)
+            if each.kind is list and value is not None:
+                value = (value,) if isinstance(value, str) else tuple(value)
+            elif each.is_number or each.choices:
+                value = each.check(value)
+            object.__setattr__(self, name, value)
+
+
+OPTIONS: dict[str, Option] = {
+    each.name: declared.named(each.name, declared.kind | None if each.default is None else declared.kind)
+    for each in fields(Options)
+    if (declared := each.metadata.get("option"))
+}
+
+
+def taking(make: Callable[P, Options]) -> Callable[[Callable[[Options], R]], Callable[P, R]]:
+    """Let a function of `Options` be called with the options themselves, and list them in its help."""
+
+    def decorate(function: Callable[[Options], R]) -> Callable[P, R]:
+        @functools.wraps(function)
+        def with_options(*arguments: P.args, **keywords: P.kwargs) -> R:
+            return function(make(*arguments, **keywords))
+
+        listed = "".join(f"\n:param {name}: {each.meaning}" for name, each in OPTIONS.items())
+        with_options.__doc__ = f"{inspect.getdoc(function)}\n{listed}"
+        with_options.__signature__ = inspect.signature(Options).replace(  # type: ignore[attr-defined]
+            return_annotation=inspect.signature(function).return_annotation
+        )
+        return with_options
+
+    return decorate
