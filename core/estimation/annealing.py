@@ -7,6 +7,8 @@ it had a while ago. Between two rivals, lambda and the prediction are both inter
 
 import math
 
+import numpy as np
+
 from bdbattery.core.estimation.identifier import (
     IdentifierInputs,
     IdentifierOutputs,
@@ -22,9 +24,10 @@ from bdbattery.core.native import Matrix, Struct, Vector, jit
 from bdbattery.core.native.noise import Random, uniform
 from bdbattery.core.simulation.signals import copy
 
-_FIRST_TEMPERATURE = 0.1
-"""As a share of the cost where the search starts."""
-_COOLING = 0.6
+RIVAL_SHARES = np.array([0, 1 / 64, 1 / 16, 1 / 4, 1])  # From the highest lambda. Memory changes most there.
+HORIZONS_SCORED = 10  # The score's memory, long enough that no single prediction decides.
+_FIRST_TEMPERATURE = 0.1  # A share of the cost at the start, so a slightly worse lambda is still tried.
+_COOLING = 0.6  # For each move, so that eight moves narrow the reach to a fraction of a rival.
 
 
 class Rival(Struct):

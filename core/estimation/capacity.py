@@ -37,8 +37,7 @@ class CapacitySettings(Struct):
     dt: float
     capacity_ah: float
     rated_capacity_ah: float
-    ratio_variance: float
-    """The process noise of the first state, for each unit of SOC that passes."""
+    capacity_drift: float
     model: Model
 
 
@@ -76,8 +75,7 @@ class OcvState(Struct):
 
 
 class OcvSettings(CapacitySettings):
-    ocv_variance: float
-    """For each unit of SOC that passes."""
+    ocv_drift_v: float
     robustness: Robustness
 
 
@@ -125,8 +123,8 @@ def capacity_and_ocv(u: OcvInputs, s: OcvState, p: OcvSettings, y: OcvOutputs) -
     s.hysteresis_v = a * s.hysteresis_v + b
     # The slope was read at an uncertain SOC, so it is only as sure as the OCV is straight around there.
     doubt = ocv_and_slope(p.model, soc + u.soc_std)[1] - ocv_and_slope(p.model, soc - u.soc_std)[1]
-    P[0, 0] += p.ratio_variance * abs(moved)
-    P[1, 1] += p.ocv_variance * abs(moved) + slope**2 * unknown_variance
+    P[0, 0] += p.capacity_drift**2 * abs(moved)
+    P[1, 1] += p.ocv_drift_v**2 * abs(moved) + slope**2 * unknown_variance
     if math.isfinite(doubt):
         P[1, 1] += doubt**2 * u.soc_std * abs(moved)
 
@@ -171,4 +169,4 @@ def dual_capacity(u: DualInputs, s: DualState, p: CapacitySettings, y: CapacityE
     s.ratio = report_capacity(y, p, s.ratio, s.variance)
     moved = soc_change(p.model, read_current(s.ammeter, u.current, p.dt)[0], p.dt, p.capacity_ah)
     s.sensitivity += moved
-    s.variance += p.ratio_variance * abs(moved)
+    s.variance += p.capacity_drift**2 * abs(moved)

@@ -52,6 +52,11 @@ class RobustOutputs(FilterOutputs):
     gamma_raised: bool
 
 
+def per_sample(dt: float, gamma: float, forgetting: float, learn_mean: bool) -> Robustness:
+    """Sang's settings at this period, from those at one sample a second."""
+    return Robustness(gamma=gamma / dt, forgetting=forgetting**dt, learn_mean=learn_mean)
+
+
 @jit
 def sage_husa(noise: Noise, p: Robustness, residual: float, explained: float, least_v: float) -> None:
     """Learn the noise from a residual, of whose variance the state's uncertainty explains `explained`."""

@@ -33,6 +33,7 @@ _UNKNOWN_C_RATE = 0.5
 _RECENT_S, _STEADY_CHARGE_C, _CHARGING_V = 600.0, 0.1, 0.015
 _DOUBT_S = 20.0
 _MOST_LASTING_ERRORS = 2.0
+_PAST_C_RATE = 0.25
 
 
 class Measurements(Struct):
@@ -85,6 +86,10 @@ class Estimate(Struct):
 class FilterOutputs(Estimate):
     polarisation: float
     """The sum of the RC voltages and the hysteresis."""
+
+
+def first_rc_std(model: Model, pairs: int) -> Vector:
+    return np.array(circuit_at(model, 0.5, math.nan).r_ohm[:pairs]) * model.capacity_ah * _PAST_C_RATE
 
 
 @jit

@@ -17,6 +17,8 @@ from bdbattery.core.estimation.filter import (
 )
 from bdbattery.core.native import Cube, Matrix, Struct, Vector, jit, scratch
 
+GUESS_WIDTH = 0.1  # A mode whose capacity is this share from the guess starts half as likely: none is barred.
+
 
 class ImmState(Struct):
     filters: list[FilterState]

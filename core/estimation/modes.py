@@ -7,6 +7,7 @@ from bdbattery.core.estimation.matrices import dot
 from bdbattery.core.model import Model, ocv
 from bdbattery.core.native import Struct, Vector, jit
 
+GUESS_SOC = 0.01  # The first guess counts as this much charge, so the modes soon replace it.
 _LEAST_C_RATE = 0.1
 
 

@@ -46,7 +46,7 @@ class Settings(Struct):
     soc0_std: float
     capacity_ah: float
     fade_std: float
-    growth_std: float
+    resistance0_std: float
     bias_std_a: float
     capacity_trust: float
     modes: list[Model]

@@ -69,7 +69,7 @@ def spread(hypotheses: list[Hypothesis], p: Settings, like: Hypothesis, temperat
 @jit
 def forget(h: Hypothesis, p: Settings) -> None:
     """Go back to the first guesses of bias, capacity and resistance."""
-    for state, std in ((BIAS, p.bias_std_a), (FADE, p.fade_std), (GROWTH, p.growth_std)):
+    for state, std in ((BIAS, p.bias_std_a), (FADE, p.fade_std), (GROWTH, p.resistance0_std)):
         h.x[state], h.P[state, state] = 0.0, std**2
 
 

@@ -43,7 +43,7 @@ def screen(u: Measurements, s: LastGood, p: Bounds, y: Screened) -> None:
     if math.isfinite(y.temperature):
         s.temperature = y.temperature
 
-    bad_voltage = u.voltage < p.min_voltage_v or u.voltage > p.max_voltage_v
+    bad_voltage = u.voltage < 0.5 * p.min_voltage_v or u.voltage > 1.25 * p.max_voltage_v
     y.voltage = math.nan if bad_voltage else u.voltage
 
     answer_v = abs(u.current - s.current) * circuit_at(p.model, 0.5, s.temperature).r0_ohm
