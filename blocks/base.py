@@ -5,7 +5,7 @@ import inspect
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from bdsim.components import Block, Clock, SampledBlock
@@ -13,10 +13,12 @@ from bdsim.components import Block, Clock, SampledBlock
 from bdbattery.core.cell import load_cell
 from bdbattery.core.data import DEFAULT_CELL
 from bdbattery.core.errors import InputError, unknown, whole
-from bdbattery.core.native import Kernel, Vector
+from bdbattery.core.native import Kernel, Struct, Vector
 from bdbattery.core.native.kernel import invoke
 from bdbattery.core.native.noise import Random, stream
 from bdbattery.core.parameters import Declared, Parameter, parameter
+
+S = TypeVar("S", bound=Struct)
 
 CELL = parameter(DEFAULT_CELL, "a built-in name, a cell file or a `Cell`", convert=load_cell)
 CELLS = parameter(1, "the number of cells in the string", 1)
@@ -112,6 +114,9 @@ class LibraryBlock(Declared, KernelBlock):
     One that declares `cells` sees the whole string. Any other runs a copy for each cell.
     """
 
+    needs: Sequence[str] = ()
+    """The optional inputs that its parameters call for."""
+
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         clock = inspect.Parameter("clock", inspect.Parameter.POSITIONAL_OR_KEYWORD)
@@ -122,9 +127,16 @@ class LibraryBlock(Declared, KernelBlock):
         blockargs = self.take(arguments, keywords)
         self.dt, self.name = clock.T, blockargs.get("name")
         super().__init__(clock, self.kernel(), **blockargs)
+        for name in self.needs:
+            self.input_port(name)
 
     def kernel(self) -> Kernel:
         raise NotImplementedError
+
+    def settings(self, kind: type[S], **values: Any) -> S:
+        """A struct of `values`, and of `dt` and the parameters that have its fields' names. None is NaN."""
+        named = {name: getattr(self, name) for name in ("dt", *self.declared) if name in kind.fields}
+        return kind(**{name: math.nan if value is None else value for name, value in named.items()} | values)
 
 
 @functools.lru_cache(maxsize=512)

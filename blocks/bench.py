@@ -1,24 +1,24 @@
 """Real instruments, in the simulated plant's place."""
 
 import math
-import os
 import sys
 import threading
 import traceback
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 from bdsim import BDSim
 from bdsim.components import Clock
 
-from bdbattery.blocks.base import KernelBlock, spread
+from bdbattery.blocks.base import LibraryBlock, spread
 from bdbattery.core.errors import InputError, warn
 from bdbattery.core.native import Empty, Kernel, Struct, Vector
+from bdbattery.core.parameters import REQUIRED, parameter
 from bdbattery.hardware.instruments import Cycler
 from bdbattery.hardware.recorder import Recorder
-from bdbattery.hardware.rig import Rig, RigLike, load_rig
+from bdbattery.hardware.rig import Rig, load_rig
 from bdbattery.hardware.safety import Request
 from bdbattery.hardware.session import Session, Tally
 
@@ -45,25 +45,24 @@ class _Measurements(Struct):
     limited: bool
 
 
-class InstrumentBlock(KernelBlock):
+class InstrumentBlock(LibraryBlock):
     """It has a kernel block's ports but no kernel, so only the bdsim engine runs it.
 
     The ports open when a run starts and close when it ends, however it does. `with block:` waits for that.
     """
 
-    _blockclass = "sampled"
+    rig: Rig = parameter(REQUIRED, "the rig file", convert=load_rig)
+    recording: Path | None = parameter(None, "a new BDF file, which gets a row for each sample", convert=Path)
+    commands: ClassVar[type[Struct]]
+    recording_alias: Path | None = None
+    _session: Session | None = None
 
-    def __init__(
-        self, clock: Clock, rig: Rig, recording: str | os.PathLike[str] | None, u: Struct, /, **blockargs: Any
-    ) -> None:
-        self.rig, self.recording = rig, None if recording is None else Path(recording)
-        self.recording_alias: Path | None = None
-        self.tally = Tally()
-        self._sample_clock = clock
-        self._session: Session | None = None
-        self._outputs: list[Any] = [0.0, np.zeros(rig.cells) if rig.cells > 1 else 0.0, 0.0, 0.0, 0.0, 0.0]
-        ports = Kernel(lambda *_: None, u, Empty(), Empty(), _Measurements(voltage=np.zeros(rig.cells)))
-        super().__init__(clock, ports, **blockargs)
+    def kernel(self) -> Kernel:
+        cells, self.tally = self.rig.cells, Tally()
+        self._outputs: list[Any] = [0.0, np.zeros(cells) if cells > 1 else 0.0, 0.0, 0.0, 0.0, 0.0]
+        return Kernel(
+            lambda *_: None, self.commands(), Empty(), Empty(), _Measurements(voltage=np.zeros(cells))
+        )
 
     def input_port(self, name: str) -> int:
         monitor = self.rig.monitor
@@ -86,7 +85,7 @@ class InstrumentBlock(KernelBlock):
 
     def output(self, t: float, u: Sequence[Any], x: Any) -> list[Any]:
         """bdsim asks while it compiles, and may ask many times in a sample. Only the first is measured."""
-        offset = self._sample_clock.offset
+        offset = cast(Clock, self._clock).offset
         tick = math.floor((t - offset + _SAME_TIME_S) / self.T)
         if self._session and tick > self._tick:
             self._tick = tick
@@ -133,47 +132,30 @@ class Bench(InstrumentBlock):
     has one, or else with the cycler. A balancing switch is closed where `bleed` is at least 0.5.
     `temperature` is that of the hottest sensor. What could not be measured is NaN, and `valid` is then 0.
     `limited` says that the demand was cut back to the rig's largest current.
-
-    :param clock: the sample clock
-    :param rig: the rig file
-    :param recording: a new BDF file, which gets a row as each sample is taken
     """
 
-    def __init__(
-        self,
-        clock: Clock,
-        rig: RigLike,
-        recording: str | os.PathLike[str] | None = None,
-        **blockargs: Any,
-    ) -> None:
-        rig = load_rig(rig)
-        if not rig.cycler:
+    commands = _Commands
+
+    def kernel(self) -> Kernel:
+        if not self.rig.cycler:
             raise InputError("the rig has no [cycler] to meet a demand. The MONITOR block only watches")
-        Cycler.of(rig.cycler)
-        super().__init__(clock, rig, recording, _Commands(), **blockargs)
+        Cycler.of(self.rig.cycler)
+        return super().kernel()
 
 
 class Monitor(InstrumentBlock):
     """Watches a real cell or string in real time, and can balance it. Any cycler in the rig is left alone.
 
     Its outputs and its optional `bleed` input are those of the bench.
-
-    :param clock: the sample clock
-    :param rig: the rig file
-    :param recording: a new BDF file, which gets a row as each sample is taken
     """
 
-    def __init__(
-        self,
-        clock: Clock,
-        rig: RigLike,
-        recording: str | os.PathLike[str] | None = None,
-        **blockargs: Any,
-    ) -> None:
-        rig = load_rig(rig)
-        if not rig.monitor:
+    commands = _Switches
+
+    def kernel(self) -> Kernel:
+        if not self.rig.monitor:
             raise InputError("the rig has no [monitor]")
-        super().__init__(clock, rig.model_copy(update={"cycler": None}), recording, _Switches(), **blockargs)
+        self.rig = self.rig.model_copy(update={"cycler": None})
+        return super().kernel()
 
 
 def _while_bdsim_runs() -> Callable[[], bool]:

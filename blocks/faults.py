@@ -1,89 +1,57 @@
 """Faults to put between a sensor and whatever trusts it."""
 
 import math
-from typing import Any
 
 import numpy as np
-from bdsim.components import Clock
 
-from bdbattery.blocks.base import KernelBlock
-from bdbattery.core.errors import InputError, whole, within
+from bdbattery.blocks.base import CELLS, SEED, LibraryBlock
+from bdbattery.core.errors import whole, within
 from bdbattery.core.native import Kernel
 from bdbattery.core.native.noise import stream
+from bdbattery.core.parameters import parameter
 from bdbattery.core.simulation.fault import FaultInputs, FaultOutputs, FaultSettings, FaultState, fault
 
-_LONGEST_DELAY = 100_000
-"""In samples."""
+_LONGEST_DELAY_SAMPLES = 100_000
 
 
-class SensorFault(KernelBlock):
+class SensorFault(LibraryBlock):
     """Spoils a measurement from a set time on. Faults combine, and sizes are in the measurement's unit.
 
-        faulty(t) = gain healthy(t - delay) + bias ± spike,    or NaN in a dropout
-
-    :param clock: the sample clock
-    :param at_s: when the fault begins, from the start of the run
-    :param for_s: how long it lasts; by default to the end
-    :param bias: an offset
-    :param gain: a factor
-    :param stuck: freeze at the last healthy reading
-    :param stuck_at: freeze at this value
-    :param dropout: the share of samples that are lost; 1 loses all
-    :param spike: the size of spikes, each one sample long and of either sign
-    :param spike_share: the share of samples that have one
-    :param delay_s: how late the readings arrive; part of a sample is interpolated
-    :param in_cell: the one cell of a string that has the fault, counted from 1; by default all
-    :param cells: the number of cells in the string
-    :param seed: selects the spikes and dropouts
+    faulty(t) = gain healthy(t - delay) + bias ± spike,    or NaN in a dropout
     """
 
-    def __init__(
-        self,
-        clock: Clock,
-        at_s: float = 0.0,
-        for_s: float | None = None,
-        bias: float = 0.0,
-        gain: float = 1.0,
-        stuck: bool = False,
-        stuck_at: float | None = None,
-        dropout: float = 0.0,
-        spike: float = 0.0,
-        spike_share: float = 0.01,
-        delay_s: float = 0.0,
-        in_cell: int | None = None,
-        cells: int = 1,
-        seed: int = 0,
-        **blockargs: Any,
-    ) -> None:
-        if stuck not in (True, False):
-            raise InputError(f"stuck is true or false, not {stuck!r}; stuck_at takes a value")
-        cells = whole("cells", cells, 1)
-        affected = np.ones(cells)
-        if in_cell is not None:
-            affected = np.eye(cells)[whole("in_cell", in_cell, 1, cells) - 1]
-        start_s = within("at_s", at_s, 0)
-        end_s = math.inf if for_s is None else start_s + within("for_s", for_s, 0)
+    at_s: float = parameter(0.0, "when the fault begins, from the start of the run", 0)
+    for_s: float | None = parameter(None, "how long it lasts; by default to the end", 0)
+    bias: float = parameter(0.0, "an offset")
+    gain: float = parameter(1.0, "a factor")
+    stuck: bool = parameter(False, "freeze at the last healthy reading; stuck_at takes a value")
+    stuck_at: float | None = parameter(None, "freeze at this value")
+    dropout: float = parameter(0.0, "the share of samples that are lost; 1 loses all", 0, 1)
+    spike: float = parameter(0.0, "the size of spikes, each one sample long and of either sign")
+    spike_share: float = parameter(0.01, "the share of samples that have one", 0, 1)
+    delay_s: float = parameter(0.0, "how late the readings arrive; part of a sample is interpolated", 0)
+    in_cell: int | None = parameter(None, "the one cell that has the fault, from 1; by default all", 1)
+    cells: int = CELLS
+    seed: int = SEED
+
+    def kernel(self) -> Kernel:
+        cells, zeros = self.cells, np.zeros(self.cells)
+        chosen = None if self.in_cell is None else whole("in_cell", self.in_cell, 1, cells) - 1
+        within("delay_s", self.delay_s, 0, _LONGEST_DELAY_SAMPLES * self.dt)
+        end_s = math.inf if self.for_s is None else self.at_s + self.for_s
         # Rounded, so that 0.3 s is three samples of 0.1 s.
-        start, end, delay = np.round(
-            np.array([start_s, end_s, within("delay_s", delay_s, 0, _LONGEST_DELAY * clock.T)]) / clock.T, 6
-        )
-        settings = FaultSettings(
+        start, end, delay = np.round(np.array([self.at_s, end_s, self.delay_s]) / self.dt, 6)
+        settings = self.settings(
+            FaultSettings,
             start=start,
             end=end,
-            affected=affected,
             delay=delay,
-            gain=within("gain", gain),
-            bias=within("bias", bias),
-            stuck=stuck or stuck_at is not None,
-            stuck_at=math.nan if stuck_at is None else within("stuck_at", stuck_at),
-            spike=within("spike", spike),
-            spike_share=within("spike_share", spike_share, 0, 1),
-            dropout=within("dropout", dropout, 0, 1),
+            affected=np.ones(cells) if chosen is None else np.arange(cells) == chosen,
+            stuck=self.stuck or self.stuck_at is not None,
         )
         state = FaultState(
             past=np.zeros((math.ceil(delay) + 1, cells)),
-            last=np.full(cells, math.nan),
-            random=stream(seed, f"fault {blockargs.get('name')}"),
+            last=zeros + math.nan,
+            random=stream(self.seed, f"fault {self.name_tex}"),
         )
-        inputs, outputs = FaultInputs(healthy=np.zeros(cells)), FaultOutputs(faulty=np.zeros(cells))
-        super().__init__(clock, Kernel(fault, inputs, state, settings, outputs), **blockargs)
+        return Kernel(fault, FaultInputs(healthy=zeros), state, settings, FaultOutputs(faulty=zeros))

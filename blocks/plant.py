@@ -1,21 +1,20 @@
 """The simulated cell or pack."""
 
-from dataclasses import replace
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, replace
 
-from bdsim.components import Clock
-
-from bdbattery.blocks.base import KernelBlock
-from bdbattery.core.cell import CellLike, load_cell
-from bdbattery.core.data import DEFAULT_CELL
-from bdbattery.core.errors import InputError, positive, whole, within
+from bdbattery.blocks.base import CELL, SEED, LibraryBlock
+from bdbattery.core.cell import Cell
+from bdbattery.core.errors import InputError, whole
+from bdbattery.core.native import Kernel
+from bdbattery.core.parameters import parameter
 from bdbattery.core.simulation.pack import BLEED_OHM, CellFault, is_lone_cell, lone_cell, pack, pack_kernel
-from bdbattery.core.simulation.pack_cell import PerCell, Physics, draw_cells
+from bdbattery.core.simulation.pack_cell import Physics, draw_cells
 
 _STILL_AIR_W_PER_K = 0.05
 
 
-class Plant(KernelBlock):
+class Plant(LibraryBlock):
     """A simulated cell or pack, behind a supply that passes the demanded current within its limits.
 
         V[k]     = OCV(soc[k]) + h[k] + R0 I[k] + sum of U_j[k]
@@ -25,110 +24,89 @@ class Plant(KernelBlock):
 
     `voltage_limit` holds for each cell, in the direction of the demand, and `power_limit` for the pack.
     `bleed`, from 0 to 1, and every output but `current` have a value for each group of the string;
-    `cell_current` has one for each cell of each group.
-
-    :param clock: the sample clock
-    :param cell: a built-in name, a cell file or a `Cell`
-    :param true_soc0: the SOC at the start, where the cells are relaxed; or a list along the string
-    :param temperature_c: the temperature at the start; by default the ambient
-    :param ambient_c: the ambient, unless that input is wired; by default `temperature_c`, or else the
-        fitted temperature nearest to 25 °C
-    :param heat_capacity_j_per_k: each cell's thermal mass; without one, the cells are at the ambient
-    :param cooling_w_per_k: each cell's conductance to the ambient; by default 0.05
-    :param capacity_fade_per_cycle: the share of its capacity that a cell loses in a full cycle
-    :param resistance_growth_per_cycle: the share of the file's resistances that it gains in one
-    :param series: the number of groups in the string
-    :param parallel: the number of cells in a group
-    :param soc_spread: the difference between the fullest group and the emptiest, at the start
-    :param capacity_factor: multiplies the file's capacity; or a list along the string
-    :param resistance_factor: multiplies the file's resistances; or a list along the string
-    :param capacity_std: the relative standard deviation of each cell's capacity
-    :param resistance_std: the same for its resistances
-    :param bleed_ohm: the resistor that `bleed` switches across a group
-    :param fault_resistance_ohm: a fault that adds this to one cell's R0
-    :param fault_leak_ohm: a fault that drains and heats one cell through this resistance
-    :param fault_at_s: when the fault starts
-    :param fault_cell: its place in the string, counted from 1
-    :param seed: selects the cells
+    `cell_current` has one for each cell of each group. `resistance` is a group's R0.
     """
 
-    def __init__(
-        self,
-        clock: Clock,
-        cell: CellLike = DEFAULT_CELL,
-        true_soc0: PerCell = 1.0,
-        temperature_c: float | None = None,
-        *,
-        ambient_c: float | None = None,
-        heat_capacity_j_per_k: float | None = None,
-        cooling_w_per_k: float | None = None,
-        capacity_fade_per_cycle: float = 0.0,
-        resistance_growth_per_cycle: float = 0.0,
-        series: int = 1,
-        parallel: int = 1,
-        soc_spread: float = 0.0,
-        capacity_factor: PerCell = 1.0,
-        resistance_factor: PerCell = 1.0,
-        capacity_std: float = 0.0,
-        resistance_std: float = 0.0,
-        bleed_ohm: float = BLEED_OHM,
-        fault_resistance_ohm: float = 0.0,
-        fault_leak_ohm: float | None = None,
-        fault_at_s: float = 0.0,
-        fault_cell: int = 1,
-        seed: int = 0,
-        **blockargs: Any,
-    ) -> None:
-        model = load_cell(cell).model
+    cell: Cell = CELL
+    true_soc0: float | Sequence[float] = parameter(
+        1.0, "the SOC at the start, where the cells are relaxed; or a list along the string", 0, 1
+    )
+    temperature_c: float | None = parameter(None, "at the start; by default the ambient", -60, 100)
+    _: KW_ONLY
+    ambient_c: float | None = parameter(
+        None, "unless that input is wired; by default `temperature_c`, or the fitted one nearest 25", -60, 100
+    )
+    heat_capacity_j_per_k: float | None = parameter(
+        None, "each cell's thermal mass; without one, the cells are at the ambient", positive=True
+    )
+    cooling_w_per_k: float | None = parameter(None, "each cell's conductance to the air; by default 0.05", 0)
+    capacity_fade_per_cycle: float = parameter(0.0, "the share of capacity lost in a full cycle", 0, 0.5)
+    resistance_growth_per_cycle: float = parameter(
+        0.0, "the share of the file's resistances gained in one", 0
+    )
+    series: int = parameter(1, "the number of groups in the string", 1)
+    parallel: int = parameter(1, "the number of cells in a group", 1)
+    soc_spread: float = parameter(0.0, "from the emptiest group to the fullest, at the start", 0, 1)
+    capacity_factor: float | Sequence[float] = parameter(
+        1.0, "multiplies the file's capacity; or a list along the string", 0.01, 100
+    )
+    resistance_factor: float | Sequence[float] = parameter(
+        1.0, "multiplies the file's resistances; or a list along the string", 0.01, 100
+    )
+    capacity_std: float = parameter(0.0, "the relative standard deviation of each cell's capacity", 0, 0.5)
+    resistance_std: float = parameter(0.0, "the same for its resistances", 0, 0.5)
+    bleed_ohm: float = parameter(
+        BLEED_OHM, "the resistor that `bleed` switches across a group", positive=True
+    )
+    fault_resistance_ohm: float = parameter(0.0, "a fault that adds this to one cell's R0", 0)
+    fault_leak_ohm: float | None = parameter(
+        None, "a fault that drains and heats one cell through this resistance", positive=True
+    )
+    fault_at_s: float = parameter(0.0, "when the fault starts", 0)
+    fault_cell: int = parameter(1, "its place in the string, counted from 1", 1)
+    seed: int = SEED
+
+    def kernel(self) -> Kernel:
+        model = self.cell.model
+        scatter = (
+            "soc_spread",
+            "capacity_factor",
+            "resistance_factor",
+            "capacity_std",
+            "resistance_std",
+            "seed",
+        )
         groups = draw_cells(
             model,
-            true_soc0,
-            series,
-            parallel,
-            soc_spread=soc_spread,
-            capacity_factor=capacity_factor,
-            resistance_factor=resistance_factor,
-            capacity_std=capacity_std,
-            resistance_std=resistance_std,
-            seed=seed,
+            self.true_soc0,
+            self.series,
+            self.parallel,
+            **{name: getattr(self, name) for name in scatter},
         )
-        physics = Physics(
-            capacity_fade_per_cycle=within("capacity_fade_per_cycle", capacity_fade_per_cycle, 0, 0.5),
-            resistance_growth_per_cycle=within("resistance_growth_per_cycle", resistance_growth_per_cycle, 0),
-        )
-        temperature_c = _temperature("temperature_c", temperature_c)
-        ambient_c = _temperature("ambient_c", ambient_c)
-        if heat_capacity_j_per_k is not None:
-            physics.heat_capacity_j_per_k = positive("heat_capacity_j_per_k", heat_capacity_j_per_k)
-            cooling_w_per_k = _STILL_AIR_W_PER_K if cooling_w_per_k is None else cooling_w_per_k
-            physics.cooling_w_per_k = within("cooling_w_per_k", cooling_w_per_k, 0)
-        elif cooling_w_per_k is not None or len({temperature_c, ambient_c} - {None}) > 1:
+        if self.heat_capacity_j_per_k:
+            self.fill(cooling_w_per_k=_STILL_AIR_W_PER_K)
+        elif self.cooling_w_per_k is not None or len({self.temperature_c, self.ambient_c} - {None}) > 1:
             raise InputError("cooling, or a temperature that is not the ambient, needs heat_capacity_j_per_k")
+        self.fill(heat_capacity_j_per_k=0.0, cooling_w_per_k=0.0)
         fault = CellFault(
-            group=whole("fault_cell", fault_cell, 1, len(groups)) - 1,
-            at_s=within("fault_at_s", fault_at_s, 0),
-            resistance_ohm=within("fault_resistance_ohm", fault_resistance_ohm, 0),
-            leak_s=0.0 if fault_leak_ohm is None else 1 / positive("fault_leak_ohm", fault_leak_ohm),
+            group=whole("fault_cell", self.fault_cell, 1, self.series) - 1,
+            at_s=self.fault_at_s,
+            resistance_ohm=self.fault_resistance_ohm,
+            leak_s=1 / self.fault_leak_ohm if self.fault_leak_ohm else 0.0,
         )
         kernel = pack_kernel(
             model,
-            clock.T,
+            self.dt,
             groups,
-            temperature_c=temperature_c,
-            ambient_c=ambient_c,
-            bleed_ohm=positive("bleed_ohm", bleed_ohm),
-            physics=physics,
+            temperature_c=self.temperature_c,
+            ambient_c=self.ambient_c,
+            bleed_ohm=self.bleed_ohm,
+            physics=self.settings(Physics),
             fault=fault,
         )
-        super().__init__(
-            clock, replace(kernel, step=lone_cell) if is_lone_cell(kernel) else kernel, **blockargs
-        )
+        return replace(kernel, step=lone_cell) if is_lone_cell(kernel) else kernel
 
     def input_port(self, name: str) -> int:
         if name != "demand":
             self.kernels = [replace(kernel, step=pack) for kernel in self.kernels]
         return super().input_port(name)
-
-
-def _temperature(name: str, celsius: float | None) -> float | None:
-    return None if celsius is None else within(name, celsius, -60, 100)

@@ -2,64 +2,51 @@
 
 import math
 import os
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from bdsim.components import Clock
 
-from bdbattery.blocks.base import KernelBlock
-from bdbattery.core.cell import CellLike, load_cell
-from bdbattery.core.data import DEFAULT_CELL
-from bdbattery.core.errors import within
+from bdbattery.blocks.base import CELL, LibraryBlock
+from bdbattery.core.cell import Cell
 from bdbattery.core.logs.log import Log
 from bdbattery.core.logs.readers import read_log
 from bdbattery.core.logs.resample import Sampled, resample
 from bdbattery.core.native import Empty, Kernel
+from bdbattery.core.parameters import REQUIRED, parameter
 from bdbattery.core.simulation import signals
 
 
-class Replay(KernelBlock):
+class Replay(LibraryBlock):
     """Plays a log in the plant's place. A missing reading is NaN.
 
-    `held` marks a sample for which the log has no row, and `ended` the last one.
-
-    :param clock: the sample clock, which the log is averaged onto with its charge conserved
-    :param log: a file or a `Log`
-    :param cell: gives the capacity for the reference SOC
-    :param true_soc0: the SOC that the reference is counted from; without it the `soc` output is NaN
+    The log is averaged onto the clock with its charge conserved. `held` marks a sample for which it has no
+    row, and `ended` the last one.
     """
 
-    def __init__(
-        self,
-        clock: Clock,
-        log: Log | Sampled | str | os.PathLike[str],
-        cell: CellLike = DEFAULT_CELL,
-        true_soc0: float | None = None,
-        **blockargs: Any,
-    ) -> None:
-        rows = log if isinstance(log, Sampled) else resample(read_log(log), clock.T)
-        cell = load_cell(cell)
-        start = math.nan if true_soc0 is None else within("true_soc0", true_soc0, 0, 1)
-        soc = start + rows.soc_moved(cell.capacity_ah, cell.coulombic_efficiency)
-        temperature = np.full(len(rows), math.nan) if rows.temperature_c is None else rows.temperature_c
+    log: Log | Sampled | str | os.PathLike[str] = parameter(REQUIRED, "a file or a `Log`")
+    cell: Cell = CELL
+    true_soc0: float | None = parameter(
+        None, "the SOC that the reference is counted from; without it the `soc` output is NaN", 0, 1
+    )
+
+    def kernel(self) -> Kernel:
+        rows = self.log if isinstance(self.log, Sampled) else resample(read_log(self.log), self.dt)
+        soc = unknown = np.full(len(rows), math.nan)
+        if self.true_soc0 is not None:
+            soc = self.true_soc0 + rows.soc_moved(self.cell.capacity_ah, self.cell.coulombic_efficiency)
+        temperature = unknown if rows.temperature_c is None else rows.temperature_c
         table = signals.Rows(table=[rows.current_a, rows.voltage_v, temperature, soc, rows.held])
-        kernel = Kernel(signals.replay, Empty(), signals.Position(), table, signals.ReplayOutputs())
-        super().__init__(clock, kernel, **blockargs)
+        return Kernel(signals.replay, Empty(), signals.Position(), table, signals.ReplayOutputs())
 
 
-class Delay(KernelBlock):
+class Delay(LibraryBlock):
     """Delays a signal by one sample, which is what lets a diagram have a loop.
 
-        delayed[k+1] = signal[k]
-
-    :param clock: the sample clock
-    :param initial: the first output; a list makes the signal a vector
+    delayed[k+1] = signal[k]
     """
 
-    def __init__(self, clock: Clock, initial: float | Sequence[float] = 0.0, **blockargs: Any) -> None:
-        past = signals.Past(delayed=initial)
-        kernel = Kernel(
-            signals.delay, signals.Present(signal=initial), past, Empty(), past.copy(), signals.remember
-        )
-        super().__init__(clock, kernel, **blockargs)
+    initial: Any = parameter(0.0, "the first output; a list makes the signal a vector")
+
+    def kernel(self) -> Kernel:
+        past, present = signals.Past(delayed=self.initial), signals.Present(signal=self.initial)
+        return Kernel(signals.delay, present, past, Empty(), past.copy(), signals.remember)

@@ -65,7 +65,7 @@ class Parameter:
             raise unknown(self.name, str(value), self.choices)
         if self.kinds[:1] == (bool,):
             if _is_list(value) or value not in (True, False):
-                raise InputError(f"{self.name} is true or false, not {value!r}")
+                raise InputError(f"{self.name} is true or false, not {value!r}: {self.meaning}")
             return bool(value)
         if not self.is_number:
             return value
@@ -145,6 +145,10 @@ class Declared:
         for name, each in self.declared.items():
             vars(self)[name] = each.check(given.pop(name, each.default))
         return given
+
+    def fill(self, **defaults: Any) -> None:
+        """Give these values to the parameters that were left at None."""
+        vars(self).update({name: value for name, value in defaults.items() if getattr(self, name) is None})
 
     def must_rise(self, lower: str, upper: str) -> None:
         low, high = getattr(self, lower), getattr(self, upper)

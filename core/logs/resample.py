@@ -1,5 +1,6 @@
 """Putting a log on a regular clock, with its charge conserved."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from bdbattery.core.errors import InputError, positive
 from bdbattery.core.limits import MAX_SAMPLES
 from bdbattery.core.logs.log import Log
-from bdbattery.core.native import Vector
+from bdbattery.core.native import Vector, jit
 
 _JITTER = 1e-4
 """Times within this fraction of a period of a tick are on it."""
@@ -61,8 +62,7 @@ def natural_period(log: Log) -> float:
 def resample(log: Log, dt: float | None = None) -> Sampled:
     """Average a log over each period of `dt`. Current and voltage get the same weights, so they match."""
     dt = natural_period(log) if dt is None else positive("dt", dt)
-    ticks = (log.time_s - log.time_s[0]) / dt
-    ticks = np.where(np.abs(ticks - np.rint(ticks)) < _JITTER, np.rint(ticks), ticks)
+    ticks = _ticks(log.time_s, dt)
     if ticks[-1] >= MAX_SAMPLES:
         raise InputError(
             f"{log.name} would take {ticks[-1]:,.0f} samples of {dt:g} s, and the limit is {MAX_SAMPLES:,}. "
@@ -73,31 +73,53 @@ def resample(log: Log, dt: float | None = None) -> Sampled:
         on_clock = (log.current_a, log.voltage_v, log.temperature_c)
         return Sampled(dt, float(log.time_s[0]), *on_clock, np.zeros(count, dtype=bool))
 
-    # Cut time at every row and every tick: each piece then lies in one row and one sample.
-    cuts = np.union1d(ticks, np.arange(count + 1))
-    row = np.searchsorted(ticks, cuts[:-1], side="right") - 1
-    sample, width = cuts[:-1].astype(int), np.diff(cuts)
     gaps = np.append(log.gaps(), False)
-    log = _bridged(log, gaps)
-
-    def mean(values: Vector, known: NDArray[np.bool_]) -> Vector:
-        weight = width * (known & np.isfinite(values))
-        with np.errstate(invalid="ignore"):
-            return np.bincount(sample, weight * np.nan_to_num(values)) / np.bincount(sample, weight)
-
-    everywhere = np.ones(len(row), dtype=bool)
-    held = cuts[:-1] - ticks[row] >= 1
-    return Sampled(
-        dt,
-        float(log.time_s[0]),
-        mean(log.current_a[row], everywhere),
-        mean(log.voltage_v[row], ~gaps[row]),
-        None if log.temperature_c is None else mean(log.temperature_c[row], everywhere),
-        np.bincount(sample, ~held) == 0,
-    )
+    current = _bridged(log, gaps) if gaps.any() else log.current_a
+    voltage = np.where(gaps, np.nan, log.voltage_v) if gaps.any() else log.voltage_v
+    columns = (current, voltage, log.temperature_c)
+    held = np.ones(count, dtype=bool)
+    means = [None if values is None else np.empty(count) for values in columns]
+    for values, mean in zip(columns, means, strict=True):
+        if values is not None:
+            _average(ticks, np.require(values, requirements="CW"), mean, held)
+    return Sampled(dt, float(log.time_s[0]), *means, held)  # type: ignore[arg-type, call-arg]
 
 
-def _bridged(log: Log, gaps: NDArray[np.bool_]) -> Log:
+def _ticks(time_s: Vector, dt: float) -> Vector:
+    """Each row's time in periods."""
+    ticks = time_s - time_s[0]
+    ticks /= dt
+    _snap(ticks)
+    return ticks
+
+
+@jit
+def _snap(ticks: Vector) -> None:
+    for row in range(len(ticks)):
+        nearest = np.rint(ticks[row])
+        if abs(ticks[row] - nearest) < _JITTER:
+            ticks[row] = nearest
+
+
+@jit
+def _average(ticks: Vector, values: Vector, mean: Vector, held: NDArray[np.bool_]) -> None:
+    """Cut time at every row and every tick, so that each piece lies in one row and one sample."""
+    row = 0
+    for sample in range(len(mean)):
+        at, total, known = float(sample), 0.0, 0.0
+        while at < sample + 1:
+            while row + 1 < len(ticks) and ticks[row + 1] <= at:
+                row += 1
+            end = min(ticks[row + 1], sample + 1.0) if row + 1 < len(ticks) else sample + 1.0
+            if math.isfinite(values[row]):
+                total, known = total + (end - at) * values[row], known + (end - at)
+            if at - ticks[row] < 1:
+                held[sample] = False
+            at = end
+        mean[sample] = total / known
+
+
+def _bridged(log: Log, gaps: NDArray[np.bool_]) -> Vector:
     """The current across each gap: the counter's, or that of both ends if they agree, or else unknown."""
     start = np.flatnonzero(gaps)
     current = log.current_a.copy()
@@ -107,4 +129,4 @@ def _bridged(log: Log, gaps: NDArray[np.bool_]) -> Log:
     if log.charge_ah is not None:
         counted = 3600 * np.diff(log.charge_ah)[start] / np.diff(log.time_s)[start]
         current[start] = np.where(np.isfinite(counted), counted, current[start])
-    return replace(log, current_a=current)
+    return current

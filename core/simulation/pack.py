@@ -68,6 +68,7 @@ class PackOutputs(Struct):
     soc: Vector
     capacity: Vector
     cell_current: Vector
+    resistance: Vector
 
 
 class Ahead(NamedTuple):
@@ -152,18 +153,18 @@ def supplied_current(u: PackInputs, s: PackState, p: PackSettings) -> float:
 def report(p: PackSettings, group: Group, g: int, y: PackOutputs) -> None:
     parallel = len(group.cells)
     y.voltage[g] = group.inner_v + group.r_ohm * y.current
-    charge_ah, capacity_ah, hottest_c = 0.0, 0.0, -math.inf
+    charge_ah, capacity_ah, conductance, hottest_c = 0.0, 0.0, 0.0, -math.inf
     for i in range(parallel):
         cell = group.cells[i]
         charge_ah, capacity_ah = charge_ah + cell.soc * cell.capacity_ah, capacity_ah + cell.capacity_ah
-        hottest_c = max(hottest_c, cell.temperature_c)
+        conductance, hottest_c = conductance + 1 / cell.circuit[0], max(hottest_c, cell.temperature_c)
         y.cell_current[g * parallel + i] = (
             (y.voltage[g] - inner_voltage(p.model, cell)) / cell.circuit[0]
             if parallel > 1
             else y.current - group.shunt_s * y.voltage[g]
         )
     y.soc[g] = charge_ah / capacity_ah if parallel > 1 else group.cells[0].soc
-    y.capacity[g], y.temperature[g] = capacity_ah, hottest_c
+    y.capacity[g], y.temperature[g], y.resistance[g] = capacity_ah, hottest_c, 1 / conductance
 
 
 @jit
@@ -206,6 +207,7 @@ def lone_cell(u: PackInputs, s: PackState, p: PackSettings, y: PackOutputs) -> N
     y.current = y.cell_current[0] = current
     y.voltage[0] = inner_voltage(model, cell) + circuit.r0_ohm * current
     y.temperature[0], y.soc[0], y.capacity[0] = p.ambient_c, cell.soc, cell.capacity_ah
+    y.resistance[0] = circuit.r0_ohm
     advance(model, circuit, cell, current, p.dt, cell.capacity_ah)
 
 
@@ -237,7 +239,7 @@ def pack_kernel(
     )
     string = np.zeros(len(groups))
     outputs = PackOutputs(
-        **dict.fromkeys(("voltage", "temperature", "soc", "capacity"), string),
+        **dict.fromkeys(("voltage", "temperature", "soc", "capacity", "resistance"), string),
         cell_current=np.zeros(sum(map(len, groups))),
     )
     return Kernel(pack, PackInputs(bleed=string), state, settings, outputs)

@@ -78,10 +78,10 @@ class Stepped:
     def __init__(self, d: Diagram, steps: StepsLike) -> None:
         self.cycler = block = d.add(Cycler, "cycler", steps=as_text(steps))
         self.dt = d.dt
-        moving = [step for step in block.steps if step.amount.value]
+        moving = [step for step in block.parsed if step.amount.value]
         self.charging = bool(moving) and moving[0].sign >= 0
         self.commands = {"demand": block.demand, "voltage_limit": block.voltage_limit}
-        if any(step.amount.kind == "power" for step in block.steps):
+        if any(step.amount.kind == "power" for step in block.parsed):
             self.commands["power_limit"] = block.power_limit
 
     def close(self, d: Diagram, plant: Any) -> int:
@@ -94,7 +94,7 @@ class Stepped:
                 raise InputError(f"a step ends on the estimated SOC, but the diagram {d.name} records no soc")
             d.wire(block, soc=d.signal("soc"))
         d.record(step_index=block.step_index)
-        if len(block.program) > len(block.steps):
+        if len(block.program) > len(block.parsed):
             d.record(cycle_count=block.cycle)
         d.stop_when(block.finished, "the end of the steps")
         d.stop_when(block.cut_off, "the cut-off")
@@ -111,7 +111,7 @@ class Stepped:
             return None
         (state,) = states["cycler"]
         last = self.cycler.kernels[0].p.program[state.at]
-        step = f"step {last.number} ({self.cycler.steps[last.number - 1].text!r})"
+        step = f"step {last.number} ({self.cycler.parsed[last.number - 1].text!r})"
         after = f"after {state.samples * self.dt:,.6g} s"
         if state.status == cycler.CUT_OFF:
             warn(f"{step} took the cell to its cut-off {after}, which ended the run")

@@ -41,5 +41,7 @@ class Simulation(Driven):
         given = d.arguments["plant"]
         if any(name.startswith("capacity_") for name in given):
             d.record(capacity_true_ah=self.plant.capacity)
+        if any(name.startswith("resistance_") for name in given):
+            d.record(r0_true_ohm=self.plant.resistance)
         if given.get("parallel", 1) > 1:
             d.record(cell_current_ampere=self.plant.cell_current)
