@@ -1,3 +1,3 @@
-from bdbattery.cli import main
+from bdbattery.cli import program
 
-main()
+program()

@@ -1,5 +1,6 @@
 """The command line: gathers the subcommands and turns errors into exit statuses."""
 
+import gc
 import importlib
 import io
 import pkgutil
@@ -11,6 +12,8 @@ import typer
 
 from bdbattery import commands
 from bdbattery.core.errors import BatteryWarning, InputError, RunError
+
+_OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
 
 def application() -> typer.Typer:
@@ -58,6 +61,16 @@ def main(arguments: list[str] | None = None) -> None:
             _fail(str(error), status=2)
         except OSError as error:
             _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), status=2)
+
+
+def program() -> None:
+    """`main`, as a process of its own."""
+    # Nearly all that the imports make lives to the end, so looking for garbage in it only wastes time.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        main()
+    finally:
+        gc.freeze()
 
 
 def _fail(message: str, status: int) -> NoReturn:

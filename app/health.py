@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bdbattery.api import run
-from bdbattery.blocks.base import parameters_of
+from bdbattery.blocks.reference import parameters_of
 from bdbattery.core.cell import Cell, CellLike, load_cell
 from bdbattery.core.errors import InputError, warn
 from bdbattery.core.files.spreadsheet import write_csv

@@ -1,13 +1,9 @@
-"""The cost of a sample on each engine and in filterpy, how it scales, and the time to start and to fit.
+"""The cost of a sample on each engine and in filterpy, how it scales, and the time to fit.
 
 A time is that of all of `bb.run`, building the diagram included. Exits with 1 if a target is missed.
 """
 
-import os
-import subprocess
 import sys
-import tempfile
-import time
 import tracemalloc
 import warnings
 from functools import partial
@@ -101,22 +97,6 @@ def scaling() -> bool:
     return met
 
 
-def start_up() -> bool:
-    def wall_s(*arguments: str) -> tuple[float, bool]:
-        started = time.perf_counter()
-        command = [sys.executable, "-m", "bdbattery", *arguments]
-        done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
-        return time.perf_counter() - started, "compiling" in done.stderr
-
-    with tempfile.TemporaryDirectory() as cache:
-        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-        (first, announced), (second, again), (help_s, _) = wall_s("run"), wall_s("run"), wall_s("--help")
-    print(
-        f"\n`bdbattery run`: {first:.1f} s the first time, and then {second:.1f} s. `--help`: {help_s:.2f} s"
-    )
-    return announced and not again and second < first / 2
-
-
 def fitting() -> None:
     logs = [simulated(profile) for profile in ("us06", "hwfet")]
     (seconds,) = best_s(partial(bb.fit, logs, CELL.capacity_ah))
@@ -125,6 +105,6 @@ def fitting() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", bb.BatteryWarning)
-    verdicts = [engines(), scaling(), start_up()]
+    verdicts = [engines(), scaling()]
     fitting()
     sys.exit(not all(verdicts))

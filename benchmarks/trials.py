@@ -22,7 +22,7 @@ from bdbattery.core.native import Vector
 DATA = Path(os.environ.get("BDBATTERY_DATA", Path(__file__).parents[2] / "shared" / "data")).resolve()
 TRIALS = ("full", "hard")
 NASA_MODES = tuple(f"nasa_pcoe/B0005/{n}.csv" for n in ("05122", "05218", "05344", "05495", "05708"))
-_SPLIT_UDDS = "panasonic_18650pf/25C_UDDS_trips_derived.mat"
+SPLIT_UDDS = "panasonic_18650pf/25C_UDDS_trips_derived.mat"
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def _panasonic() -> Iterator[Case]:
     def cycles(*temperatures: str) -> tuple[str, ...]:
         return tuple(f"panasonic_18650pf/{t}C_Cycle{n}.mat" for t in temperatures for n in (1, 2))
 
-    warm = {"UDDS": _SPLIT_UDDS} | {
+    warm = {"UDDS": SPLIT_UDDS} | {
         name.rstrip("a"): f"panasonic_18650pf/25C_{name}.mat" for name in ("HWFETa", "US06", "LA92")
     }
     for name, file in warm.items():
@@ -100,7 +100,7 @@ def case(group_name: str, name: str) -> Case:
 
 @functools.cache
 def read(file: str) -> bb.Log:
-    if file == _SPLIT_UDDS:
+    if file == SPLIT_UDDS:
         trips = scipy.io.loadmat(DATA / file, simplify_cells=True)["udds_data"]
         time, current, voltage = (
             np.concatenate([t[key] for t in trips]) for key in ("Time_duration", "I", "V")

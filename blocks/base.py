@@ -1,9 +1,7 @@
 """The one adapter between kernels and bdsim."""
 
-import functools
 import inspect
 import math
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -16,7 +14,7 @@ from bdbattery.core.errors import InputError, unknown, whole
 from bdbattery.core.native import Kernel, Struct, Vector
 from bdbattery.core.native.kernel import invoke
 from bdbattery.core.native.noise import Random, stream
-from bdbattery.core.parameters import Declared, Parameter, parameter
+from bdbattery.core.parameters import Declared, parameter
 
 S = TypeVar("S", bound=Struct)
 
@@ -137,24 +135,6 @@ class LibraryBlock(Declared, KernelBlock):
         """A struct of `values`, and of `dt` and the parameters that have its fields' names. None is NaN."""
         named = {name: getattr(self, name) for name in ("dt", *self.declared) if name in kind.fields}
         return kind(**{name: math.nan if value is None else value for name, value in named.items()} | values)
-
-
-@functools.lru_cache(maxsize=512)
-def parameters_of(kind: type[Block]) -> Mapping[str, Parameter]:
-    """Any block's parameters: those that it declares, and those of its constructor and its bases'."""
-    found: dict[str, Parameter] = {}
-    named = (inspect.Parameter.KEYWORD_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
-    for base in kind.__mro__:
-        if base is KernelBlock or base.__module__ == Block.__module__:
-            break
-        if init := vars(base).get("__init__"):
-            described = inspect.cleandoc(f"{base.__doc__}\n{init.__doc__}")
-            meanings = dict(re.findall(r":param (\w+): (.*(?:\n +[^:\s].*)*)", described))
-            for name, each in list(inspect.signature(init).parameters.items())[1:]:
-                if each.kind in named and name not in found:
-                    meaning = " ".join(meanings.get(name, "").split())
-                    found[name] = Parameter(each.default, meaning).named(name, each.annotation)
-    return found | (kind.declared if issubclass(kind, Declared) else {})
 
 
 class _Runner:

@@ -1,30 +1,25 @@
-"""Write docs/blocks.md from the blocks' docstrings, signatures and ports: `python docs/make_blocks.py`."""
+"""Write the block reference, and what bdsim's library shows, from the blocks: `python docs/make_blocks.py`."""
 
-import importlib
 import inspect
-import pkgutil
-import re
-import textwrap
 import warnings
-from collections.abc import Iterator
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 from bdsim.components import Block
 
-import bdbattery.blocks
-from bdbattery.blocks import KernelBlock
-from bdbattery.blocks.base import parameters_of
+from bdbattery.blocks.base import KernelBlock
+from bdbattery.blocks.reference import described, families, parameters_of
+from bdbattery.core.parameters import REQUIRED, Parameter
 from bdbattery.engine.runtime import SampleClock, simulator
 from bdbattery.hardware.rig import Rig
 
 PAGE = Path(__file__).with_name("blocks.md")
+LIBRARY = Path(__file__).parents[1] / "blocks" / "what_bdsim_reads.py"
 
 _INTRODUCTION = """\
 # Blocks
 
-<!-- Written by docs/make_blocks.py from the docstrings. -->
+<!-- Written by docs/make_blocks.py from the blocks. -->
 
 Add a block to a diagram with `d.add(Class, "name", ...)`, as in [python.md](python.md), or use it in plain
 bdsim as `bd.NAME(clock, ...)`, with its name in capitals. `--set name.parameter=value` changes any parameter.
@@ -48,66 +43,76 @@ _STAND_INS: dict[str, Any] = {
         "a rig",
     ),
 }
-_FIELD = re.compile(r"^:param (\w+): (.*(?:\n +\S.*)*)", re.MULTILINE)
+_LIBRARY_HEADING = '''\
+"""Written by docs/make_blocks.py. Do not edit it.
 
+bdsim reads a library as text, and so cannot see declared parameters. It takes the last file's word, so
+this one describes each block to it, and then gives the name back to the real class.
+"""
 
-def families() -> Iterator[tuple[ModuleType, list[type[Block]]]]:
-    """Each module of the library, with the blocks in it. A name that ends in Block is a base class."""
-    names = [module.name for module in pkgutil.iter_modules(bdbattery.blocks.__path__)]
-    for name in sorted(names, key=lambda name: (*_ORDER, name).index(name)):
-        module = importlib.import_module(f"bdbattery.blocks.{name}")
-        own = [item for item in vars(module).values() if getattr(item, "__module__", "") == module.__name__]
-        kinds = [kind for kind in own if isinstance(kind, type) and issubclass(kind, Block)]
-        if kinds := [kind for kind in kinds if not re.search("^_|Block$", kind.__name__)]:
-            yield module, kinds
-
-
-def meanings(kind: type[Block]) -> dict[str, str]:
-    """What each parameter is for, from the nearest class that says."""
-    docs = [inspect.cleandoc(base.__doc__ or "") for base in reversed(kind.__mro__) if _is_ours(base)]
-    return {name: " ".join(text.split()) for doc in docs for name, text in _FIELD.findall(doc)}
+# ruff: noqa
+# fmt: off
+# mypy: ignore-errors
+'''
 
 
 def page() -> str:
     index, sections = ["| Block | What it does |", "|---|---|"], []
-    for module, kinds in families():
+    found = families()
+    for module in sorted(found, key=lambda each: _place(each.__name__.rpartition(".")[2])):
         sections += [f"## `{module.__name__}`", inspect.cleandoc(module.__doc__ or "")]
-        bases = dict.fromkeys(base for kind in kinds if (base := _family_base(kind)))
-        for base in bases:
+        for base in dict.fromkeys(filter(None, map(_family_base, found[module]))):
             if base.__module__ == module.__name__:
                 sections += [f"### {base.__name__}", "What the family shares.", *_description(base)]
                 sections += _parameters(base)
-        for kind in kinds:
-            name, summary = kind.__name__, _description(kind)[0].splitlines()[0]
-            index.append(f"| [{name}](#{name.lower()}) | {_cell(summary)} |")
+        for kind in found[module]:
+            name = kind.__name__
+            index.append(f"| [{name}](#{name.lower()}) | {_cell(described(kind)[0][0])} |")
             sections += [f"### {name}", *_description(kind), _ports(kind), *_parameters(kind)]
     return "\n\n".join([_INTRODUCTION.rstrip(), "\n".join(index), *sections]) + "\n"
 
 
-def _is_ours(kind: type) -> bool:
-    return kind.__module__.startswith("bdbattery.")
+def library() -> str:
+    lines = [_LIBRARY_HEADING, 'class SampledBlock: "What makes bdsim take a class for a block."']
+    for module, kinds in families().items():
+        for kind in kinds:
+            parameters = {"clock": Parameter(meaning="the sample clock"), **parameters_of(kind)}
+            fields = "\n".join(f":param {name}: {_in_words(each)}" for name, each in parameters.items())
+            text = "\n\n".join([*described(kind)[0], *described(kind)[1], fields])
+            lines.append(f"class {kind.__name__}(SampledBlock): {text!r}")
+        lines.append(f"from {module.__name__} import {', '.join(kind.__name__ for kind in kinds)}")
+    return "\n".join(lines) + "\n"
+
+
+def _in_words(parameter: Parameter) -> str:
+    default = "" if parameter.default in (None, REQUIRED) else f"default {parameter.default!r}"
+    facts = "; ".join(filter(None, [parameter.unit, parameter.range, default]))
+    return f"{parameter.meaning} ({facts})" if facts else parameter.meaning
+
+
+def _place(family: str) -> int:
+    return (*_ORDER, family).index(family)
 
 
 def _family_base(kind: type[Block]) -> type[Block] | None:
-    """The base class whose parameters a block passes on."""
-    bases = [base for base in kind.__mro__[1:] if _is_ours(base) and base is not KernelBlock]
-    return bases[-1] if bases and _FIELD.search(inspect.cleandoc(bases[-1].__doc__ or "")) else None
+    """The base class whose parameters a block shares with others."""
+    return next((base for base in kind.__mro__[:0:-1] if getattr(base, "declared", None)), None)
 
 
 def _description(kind: type[Block]) -> list[str]:
-    """The docstring's paragraphs. Those that are indented are equations."""
-    text = inspect.cleandoc(kind.__doc__ or "").partition("\n:param ")[0].strip()
-    return [
-        f"```text\n{textwrap.dedent(part)}\n```" if part.startswith(" ") else part
-        for part in text.split("\n\n")
-    ]
+    (summary, *rest), equations = described(kind)
+    return [summary, *(f"```text\n{each}\n```" for each in equations), *rest]
 
 
-def _ports(kind: type[Block]) -> str:
+def sample(kind: type[Block]) -> Block:
     bd = simulator().blockdiagram()
     arguments = {name: _STAND_INS[name] for name in parameters_of(kind) if name in _STAND_INS}
     with warnings.catch_warnings(action="ignore"):
-        block = kind(SampleClock(bd, 1.0), **arguments, bd=bd)
+        return kind(SampleClock(bd, 1.0), **arguments, bd=bd)
+
+
+def _ports(kind: type[Block]) -> str:
+    block = sample(kind)
     inputs = [block.inport_name(port) for port in range(block.nin)]
     if isinstance(block, KernelBlock):
         inputs += [f"[{name}]" for name in block.kernels[0].u.fields if name not in inputs]
@@ -121,20 +126,19 @@ def _ports(kind: type[Block]) -> str:
 
 def _parameters(kind: type[Block]) -> list[str]:
     base = _family_base(kind)
-    shared = parameters_of(base) if base else {}
-    said, said_by_base = meanings(kind), meanings(base) if base else {}
     rows = [
-        f"| `{name}` | {_default(each)} | {_cell(said[name])} |"
+        f"| `{name}` | {_default(each)} | {each.unit} | {each.range} | {_cell(each.meaning)} |"
         for name, each in parameters_of(kind).items()
-        if name != "clock" and (each != shared.get(name) or said[name] != said_by_base[name])
+        if name != "clock" and not (base and each == parameters_of(base).get(name))
     ]
-    table = ["\n".join(["| Parameter | Default | Meaning |", "|---|---|---|", *rows])] if rows else []
-    return table + ([f"It also takes those of [{base.__name__}](#{base.__name__.lower()})."] if base else [])
+    head = ["| Parameter | Default | Unit | Range | Meaning |", "|---|---|---|---|---|"]
+    shared = [f"It also takes those of [{base.__name__}](#{base.__name__.lower()})."] if base else []
+    return (["\n".join(head + rows)] if rows else []) + shared
 
 
-def _default(parameter: inspect.Parameter) -> str:
+def _default(parameter: Parameter) -> str:
     value = parameter.default
-    return "required" if value is inspect.Parameter.empty else "" if value is None else f"`{value!r}`"
+    return "required" if value is REQUIRED else "" if value is None else f"`{value!r}`"
 
 
 def _cell(text: str) -> str:
@@ -143,3 +147,4 @@ def _cell(text: str) -> str:
 
 if __name__ == "__main__":
     PAGE.write_text(page(), encoding="utf-8")
+    LIBRARY.write_text(library(), encoding="utf-8")

@@ -8,12 +8,13 @@ import numpy as np
 from bdsim.components import Block
 from bdsim.connect import Plug
 
-from bdbattery.blocks.base import KernelBlock, parameters_of
+from bdbattery.blocks.base import KernelBlock
+from bdbattery.blocks.reference import parameters_of
 from bdbattery.blocks.signals import Delay
 from bdbattery.core.cell import Cell
 from bdbattery.core.errors import InputError, unknown
 from bdbattery.core.model import CIRCUIT
-from bdbattery.engine.runtime import SampleClock, quiet_bdsim, simulator
+from bdbattery.engine.runtime import SampleClock, block_class, quiet_bdsim, simulator
 
 Signal = Plug | Block
 """An output port, or a block that has only one."""
@@ -95,7 +96,7 @@ class Diagram:
         supplies the clock, cell, first guesses and seed to a block that takes them; `--set` overrides any.
         A kernel block that is fed a value for each cell of a string runs once for each.
         """
-        kind = _stock_block(kind) if isinstance(kind, str) else kind
+        kind = block_class(kind) if isinstance(kind, str) else kind
         ports = {key: value for key, value in keywords.items() if isinstance(value, Plug | Block)}
         given = {key: value for key, value in keywords.items() if key not in ports}
         given |= self._settings.pop(name, {})
@@ -198,14 +199,6 @@ def _by_block(settings: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
             raise InputError(f"a setting is named BLOCK.PARAM, as in filter.soc0_std, not {key!r}")
         grouped.setdefault(block, {})[parameter] = value
     return grouped
-
-
-def _stock_block(name: str) -> type[Block]:
-    library = simulator().block_library
-    if name.upper() not in library:
-        raise unknown("block type", name, library)
-    entry = library[name.upper()]
-    return getattr(__import__(entry["module"], fromlist=["_"]), entry["classname"])
 
 
 def _input_port(block: Block, name: str) -> int:

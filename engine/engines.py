@@ -12,7 +12,6 @@ from bdbattery.core.native import Kernel, Matrix, Struct, Vector
 from bdbattery.core.native.kernel import Indices, run
 from bdbattery.engine.diagram import Diagram, Probe
 from bdbattery.engine.runtime import quiet_bdsim, simulator
-from bdbattery.engine.stock import stock_kernel
 
 Emit = Callable[[Matrix], None]
 """Takes the next rows. They are valid only during the call."""
@@ -129,6 +128,8 @@ def _kernels(diagram: Diagram, block: Block) -> list[Kernel]:
         return []
     if isinstance(block, KernelBlock):
         return block.started_at(block.x0)
+    from bdbattery.engine.stock import stock_kernel
+
     kernel = stock_kernel(block)
     return [kernel] if kernel else []
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import importlib
 import io
 import re
 import sys
@@ -9,20 +10,55 @@ from collections.abc import Callable, Iterator
 from typing import Any, TextIO, cast
 
 import bdsim
-from bdsim.components import Clock
+from bdsim.components import Block, Clock
 from bdsim.exceptions import BlockRuntimeError
 
-from bdbattery.core.errors import InputError
+from bdbattery.core.errors import InputError, unknown
 
 _JUST_AFTER_S = 1e-7
 
 
+class _Wiring(bdsim.BlockDiagram):
+    """Looks up a block such as `bd.GAIN` when it is used. bdsim would first read its whole library."""
+
+    def __getattr__(self, name: str) -> Any:
+        if not name.isupper():
+            raise AttributeError(name)
+        return functools.partial(block_class(name), bd=self)
+
+
+for _stub in filter(str.isupper, dir(bdsim.BlockDiagram)):
+    setattr(_Wiring, _stub, property(functools.partial(_Wiring.__getattr__, name=_stub)))
+
+
+class _Simulator(bdsim.BDSim):
+    def blockdiagram(self, name: str | None = None) -> bdsim.BlockDiagram:
+        bd = _Wiring(name=name)
+        bd.runtime = self
+        return bd
+
+
 @functools.cache
 def simulator() -> bdsim.BDSim:
+    return _Simulator(load=False, banner=False, sysargs=False, graphics=False, progress=False, quiet=True)
+
+
+@functools.cache
+def library() -> dict[str, dict[str, Any]]:
+    """What bdsim knows of every block, ours and its toolboxes' too, by the name in capitals."""
     with quiet_bdsim():
-        return bdsim.BDSim(
-            packages="bdbattery", banner=False, sysargs=False, graphics=False, progress=False, quiet=True
-        )
+        return bdsim.BDSim(packages="bdbattery", banner=False, sysargs=False, graphics=False).block_library
+
+
+@functools.cache
+def block_class(name: str) -> type[Block]:
+    for title, kind in vars(importlib.import_module("bdsim.blocks")).items():
+        if title.upper() == name.upper() and getattr(kind, "__module__", "").startswith("bdsim.blocks."):
+            return kind
+    if name.upper() not in library():
+        raise unknown("block type", name, library())
+    entry = library()[name.upper()]
+    return getattr(importlib.import_module(entry["module"]), entry["classname"])
 
 
 class SampleClock(Clock):

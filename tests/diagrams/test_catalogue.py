@@ -5,7 +5,7 @@ import pytest
 
 import bdbattery as bb
 from bdbattery.api import prepare
-from bdbattery.blocks.base import parameters_of
+from bdbattery.blocks.reference import parameters_of
 from bdbattery.core.simulation.plant import free_run, relaxed
 from bdbattery.diagrams.catalogue import DIAGRAMS, FILTERS, IDENTIFIERS, builders
 

@@ -13,7 +13,7 @@ from bdbattery.core.errors import InputError, unknown, warn
 from bdbattery.core.files.values import named_file, parse_value
 from bdbattery.core.model import CIRCUIT
 from bdbattery.engine.diagram import Diagram, Probe
-from bdbattery.engine.runtime import simulator
+from bdbattery.engine.runtime import library
 from bdbattery.views.editor.document import Part, read_parts
 from bdbattery.views.editor.palette import (
     DRIVE,
@@ -180,10 +180,9 @@ def _name(part: Part, meaning: str) -> str:
 
 
 def _must_be_allowed(part: Part) -> None:
-    library = simulator().block_library
-    if part.type not in library:
+    if part.type not in library():
         raise unknown("block type", part.type, palette())
-    if not is_allowed_stock(part.type, library[part.type]["module"]):
+    if not is_allowed_stock(part.type, library()[part.type]["module"]):
         raise InputError(
             f"{part.title!r} is a {part.type}, and a model holds no block that runs code, shows a window or "
             "uses a file. RECORD keeps a signal and ENDRUN stops a run; for code, write a .py diagram"

@@ -1,18 +1,14 @@
 """The blocks that a model may hold, with the ports and parameters that the editor shows."""
 
 import functools
-import importlib
-import inspect
 import math
-import pkgutil
-import re
 import warnings
 from typing import Any, NamedTuple
 
 from bdsim.components import Block, Clock
 
-from bdbattery import blocks
-from bdbattery.blocks.base import KernelBlock, parameters_of
+from bdbattery.blocks.base import CELLS, KernelBlock
+from bdbattery.blocks.reference import families, parameters_of
 from bdbattery.blocks.signals import Delay
 from bdbattery.core.parameters import REQUIRED
 
@@ -62,12 +58,10 @@ _JOINS = {
 def palette() -> dict[str, Entry]:
     """Every block of the library that needs no file, function or instrument, by its name in a model."""
     entries = dict(_JOINS)
-    for family in (module.name for module in pkgutil.iter_modules(blocks.__path__)):
-        module = importlib.import_module(f"{blocks.__name__}.{family}")
-        for name, kind in vars(module).items():
-            is_block = isinstance(kind, type) and issubclass(kind, KernelBlock) and not name.endswith("Block")
-            if is_block and kind.__module__ == module.__name__ and _has_defaults(kind):
-                entries[name.upper()] = _entry(family, kind)
+    for module, kinds in families().items():
+        for kind in kinds:
+            if issubclass(kind, KernelBlock) and _has_defaults(kind):
+                entries[kind.__name__.upper()] = _entry(module.__name__.rpartition(".")[2], kind)
     # bdedit knows a port only by its place. With the names, a later release can add or move ports.
     for entry in entries.values():
         if entry.outputs:
@@ -100,13 +94,10 @@ def _entry(family: str, kind: Any) -> Entry:
     with warnings.catch_warnings(action="ignore"):
         kernel = kind(clock=Clock(1.0), name="sample").kernels[0]
     inputs, outputs = tuple(kernel.u.fields), tuple(kernel.y.fields)
-    described = "\n".join(inspect.getdoc(base) or "" for base in reversed(kind.__mro__))
-    helps = dict(re.findall(r":param (\w+): (.*(?:\n {4}.*)*)", described))
-    defaults = {name: each.default for name, each in parameters_of(kind).items() if name != "clock"}
-    defaults |= {"cells": None} if kind is Delay else {}
+    declared = {**parameters_of(kind), **({"cells": CELLS} if kind is Delay else {})}
     parameters = {
-        name: Parameter(None if name in _FROM_THE_RUN else default, " ".join(helps.get(name, "").split()))
-        for name, default in defaults.items()
+        name: Parameter(None if name in _FROM_THE_RUN else each.default, each.meaning)
+        for name, each in declared.items()
     }
     is_estimator = "current" in inputs and bool({"soc", "circuit", "capacity"} & {*outputs})
     parameters["record"] = Parameter(is_estimator, "keep the outputs in the result, under their usual names")

@@ -7,7 +7,7 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-from bdbattery.blocks.base import parameters_of
+from bdbattery.blocks.reference import parameters_of
 from bdbattery.core.judging.scores import LABELS
 from bdbattery.engine.diagram import Diagram
 from bdbattery.engine.run import Run
