@@ -1,19 +1,20 @@
-"""Compiling functions with numba, with a cache that notices changes in what they call."""
+"""Compiling functions with numba, with no more work than their use needs."""
 
 import functools
-import hashlib
+import gc
+import re
 import sys
-import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from contextlib import ExitStack, contextmanager, suppress
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, TypeVar
 
-import numba
 from numba import types
-from numba.core import caching, cgutils, event
+from numba.core import cgutils, codegen, compiler, config, event, registry, sigutils
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
+from bdbattery.core.native.cache import Cache
 from bdbattery.core.native.lowering import DOUBLE, INDEX, array_over
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -21,53 +22,71 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 def jit(function: F) -> F:
     """Compile `function` when it is first needed, and keep the machine code on disk."""
-    compiled = numba.njit(function, error_model="numpy", no_cfunc_wrapper=True, forceinline=True)
-    # Code that was typed at a prompt, or comes from no importable module, has no place for a cache.
-    if function.__module__ in sys.modules:
-        with suppress(RuntimeError):
-            compiled._cache = _Cache(function)
-    return compiled
+    if config.DISABLE_JIT:
+        return function
+    options = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True, "forceinline": True}
+    return _Dispatcher(function, targetoptions=options, pipeline_class=_Compiler)
 
 
-class _Cache(caching.FunctionCache):
-    """numba's own cache watches only the function's file, and would keep a stale copy of a callee."""
+class _Dispatcher(registry.CPUDispatcher):
+    """Compiled code inlines what it calls, so a function gets machine code only once Python asks for it."""
 
-    def __init__(self, function: Any) -> None:
-        super().__init__(function)
-        self._cache_file = _FileForEachKey(self._cache_path, self._impl.filename_base, None)
+    @global_compiler_lock
+    def compile(self, signature: Any) -> Any:
+        # Code that was typed at a prompt, or comes from no importable module, has no place for a cache.
+        if not self.overloads and self.py_func.__module__ in sys.modules:
+            with suppress(RuntimeError):
+                self._cache = Cache(self.py_func)
+        arguments = tuple(sigutils.normalize_signature(signature)[0])
+        known = self.overloads.get(arguments)
+        if known and isinstance(known.library, _Inlined) and not self.typingctx.callstack:
+            del self.overloads[arguments]
+        # Compiling makes a great many objects, and looking through them for garbage takes a tenth of it.
+        with ExitStack() as stack:
+            if gc.isenabled():
+                gc.disable()
+                stack.callback(gc.enable)
+            return super().compile(signature)
 
-    def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
-        return (*super()._index_key(signature, codegen), _fingerprint(self._py_func.__module__))
+    def _compilation_chain_init_hook(self) -> None:
+        # This searches every installed package for types, and our own functions take none of those.
+        if not str(self.py_func.__module__).startswith("bdbattery."):
+            super()._compilation_chain_init_hook()
+
+    def add_overload(self, compiled: Any) -> None:
+        if isinstance(compiled.library, _Inlined):
+            self.overloads[compiled.signature.args] = compiled
+        else:
+            super().add_overload(compiled)
 
 
-class _FileForEachKey(caching.IndexDataCacheFile):
-    """numba numbers its files in an index, so two processes that compile at once could swap their code."""
-
-    def save(self, key: Any, data: Any) -> None:
-        self._save_data(self._name_of(key), data)
-
-    def load(self, key: Any) -> Any:
-        with suppress(OSError):
-            return self._load_data(self._name_of(key))
-        return None
-
-    def _name_of(self, key: Any) -> str:
-        digest = hashlib.sha256(repr((numba.__version__, key)).encode()).digest()
-        return self._data_name(int.from_bytes(digest[:8]))
+class _Compiler(compiler.Compiler):
+    def define_pipelines(self) -> Any:
+        state = self.state
+        if state.typingctx.callstack:
+            state.flags.no_cpython_wrapper = True
+            state.library = _Inlined(state.targetctx.codegen(), state.func_id.func_qualname)
+        return super().define_pipelines()
 
 
-@functools.cache
-def _fingerprint(root: str) -> int:
-    """A checksum of a module's source, and of each module of this package that it draws on."""
-    found, pending = {root}, [root]
-    while pending:
-        for value in list(vars(sys.modules[pending.pop()]).values()):
-            name = getattr(getattr(value, "py_func", value), "__module__", None)
-            if isinstance(name, str) and name.startswith("bdbattery.") and name not in found:
-                found.add(name)
-                pending.append(name)
-    files = (getattr(sys.modules[name], "__file__", None) for name in sorted(found))
-    return zlib.crc32(b"".join(Path(file).read_bytes() for file in files if file))
+class _Inlined(codegen.JITCodeLibrary):
+    """LLVM's form of a function, which is left for its callers to optimise and turn into machine code."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        # Code that reaches back into Python, as `print` does, reads a variable that must really exist.
+        self._is_emitted = bool(re.search("load .*NumbaEnv", str(self._final_module)))
+        if self._is_emitted:
+            super()._optimize_final_module()
+            super()._finalize_final_module()
+        self._finalized = True
+
+    @property
+    def codegen(self) -> Any:
+        return self._codegen if self._is_emitted else SimpleNamespace(set_env=lambda *_: None)
 
 
 @contextmanager

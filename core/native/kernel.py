@@ -1,5 +1,6 @@
 """The contract between an algorithm and the engines, and the one loop that runs any set of kernels."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -42,13 +43,17 @@ class Kernel:
     def call(self, function: Any) -> list[int]:
         """The addresses of `function`, compiled for these structs, and of its four arguments."""
         structs = (self.u, self.s, self.p, self.y)
-        signature = tuple(struct._numba_type_ for struct in structs)
-        function.compile(signature)
-        compiled = function.overloads[signature]
-        if compiled.signature.return_type != types.none:
-            raise TypeError(f"the kernel {function.__name__} must return nothing; it writes its outputs in y")
-        entry = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
-        return [entry, *(struct.address for struct in structs)]
+        return [_entry(function, *map(type, structs)), *(struct.address for struct in structs)]
+
+
+@functools.lru_cache(maxsize=512)
+def _entry(function: Any, *structs: type[Struct]) -> int:
+    signature = tuple(struct._numba_type_ for struct in structs)
+    function.compile(signature)
+    compiled = function.overloads[signature]
+    if compiled.signature.return_type != types.none:
+        raise TypeError(f"the kernel {function.__name__} must return nothing; it writes its outputs in y")
+    return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
 
 
 @intrinsic

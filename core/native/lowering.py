@@ -12,13 +12,13 @@ from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     NativeValue,
     infer_getattr,
-    intrinsic,
+    lower_builtin,
     lower_getattr_generic,
     lower_setattr_generic,
     make_attribute_wrapper,
     models,
-    overload,
     register_model,
+    type_callable,
     unbox,
 )
 
@@ -97,23 +97,26 @@ def _unbox(struct: StructType, instance: Any, c: Any) -> NativeValue:
     return NativeValue(pointer)
 
 
-@intrinsic
-def _item(typing_context: Any, items: StructListType, index: types.Integer) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        view = cgutils.create_struct_proxy(items)(context, builder, value=arguments[0])
-        return builder.gep(view.first, [builder.mul(arguments[1], view.step)])
-
-    return items.item(items, types.int64), build
+@type_callable(operator.getitem)
+def _item_type(context: Any) -> Callable[..., Any]:
+    return lambda items, index: items.item if isinstance(items, StructListType) else None
 
 
-@overload(operator.getitem)
-def _getitem(items, index) -> Callable[..., Any] | None:  # type: ignore[no-untyped-def]
-    return (lambda items, index: _item(items, index)) if isinstance(items, StructListType) else None
+@lower_builtin(operator.getitem, StructListType, types.Integer)
+def _item(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    first, _, step = cgutils.unpack_tuple(builder, arguments[0], 3)
+    index = context.cast(builder, arguments[1], signature.args[1], types.int64)
+    return builder.gep(first, [builder.mul(index, step)])
 
 
-@overload(len)
-def _length(items) -> Callable[..., Any] | None:  # type: ignore[no-untyped-def]
-    return (lambda items: items.size) if isinstance(items, StructListType) else None
+@type_callable(len)
+def _length_type(context: Any) -> Callable[..., Any]:
+    return lambda items: types.int64 if isinstance(items, StructListType) else None
+
+
+@lower_builtin(len, StructListType)
+def _length(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.extract_value(arguments[0], 1)
 
 
 def array_over(context: Any, builder: Any, kind: types.Array, data: Any, shape: Sequence[Any]) -> Any:

@@ -32,6 +32,7 @@ class Struct:
     fields: ClassVar[dict[str, "Field"]] = {}
     defaults: ClassVar[dict[str, Any]] = {}
     _numba_type_: ClassVar[StructType]
+    _header_slots: ClassVar[int] = 0
     buffer: NDArray[np.float64]
 
     def __init_subclass__(cls) -> None:
@@ -42,7 +43,8 @@ class Struct:
             if name in vars(cls):
                 cls.defaults[name] = vars(cls)[name]
             if name not in cls.fields:
-                cls.fields[name] = Field(annotation, sum(field.slots for field in cls.fields.values()))
+                cls.fields[name] = Field(annotation, cls._header_slots)
+                cls._header_slots += cls.fields[name].slots
             setattr(cls, name, cls.fields[name])
         layout = tuple((name, field.type, field.slot) for name, field in cls.fields.items())
         cls._numba_type_ = StructType(cls.__name__, layout)
@@ -53,7 +55,7 @@ class Struct:
         values = self.defaults | values
         header: list[float] = []
         bodies: list[NDArray[np.float64]] = []
-        end = sum(field.slots for field in self.fields.values())
+        end = self._header_slots
         for name, field in self.fields.items():
             if field.is_number:
                 header.append(values.get(name, 0.0))
@@ -62,7 +64,8 @@ class Struct:
                 header += [end, *shape]
                 bodies.append(body)
                 end += body.size
-        self.buffer = np.concatenate([np.array(header, dtype=float), *bodies])
+        numbers = np.array(header, dtype=float)
+        self.buffer = np.concatenate([numbers, *bodies]) if bodies else numbers
 
     @classmethod
     def over(cls, buffer: NDArray[np.float64]) -> Self:
@@ -155,7 +158,7 @@ class Field:
             return self
         if self.is_number:
             return self.kind(struct.buffer[self.slot])
-        start, *shape = (int(slot) for slot in struct.buffer[self.slot : self.slot + self.slots])
+        start, *shape = map(int, struct.buffer[self.slot : self.slot + self.slots].tolist())
         array = np.ndarray(shape, buffer=struct.buffer, offset=start * struct.buffer.itemsize)
         if self.kind is Annotated:
             return array
