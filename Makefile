@@ -11,7 +11,9 @@ INSTALLED := $(VENV)/installed
 .PHONY: demo test lint docs cells
 
 demo: $(VENV)/runnable
-	$(BIN)/bdbattery run --out out/demo
+	$(BIN)/bdbattery run --profile "(Discharge at 1C for 5 minutes; Rest for 25 minutes) * 8" \
+		--set plant.capacity_factor=0.85 --set plant.resistance_factor=1.3 \
+		--set current_sensor.bias_a=0.05 --soc0 0.6 --out out/demo
 
 test: $(INSTALLED)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist loadfile
