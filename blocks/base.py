@@ -110,6 +110,8 @@ class LibraryBlock(Declared, KernelBlock):
     """A block that declares its parameters, and makes its `kernel` from them and from the period `dt`.
 
     One that declares `cells` sees the whole string. Any other runs a copy for each cell.
+
+    :param clock: the sample clock
     """
 
     needs: Sequence[str] = ()

@@ -1,4 +1,4 @@
-"""Write the block reference, and what bdsim's library shows, from the blocks: `python docs/make_blocks.py`."""
+"""Write the block reference and what bdsim's library shows: `python docs/make_blocks.py`."""
 
 import inspect
 import warnings
@@ -76,7 +76,7 @@ def library() -> str:
     lines = [_LIBRARY_HEADING, 'class SampledBlock: "What makes bdsim take a class for a block."']
     for module, kinds in families().items():
         for kind in kinds:
-            parameters = {"clock": Parameter(meaning="the sample clock"), **parameters_of(kind)}
+            parameters = parameters_of(kind)
             fields = "\n".join(f":param {name}: {_in_words(each)}" for name, each in parameters.items())
             text = "\n\n".join([*described(kind)[0], *described(kind)[1], fields])
             lines.append(f"class {kind.__name__}(SampledBlock): {text!r}")

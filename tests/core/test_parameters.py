@@ -5,8 +5,7 @@ from dataclasses import KW_ONLY
 from typing import Literal
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from bdbattery import InputError
 from bdbattery.core.parameters import REQUIRED, Declared, parameter, unit_of

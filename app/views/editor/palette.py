@@ -98,6 +98,7 @@ def _entry(family: str, kind: Any) -> Entry:
     parameters = {
         name: Parameter(None if name in _FROM_THE_RUN else each.default, each.meaning)
         for name, each in declared.items()
+        if name != "clock"
     }
     is_estimator = "current" in inputs and bool({"soc", "circuit", "capacity"} & {*outputs})
     parameters["record"] = Parameter(is_estimator, "keep the outputs in the result, under their usual names")
