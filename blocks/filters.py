@@ -9,7 +9,8 @@ from bdbattery.blocks.base import CELL, LibraryBlock
 from bdbattery.blocks.estimator import CAPACITY0, PAIRS, SOC0, Fields, assemble, pairs_of, samples_in
 from bdbattery.core.cell import Cell
 from bdbattery.core.estimation import artificial, cdhf, coulomb, ekf, ukf
-from bdbattery.core.estimation.filter import STATES, first_rc_std
+from bdbattery.core.estimation.filter import STATES
+from bdbattery.core.estimation.safeguards import first_rc_std
 from bdbattery.core.native import Kernel
 from bdbattery.core.parameters import parameter
 

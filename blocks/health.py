@@ -9,7 +9,7 @@ from bdbattery.blocks.estimator import CAPACITY0, PAIRS, assemble, first_capacit
 from bdbattery.blocks.filters import GAMMA, LEARN_MEAN, NOISE_FORGETTING
 from bdbattery.core.cell import Cell
 from bdbattery.core.estimation import capacity, cdhf, modes, resistance
-from bdbattery.core.estimation.filter import first_rc_std
+from bdbattery.core.estimation.safeguards import first_rc_std
 from bdbattery.core.native import Kernel
 from bdbattery.core.parameters import parameter
 

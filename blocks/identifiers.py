@@ -11,7 +11,7 @@ from bdbattery.blocks.estimator import PAIRS, Fields, assemble, pairs_of, sample
 from bdbattery.core.cell import Cell
 from bdbattery.core.errors import InputError, within
 from bdbattery.core.estimation import anchor, annealing, arx, milm, rls
-from bdbattery.core.estimation.identifier import first_circuit, first_variances
+from bdbattery.core.estimation.regression import first_circuit, first_variances
 from bdbattery.core.native import Kernel
 from bdbattery.core.native.noise import stream
 from bdbattery.core.parameters import parameter

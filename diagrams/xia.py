@@ -2,14 +2,10 @@
 
 from bdbattery.blocks.filters import AEKF
 from bdbattery.blocks.identifiers import FFRLS
+from bdbattery.diagrams.pairs import identifier_and_filter
 from bdbattery.engine.diagram import Diagram
 
 
 def ffrls_aekf(d: Diagram) -> None:
     """FFRLS finds the circuit for an adaptive EKF, whose SOC feeds back (Xia 2023)."""
-    last_soc = d.feedback("last_soc")
-    identifier = d.add(FFRLS, "identifier", **d.measurements, soc=last_soc, pairs=2)
-    aekf = d.add(AEKF, "filter", **d.measurements, circuit=identifier.circuit, pairs=identifier.pairs)
-    d.wire(last_soc, aekf.soc)
-    d.record_outputs(aekf)
-    d.record_outputs(identifier)
+    identifier_and_filter(d, FFRLS, AEKF, pairs=2)

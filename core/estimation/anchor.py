@@ -13,11 +13,12 @@ from bdbattery.core.estimation.matrices import MAX_ELEMENTS, MAX_STATES, correct
 from bdbattery.core.model import Circuit
 from bdbattery.core.native import Matrix, Struct, Vector, jit, scratch
 
-_LASTING_S = 60.0
-_MEMORY_S = 200.0
-_FIRST_ERROR_V = 0.003
-_LEAST_SHARE = 0.1
-"""Of the whole resistance, added to each one's uncertainty so that a small pair may still grow."""
+_LASTING_S = 60.0  # An error that outlasts this is the model's, and not the sensor's.
+_MEMORY_S = 200.0  # The span of the errors' means: a few of those, yet short beside a discharge.
+_MOST_SHARE = 0.2  # The most that one sample adds to those means, so that none decides alone.
+_FIRST_ERROR_V, _FIRST_S = 0.003, 10.0  # The means start as a good fit's error, and soon forget it.
+_LEAST_SHARE = 0.1  # Of the whole resistance, added to each one's uncertainty so that a small pair may grow.
+_NUDGE = 1e-5  # The share by which a derivative is probed: above rounding, below curvature.
 
 
 class Anchor(Struct):
@@ -30,16 +31,16 @@ class Anchor(Struct):
 
 
 class Misfit(Struct):
-    """Fading means of the regression's errors. They start as ten seconds of an error that lasts."""
+    """Fading means of the regression's errors."""
 
-    seconds: float = 10.0
+    seconds: float = _FIRST_S
     smoothed_v: float
     power: float = _FIRST_ERROR_V**2
     smoothed_power: float = _FIRST_ERROR_V**2
 
 
 def sensitivity(circuit: Vector, gains: Vector, dt: float) -> Matrix:
-    theta, steps = to_theta(circuit, gains, dt), np.diag(1e-5 * circuit)[: 1 + 2 * len(gains)]
+    theta, steps = to_theta(circuit, gains, dt), np.diag(_NUDGE * circuit)[: 1 + 2 * len(gains)]
     changes = np.transpose([to_theta(circuit + step, gains, dt) - theta for step in steps])
     return steps.diagonal()[:, None] * np.linalg.pinv(changes)
 
@@ -48,7 +49,7 @@ def sensitivity(circuit: Vector, gains: Vector, dt: float) -> Matrix:
 def note_error(misfit: Misfit, error: float, dt: float) -> None:
     misfit.smoothed_v += min(dt / _LASTING_S, 1.0) * (error - misfit.smoothed_v)
     misfit.seconds = min(misfit.seconds + dt, _MEMORY_S)
-    share = min(dt / misfit.seconds, 0.2)
+    share = min(dt / misfit.seconds, _MOST_SHARE)
     misfit.power += share * (error**2 - misfit.power)
     misfit.smoothed_power += share * (misfit.smoothed_v**2 - misfit.smoothed_power)
 

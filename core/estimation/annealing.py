@@ -9,16 +9,9 @@ import math
 
 import numpy as np
 
-from bdbattery.core.estimation.identifier import (
-    IdentifierInputs,
-    IdentifierOutputs,
-    IdentifierSettings,
-    IdentifierState,
-    informative,
-    publish,
-    regress,
-)
+from bdbattery.core.estimation.identifier import Inputs, Outputs, Settings, State
 from bdbattery.core.estimation.matrices import dot
+from bdbattery.core.estimation.regression import forget, informative, publish, regress
 from bdbattery.core.estimation.rls import update
 from bdbattery.core.native import Matrix, Struct, Vector, jit
 from bdbattery.core.native.noise import Random, uniform
@@ -40,7 +33,7 @@ class Rival(Struct):
     """The same of its errors times the previous rival's."""
 
 
-class AnnealedState(IdentifierState):
+class AnnealedState(State):
     rivals: list[Rival]
     count: int
     position: float
@@ -48,14 +41,14 @@ class AnnealedState(IdentifierState):
     random: Random
 
 
-class AnnealedSettings(IdentifierSettings):
+class AnnealedSettings(Settings):
     forgettings: Vector
     horizon: int
     score_forgetting: float
     moves: int
 
 
-class AnnealedOutputs(IdentifierOutputs):
+class AnnealedOutputs(Outputs):
     forgetting: float
 
 
@@ -98,13 +91,14 @@ def _score_rivals(s: AnnealedState, p: AnnealedSettings, target: float) -> None:
         rival.power = p.score_forgetting * rival.power + error**2
         rival.shared_power = p.score_forgetting * rival.shared_power + error * previous
         previous = error
-        update(rival.theta, rival.P, p.P0, s.phi, target, p.forgettings[i] ** p.dt, 1)
+        forget(rival.P, p.P0, p.forgettings[i] ** p.dt)
+        update(rival.theta, rival.P, s.phi, target, 1)
         if s.count % p.horizon == 0:
             copy(rival.theta, rival.earlier_theta)
 
 
 @jit
-def annealed_rls(u: IdentifierInputs, s: AnnealedState, p: AnnealedSettings, y: AnnealedOutputs) -> None:
+def annealed_rls(u: Inputs, s: AnnealedState, p: AnnealedSettings, y: AnnealedOutputs) -> None:
     target = regress(u, s, p)
     learning = informative(s, p, target)
     if learning:
@@ -113,5 +107,6 @@ def annealed_rls(u: IdentifierInputs, s: AnnealedState, p: AnnealedSettings, y: 
     i, w = _between(s.position, len(s.rivals))
     y.forgetting = p.forgettings[i] + w * (p.forgettings[i + 1] - p.forgettings[i])
     if learning:
-        update(s.theta, s.P, p.P0, s.phi, target, y.forgetting**p.dt, 1)
+        forget(s.P, p.P0, y.forgetting**p.dt)
+        update(s.theta, s.P, s.phi, target, 1)
     publish(u, s, p, y, target)

@@ -6,23 +6,16 @@ measurement a state, so C = I, which the sliding innovation filter needs.
 
 import math
 
-from bdbattery.core.estimation.filter import (
-    SOC_MARGIN,
-    STATES,
-    FilterInputs,
-    FilterOutputs,
-    FilterSettings,
-    FilterState,
-    begin,
-    finish,
-    measurement_variance,
-)
+from bdbattery.core.estimation.filter import STATES, FilterInputs, FilterOutputs, FilterSettings, FilterState
 from bdbattery.core.estimation.matrices import correct
+from bdbattery.core.estimation.safeguards import begin, clamp_soc, finish, measurement_R
 from bdbattery.core.model import Circuit, Model, ocv, ocv_and_slope, soc_at_ocv
 from bdbattery.core.native import Matrix, Vector, jit, scratch
 
 _ELEMENTS = STATES**2
-_ACQUIRING_S = 100.0
+_LEAST_CHORD_SOC = 1e-6  # Over less, the OCV's chord is rounding error, and its tangent serves.
+_ACQUIRING_S = 100.0  # SOC is unsure while the Kalman gain would close its gap faster than this.
+_ACQUIRING_GAIN = 0.25  # The most P / R that counts as sure, however long a sample is.
 
 
 class ArtificialSettings(FilterSettings):
@@ -35,8 +28,8 @@ class ArtificialSettings(FilterSettings):
 def measure_soc(model: Model, soc: float, innovation_v: float) -> tuple[float, float]:
     """The SOC that would explain the voltage, and the OCV's slope from `soc` to there."""
     open_circuit, slope = ocv_and_slope(model, soc)
-    measured = min(max(soc_at_ocv(model, open_circuit + innovation_v), -SOC_MARGIN), 1 + SOC_MARGIN)
-    if abs(measured - soc) > 1e-6:
+    measured = clamp_soc(soc_at_ocv(model, open_circuit + innovation_v))
+    if abs(measured - soc) > _LEAST_CHORD_SOC:
         slope = (ocv(model, measured) - open_circuit) / (measured - soc)
     return measured, slope
 
@@ -78,7 +71,7 @@ def measure(
     s: FilterState, p: FilterSettings, circuit: Circuit, innovation_v: float, z: Vector, R: Vector
 ) -> None:
     """Write a measurement of each state, and its variance."""
-    variance = measurement_variance(p, circuit)
+    variance = measurement_R(p, circuit)
     z[0], slope = measure_soc(p.model, s.x[0], innovation_v)
     R[0] = variance / slope**2
     for j in range(1, len(s.x)):
@@ -87,8 +80,8 @@ def measure(
 
 @jit
 def acquiring(s: FilterState, p: ArtificialSettings, R: Vector) -> bool:
-    """Whether SOC is still too unsure for the sliding gain, which would take hours to close the gap."""
-    return p.sliding and s.P[0, 0] > min(p.dt / _ACQUIRING_S, 0.25) * R[0]
+    """Our safeguard: while SOC is unsure the Kalman gain acts, as the sliding one would take hours."""
+    return p.sliding and s.P[0, 0] > min(p.dt / _ACQUIRING_S, _ACQUIRING_GAIN) * R[0]
 
 
 @jit

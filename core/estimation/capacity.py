@@ -4,17 +4,11 @@ import math
 
 import numpy as np
 
-from bdbattery.core.estimation.cdhf import Noise, Robustness, h_infinity, sage_husa
-from bdbattery.core.estimation.filter import (
-    STATES,
-    Ammeter,
-    Measurements,
-    lasting_variance,
-    learnt_variance,
-    read_current,
-    usable,
-)
+from bdbattery.core.estimation.cdhf import Noise, Robustness, adapt
+from bdbattery.core.estimation.filter import STATES
 from bdbattery.core.estimation.matrices import correct, dot, project
+from bdbattery.core.estimation.measurements import Ammeter, Measurements, known, read_current, usable
+from bdbattery.core.estimation.safeguards import lasting_variance, learnt_variance
 from bdbattery.core.model import (
     CIRCUIT,
     Model,
@@ -29,8 +23,9 @@ from bdbattery.core.model import (
 from bdbattery.core.native import Matrix, Struct, Vector, jit, scratch
 
 _STATES = STATES + 1
-_LEAST_RATIO, _MOST_RATIO = 0.5, 3.0
-_UNKNOWN_OCV_V = 0.2
+_LEAST_RATIO, _MOST_RATIO = 0.5, 3.0  # No cell has over twice the guessed capacity, or under a third of it.
+_UNKNOWN_OCV_V = 0.2  # The first OCV is read under an unknown polarisation, which may be this large.
+_MOST_CORRECTED = 0.99  # Of the SOC filter's K H. At 1 the innovation's variance would be infinite.
 
 
 class CapacitySettings(Struct):
@@ -88,7 +83,7 @@ class OcvOutputs(CapacityEstimate):
 def capacity_and_ocv(u: OcvInputs, s: OcvState, p: OcvSettings, y: OcvOutputs) -> None:
     """Sang's second filter. It is linear, so its central differences are exactly H P H' and P H'."""
     x, P, n = s.x, s.P, len(s.x)
-    soc = u.soc if math.isfinite(u.soc) else 0.5
+    soc = known(u.soc)
     circuit = with_signal(circuit_at(p.model, soc, u.temperature), u.circuit)
     open_circuit, slope = ocv_and_slope(p.model, soc)
     y.capacity_gamma_raised = False
@@ -105,9 +100,7 @@ def capacity_and_ocv(u: OcvInputs, s: OcvState, p: OcvSettings, y: OcvOutputs) -
         explained = project(P, H, Pxy)
         R = learnt_variance(lasting_variance(p.model, circuit, p.dt), circuit, s.noise.variance)
         correct(x, P, Pxy, explained + R, residual - s.noise.mean_v)
-        y.capacity_gamma_raised = h_infinity(P, p.robustness.gamma)
-        if p.robustness.forgetting > 0:
-            sage_husa(s.noise, p.robustness, residual, explained, circuit.error_v / 2)
+        y.capacity_gamma_raised = adapt(P, s.noise, p.robustness, circuit, residual, explained)
     x[0], y.ocv = report_capacity(y, p, x[0], P[0, 0]), x[1]
 
     current, unknown_variance = read_current(s.ammeter, u.current, p.dt)
@@ -121,12 +114,16 @@ def capacity_and_ocv(u: OcvInputs, s: OcvState, p: OcvSettings, y: OcvOutputs) -
             P[j, i] *= a
     a, b = hysteresis_step(p.model, circuit, moved * x[0])
     s.hysteresis_v = a * s.hysteresis_v + b
-    # The slope was read at an uncertain SOC, so it is only as sure as the OCV is straight around there.
-    doubt = ocv_and_slope(p.model, soc + u.soc_std)[1] - ocv_and_slope(p.model, soc - u.soc_std)[1]
     P[0, 0] += p.capacity_drift**2 * abs(moved)
     P[1, 1] += p.ocv_drift_v**2 * abs(moved) + slope**2 * unknown_variance
-    if math.isfinite(doubt):
-        P[1, 1] += doubt**2 * u.soc_std * abs(moved)
+    P[1, 1] += slope_doubt(p.model, soc, u.soc_std) * abs(moved)
+
+
+@jit
+def slope_doubt(model: Model, soc: float, soc_std: float) -> float:
+    """Our safeguard: a slope that is read at an unsure SOC is only as sure as the OCV is straight there."""
+    bend = ocv_and_slope(model, soc + soc_std)[1] - ocv_and_slope(model, soc - soc_std)[1]
+    return bend**2 * soc_std if math.isfinite(bend) else 0.0
 
 
 @jit
@@ -160,7 +157,7 @@ def dual_capacity(u: DualInputs, s: DualState, p: CapacitySettings, y: CapacityE
     if usable(u) and math.isfinite(innovation + u.soc + u.soc_std):
         slope = ocv_and_slope(p.model, u.soc)[1]
         R = lasting_variance(p.model, circuit_at(p.model, u.soc, u.temperature), p.dt)
-        corrected = min((slope * u.soc_std) ** 2 / R, 0.99)  # The SOC filter's K H.
+        corrected = min((slope * u.soc_std) ** 2 / R, _MOST_CORRECTED)  # The SOC filter's K H.
         H = slope * s.sensitivity
         K = s.variance * H / (H**2 * s.variance + R / (1 - corrected))
         s.ratio += K * innovation

@@ -8,20 +8,17 @@ from bdbattery.core.estimation.filter import (
     FilterOutputs,
     FilterSettings,
     FilterState,
-    begin,
-    finish,
-    learnt_variance,
-    measurement_variance,
     observe,
 )
 from bdbattery.core.estimation.matrices import MAX_ELEMENTS, MAX_STATES, cholesky, correct, solve
-from bdbattery.core.native import Matrix, Struct, jit, scratch
+from bdbattery.core.estimation.safeguards import begin, finish, floor_noise, learnt_variance, measurement_R
+from bdbattery.core.model import Circuit
+from bdbattery.core.native import Matrix, Struct, Vector, jit, scratch
 
 _ELEMENTS = STATES**2
-_STEP_SQUARED = 3.0
-"""The kurtosis of a Gaussian, which makes it the best interval for Stirling's formula."""
-_GAMMA_MARGIN = 10.0
-_WIDEST_VARIANCE = 0.1
+_STEP_SQUARED = 3.0  # In variances: a Gaussian's kurtosis, which is the best interval for Stirling's formula.
+_GAMMA_MARGIN = 10.0  # The least gamma, in traces of P, so that P grows by a ninth a sample at most.
+_WIDEST_VARIANCE = 0.1  # The trace at which P stops growing, or what the voltage cannot show never would.
 
 
 class Robustness(Struct):
@@ -58,36 +55,24 @@ def per_sample(dt: float, gamma: float, forgetting: float, learn_mean: bool) -> 
 
 
 @jit
-def sage_husa(noise: Noise, p: Robustness, residual: float, explained: float, least_v: float) -> None:
-    """Learn the noise from a residual, of whose variance the state's uncertainty explains `explained`."""
+def sage_husa(noise: Noise, p: Robustness, e: float, explained: float) -> None:
+    """Learn the noise from a residual e, of whose variance the state's uncertainty explains `explained`."""
     noise.weight = 1 + p.forgetting * noise.weight
     d = 1 / noise.weight  # (1 - b) / (1 - b^(k + 1))
-    unexplained = (residual - noise.mean_v) ** 2 - explained
-    noise.variance = max((1 - d) * noise.variance + d * unexplained, least_v**2)
+    noise.variance = (1 - d) * noise.variance + d * ((e - noise.mean_v) ** 2 - explained)
     if p.learn_mean:
-        noise.mean_v += d * (residual - noise.mean_v)
+        noise.mean_v += d * (e - noise.mean_v)
 
 
 @jit
-def h_infinity(P: Matrix, gamma: float) -> bool:
-    """Turn the Kalman covariance P into inverse(inverse(P) - I / gamma), and say if gamma had to be raised.
-
-    That is positive only for a gamma above P's largest eigenvalue, which the trace bounds.
-    """
-    n, trace = len(P), 0.0
-    for i in range(n):
-        trace += P[i, i]
-    if gamma == math.inf:
-        return False
-    if trace > _WIDEST_VARIANCE:  # What the voltage cannot show would otherwise grow without end.
-        return True
-    used = max(gamma, _GAMMA_MARGIN * trace)
-    # The same as (I - P / gamma)⁻¹ P, which a singular P allows too.
+def h_infinity(P: Matrix, gamma: float) -> None:
+    """P = (P⁻¹ - I / gamma)⁻¹, computed as (I - P / gamma)⁻¹ P, which a singular P allows too."""
+    n = len(P)
     factor, column = scratch(MAX_ELEMENTS), scratch(MAX_STATES)
     shrunk = scratch(MAX_ELEMENTS)[: n * n].reshape(n, n)
     for i in range(n):
         for j in range(n):
-            shrunk[i, j] = (i == j) - P[i, j] / used
+            shrunk[i, j] = (i == j) - P[i, j] / gamma
     cholesky(shrunk, factor)
     for i in range(n):
         for j in range(n):
@@ -98,7 +83,50 @@ def h_infinity(P: Matrix, gamma: float) -> bool:
     for i in range(n):
         for j in range(i + 1):
             P[i, j] = P[j, i] = shrunk[i, j]
-    return used > gamma
+
+
+@jit
+def guarded_h_infinity(P: Matrix, gamma: float) -> bool:
+    """Our safeguard: raise gamma, and say so, if it is not well above P's eigenvalues, as it has to be."""
+    if gamma == math.inf:
+        return False
+    trace = 0.0
+    for i in range(len(P)):
+        trace += P[i, i]
+    if trace > _WIDEST_VARIANCE:
+        return True
+    h_infinity(P, max(gamma, _GAMMA_MARGIN * trace))
+    return _GAMMA_MARGIN * trace > gamma
+
+
+@jit
+def adapt(P: Matrix, noise: Noise, p: Robustness, circuit: Circuit, e: float, explained: float) -> bool:
+    """What follows the correction in both of Sang's filters. Says if gamma was raised."""
+    if p.forgetting > 0:
+        sage_husa(noise, p, e, explained)
+        noise.variance = floor_noise(noise.variance, circuit)
+    return guarded_h_infinity(P, p.gamma)
+
+
+@jit
+def stirling(
+    u: FilterInputs, s: FilterState, p: FilterSettings, c: Circuit, V: float, Pxy: Vector
+) -> tuple[float, float]:
+    """The voltage's mean and variance by central differences around V, its value at x. Adds to `Pxy`."""
+    n, h = len(s.x), math.sqrt(_STEP_SQUARED)
+    L, above, below = scratch(_ELEMENTS), scratch(STATES), scratch(STATES)
+    cholesky(s.P, L)
+    mean, variance = V, 0.0
+    for j in range(n):
+        for i in range(n):
+            above[i], below[i] = s.x[i] + h * L[j * n + i], s.x[i] - h * L[j * n + i]
+        high, low = observe(s, p.model, c, above, u.current), observe(s, p.model, c, below, u.current)
+        first, second = (high - low) / (2 * h), (high + low - 2 * V) / (2 * _STEP_SQUARED)
+        mean += second
+        variance += first**2 + (_STEP_SQUARED - 1) * second**2
+        for i in range(n):
+            Pxy[i] += L[j * n + i] * first
+    return mean, variance
 
 
 @jit
@@ -108,26 +136,10 @@ def cdhf(u: FilterInputs, s: RobustState, p: RobustSettings, y: RobustOutputs) -
     if s.noise.weight == 0:
         s.noise.variance = circuit.error_v**2
     if y.sample_used:
-        n, step = len(s.x), math.sqrt(_STEP_SQUARED)
-        roots, above, below, Pxy = scratch(_ELEMENTS), scratch(STATES), scratch(STATES), scratch(STATES)
-        cholesky(s.P, roots)
-        expected, explained = y.voltage_model, 0.0
-        for j in range(n):
-            for i in range(n):
-                above[i], below[i] = s.x[i] + step * roots[j * n + i], s.x[i] - step * roots[j * n + i]
-            high = observe(s, p.model, circuit, above, u.current)
-            low = observe(s, p.model, circuit, below, u.current)
-            first = (high - low) / (2 * step)
-            second = (high + low - 2 * y.voltage_model) / (2 * _STEP_SQUARED)
-            expected += second
-            explained += first**2 + (_STEP_SQUARED - 1) * second**2
-            for i in range(n):
-                Pxy[i] += roots[j * n + i] * first
-        residual = u.voltage - expected
-        S = explained + learnt_variance(measurement_variance(p, circuit), circuit, s.noise.variance)
-        correct(s.x, s.P, Pxy, S, residual - s.noise.mean_v)
-        y.gamma_raised = h_infinity(s.P, p.robustness.gamma)
-        if p.robustness.forgetting > 0:
-            sage_husa(s.noise, p.robustness, residual, explained, circuit.error_v / 2)
+        Pxy = scratch(STATES)
+        expected, explained = stirling(u, s, p, circuit, y.voltage_model, Pxy)
+        e, R = u.voltage - expected, learnt_variance(measurement_R(p, circuit), circuit, s.noise.variance)
+        correct(s.x, s.P, Pxy, explained + R, e - s.noise.mean_v)
+        y.gamma_raised = adapt(s.P, s.noise, p.robustness, circuit, e, explained)
     y.voltage_noise = math.sqrt(s.noise.variance)
     finish(u, s, p, y, circuit)

@@ -2,8 +2,9 @@
 
 import math
 
-from bdbattery.core.estimation.filter import Ammeter, Measurements, first_soc, read_current
-from bdbattery.core.model import Model, soc_change
+from bdbattery.core.estimation.filter import CountSettings
+from bdbattery.core.estimation.measurements import Ammeter, Measurements, first_soc, known, read_current
+from bdbattery.core.model import soc_change
 from bdbattery.core.native import Struct, jit
 
 
@@ -12,22 +13,15 @@ class CoulombState(Struct):
     ammeter: Ammeter
 
 
-class CoulombSettings(Struct):
-    dt: float
-    soc0: float
-    capacity_ah: float
-    model: Model
-
-
 class CoulombOutputs(Struct):
     soc: float
     sample_used: bool
 
 
 @jit
-def coulomb(u: Measurements, s: CoulombState, p: CoulombSettings, y: CoulombOutputs) -> None:
+def coulomb(u: Measurements, s: CoulombState, p: CountSettings, y: CoulombOutputs) -> None:
     if math.isnan(s.soc):
         s.soc = first_soc(p.model, p.soc0, u)
-    y.soc = 0.5 if math.isnan(s.soc) else s.soc
+    y.soc = known(s.soc)
     y.sample_used = math.isfinite(u.current + s.soc)
     s.soc += soc_change(p.model, read_current(s.ammeter, u.current, p.dt)[0], p.dt, p.capacity_ah)

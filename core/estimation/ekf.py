@@ -1,17 +1,8 @@
 """The extended Kalman filter, and Xia's adaptive form of it."""
 
-from bdbattery.core.estimation.filter import (
-    STATES,
-    FilterInputs,
-    FilterOutputs,
-    FilterSettings,
-    FilterState,
-    begin,
-    finish,
-    learnt_variance,
-    measurement_variance,
-)
+from bdbattery.core.estimation.filter import STATES, FilterInputs, FilterOutputs, FilterSettings, FilterState
 from bdbattery.core.estimation.matrices import correct, project
+from bdbattery.core.estimation.safeguards import begin, finish, floor_noise, learnt_variance, measurement_R
 from bdbattery.core.model import Model, ocv_and_slope
 from bdbattery.core.native import Matrix, Vector, jit, scratch
 
@@ -30,7 +21,7 @@ def ekf(u: FilterInputs, s: FilterState, p: FilterSettings, y: FilterOutputs) ->
     circuit = begin(u, s, p, y)
     if y.sample_used:
         Pxy = scratch(STATES)
-        S = linearise(p.model, s.x, s.P, Pxy) + measurement_variance(p, circuit)
+        S = linearise(p.model, s.x, s.P, Pxy) + measurement_R(p, circuit)
         correct(s.x, s.P, Pxy, S, u.voltage - y.voltage_model)
     finish(u, s, p, y, circuit)
 
@@ -68,19 +59,25 @@ def adapt_window(s: AdaptiveState, rate: float, innovation: float) -> int:
 
 
 @jit
+def cap_power(C: float, S: float) -> float:
+    """Our safeguard: Q gives back no more variance than the correction took."""
+    return min(C, S)
+
+
+@jit
 def aekf(u: FilterInputs, s: AdaptiveState, p: AdaptiveSettings, y: AdaptiveOutputs) -> None:
     circuit = begin(u, s, p, y)
     y.voltage_noise, y.window = circuit.error_v, 0
     Pxy, Q_scale = scratch(STATES), 0.0
     if y.sample_used:
-        innovation = u.voltage - y.voltage_model
-        y.window = adapt_window(s, p.window_rate, innovation)
-        power, explained = mean_square(s, y.window), linearise(p.model, s.x, s.P, Pxy)
-        y.voltage_noise = max(power - explained, (circuit.error_v / 2) ** 2) ** 0.5
-        S = explained + learnt_variance(measurement_variance(p, circuit), circuit, y.voltage_noise**2)
-        correct(s.x, s.P, Pxy, S, innovation)
-        Q_scale = min(power, S) / S**2
+        e = u.voltage - y.voltage_model
+        y.window = adapt_window(s, p.window_rate, e)
+        C, HPH = mean_square(s, y.window), linearise(p.model, s.x, s.P, Pxy)
+        y.voltage_noise = floor_noise(C - HPH, circuit) ** 0.5  # Xia's R is C - H P H'.
+        S = HPH + learnt_variance(measurement_R(p, circuit), circuit, y.voltage_noise**2)
+        correct(s.x, s.P, Pxy, S, e)
+        Q_scale = cap_power(C, S) / S**2
     finish(u, s, p, y, circuit)
     for i in range(len(s.x)):
         for j in range(len(s.x)):
-            s.P[i, j] += Q_scale * Pxy[i] * Pxy[j]  # K H K'
+            s.P[i, j] += Q_scale * Pxy[i] * Pxy[j]  # Xia's Q is K C K'.

@@ -3,21 +3,11 @@
 import math
 
 from bdbattery.core.estimation.artificial import ArtificialSettings, acquiring, measure, update
-from bdbattery.core.estimation.filter import (
-    STATES,
-    FilterInputs,
-    FilterOutputs,
-    FilterState,
-    circuit_for,
-    expect,
-    polarisation,
-    predict,
-    reopen,
-    report_soc,
-)
+from bdbattery.core.estimation.filter import STATES, FilterInputs, FilterOutputs, FilterState, polarisation
+from bdbattery.core.estimation.safeguards import advance, circuit_for, expect, reopen, report_soc
 from bdbattery.core.native import Cube, Matrix, Struct, Vector, jit, scratch
 
-GUESS_WIDTH = 0.1  # A mode whose capacity is this share from the guess starts half as likely: none is barred.
+GUESS_WIDTH = 0.1  # A mode this share of capacity from the guess starts half as likely, so none is barred.
 
 
 class ImmState(Struct):
@@ -67,7 +57,7 @@ def imm(u: FilterInputs, s: ImmState, p: ImmSettings, y: ImmOutputs) -> None:
     _combine(s, y)
     _mix(s, p.transition, mu)
     for j in range(modes):
-        predict(u, s.filters[j], p.modes[j], circuit_for(u, s.filters[j], p.modes[j], s.expected_soc[j]))
+        advance(u, s.filters[j], p.modes[j], circuit_for(u, s.filters[j], p.modes[j], s.expected_soc[j]))
 
 
 @jit

@@ -6,6 +6,7 @@ from bdbattery.core.native import Matrix, Vector, jit, scratch
 
 MAX_STATES = 12
 MAX_ELEMENTS = MAX_STATES**2
+_ROUNDING = 1e-14  # A pivot that is a smaller share of its variance is rounding error, and counts as zero.
 
 
 @jit
@@ -54,7 +55,7 @@ def cholesky(P: Matrix, roots: Vector) -> None:
             rest = P[i, j]
             for k in range(j):
                 rest -= roots[k * n + i] * roots[k * n + j]
-            if i == j and rest <= 1e-14 * P[j, j]:
+            if i == j and rest <= _ROUNDING * P[j, j]:
                 break
             roots[j * n + i] = math.sqrt(rest) if i == j else rest / roots[j * n + j]
 

@@ -1,19 +1,12 @@
 """Fang's multi-innovation Levenberg-Marquardt identifier."""
 
-from bdbattery.core.estimation.identifier import (
-    IdentifierInputs,
-    IdentifierOutputs,
-    IdentifierSettings,
-    IdentifierState,
-    informative,
-    publish,
-    regress,
-)
+from bdbattery.core.estimation.identifier import Inputs, Outputs, Settings, State
 from bdbattery.core.estimation.matrices import MAX_ELEMENTS, MAX_STATES, cholesky, dot, solve
+from bdbattery.core.estimation.regression import informative, publish, regress
 from bdbattery.core.native import Matrix, Vector, jit, scratch
 
 
-class WindowState(IdentifierState):
+class WindowState(State):
     count: int
     window: Matrix
     """A ring of the last p rows [phi, y]."""
@@ -21,12 +14,12 @@ class WindowState(IdentifierState):
     """Phi' [Phi, Y] over the window, kept up as rows come and go."""
 
 
-class DampedSettings(IdentifierSettings):
+class DampedSettings(Settings):
     damping: Vector
 
 
 @jit
-def milm(u: IdentifierInputs, s: WindowState, p: DampedSettings, y: IdentifierOutputs) -> None:
+def milm(u: Inputs, s: WindowState, p: DampedSettings, y: Outputs) -> None:
     target = regress(u, s, p)
     if informative(s, p, target):
         n, oldest = len(s.theta), s.window[s.count % len(s.window)]
@@ -36,20 +29,26 @@ def milm(u: IdentifierInputs, s: WindowState, p: DampedSettings, y: IdentifierOu
             oldest[i] = s.phi[i]
         oldest[n] = target
         _accumulate(s.moments, oldest, 1.0)
-
-        gradient, roots = scratch(MAX_STATES)[:n], scratch(MAX_ELEMENTS)
-        for i in range(n):
-            gradient[i] = s.moments[i, n] - dot(s.theta, s.moments[i])
-            for j in range(n):
-                s.P[i, j] = s.moments[i, j]
-            s.P[i, i] += p.damping[i]
-        cholesky(s.P, roots)
-        for i in range(n):
-            for j in range(n):
-                s.P[i, j] = i == j
-            solve(roots, s.P[i])
-            s.theta[i] += dot(gradient, s.P[i])
+        update(s.theta, s.P, s.moments, p.damping)
     publish(u, s, p, y, target)
+
+
+@jit
+def update(theta: Vector, P: Matrix, moments: Matrix, mu: Vector) -> None:
+    """P = (Phi' Phi + mu I)⁻¹ and theta += P Phi' (Y - Phi theta)."""
+    n = len(theta)
+    gradient, L = scratch(MAX_STATES)[:n], scratch(MAX_ELEMENTS)
+    for i in range(n):
+        gradient[i] = moments[i, n] - dot(theta, moments[i])
+        for j in range(n):
+            P[i, j] = moments[i, j]
+        P[i, i] += mu[i]
+    cholesky(P, L)
+    for i in range(n):
+        for j in range(n):
+            P[i, j] = i == j
+        solve(L, P[i])
+        theta[i] += dot(gradient, P[i])
 
 
 @jit

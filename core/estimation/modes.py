@@ -2,13 +2,14 @@
 
 import math
 
-from bdbattery.core.estimation.filter import Ammeter, Measurements, read_current, usable
 from bdbattery.core.estimation.matrices import dot
+from bdbattery.core.estimation.measurements import Ammeter, Measurements, read_current, usable
 from bdbattery.core.model import Model, ocv
 from bdbattery.core.native import Struct, Vector, jit
 
 GUESS_SOC = 0.01  # The first guess counts as this much charge, so the modes soon replace it.
-_LEAST_C_RATE = 0.1
+_LEAST_C_RATE = 0.1  # R0 is the drop over the current, so a smaller one would magnify the model's error.
+_LEAST_CHARGE_SHARE = 0.25  # Of the charge that a step of SOC should take. With less, it was a correction.
 
 
 class ModeInputs(Struct):
@@ -81,12 +82,10 @@ def measure_parameters(
             drop -= u.mode_probability[j] * ocv(p.models[j], u.soc)
         s.r0_ohm = drop / u.current
     moved = u.soc - s.first_soc
-    y.capacity_fresh = (
-        abs(moved) >= p.soc_step and abs(s.charge_ah) > p.soc_step * p.models[0].capacity_ah / 4
-    )
+    least_ah = p.soc_step * p.models[0].capacity_ah * _LEAST_CHARGE_SHARE
+    y.capacity_fresh = abs(moved) >= p.soc_step and abs(s.charge_ah) > least_ah
     if y.capacity_fresh:
         s.capacity_ah = abs(s.charge_ah / moved)
-    # A jump with next to no charge is a correction, and only starts a new step.
     if not abs(moved) < p.soc_step:
         s.first_soc, s.charge_ah = u.soc, 0.0
     s.charge_ah += read_current(s.ammeter, u.current, p.dt)[0] * p.dt / 3600

@@ -2,11 +2,12 @@
 
 import math
 
-from bdbattery.core.estimation.filter import Measurements, usable
+from bdbattery.core.estimation.measurements import Measurements, known, usable
 from bdbattery.core.model import Model, circuit_at, ocv
 from bdbattery.core.native import Struct, jit
 
-_USUAL_S = 20.0
+_USUAL_S = 20.0  # The span of the mean that is taken off: longer than a step, shorter than SOC's response.
+_ERROR_S = 1.0  # The model's error lasts at least this long, so faster samples tell no more.
 
 
 class ResistanceInputs(Measurements):
@@ -36,18 +37,24 @@ class ResistanceOutputs(Struct):
 
 
 @jit
+def changes_only(s: ResistanceState, drop: float, H: float, dt: float) -> tuple[float, float]:
+    """Our safeguard: the SOC filter takes a steady error in R0 for one in SOC, so only changes show it."""
+    if math.isnan(s.usual_drop_v):
+        s.usual_drop_v, s.usual_H = drop, H
+    drop, H, share = drop - s.usual_drop_v, H - s.usual_H, min(dt / _USUAL_S, 1.0)
+    s.usual_drop_v += share * drop
+    s.usual_H += share * H
+    return drop, H
+
+
+@jit
 def resistance(u: ResistanceInputs, s: ResistanceState, p: ResistanceSettings, y: ResistanceOutputs) -> None:
-    circuit = circuit_at(p.model, u.soc if math.isfinite(u.soc) else 0.5, u.temperature)
+    circuit = circuit_at(p.model, known(u.soc), u.temperature)
     if usable(u) and math.isfinite(u.soc + u.polarisation):
-        drop, H = u.voltage - ocv(p.model, u.soc) - u.polarisation, circuit.r0_ohm * u.current
-        if math.isnan(s.usual_drop_v):
-            s.usual_drop_v, s.usual_H = drop, H
-        # The SOC filter takes a steady error in R0 for one in SOC, so only changes of current can show it.
-        drop, H, share = drop - s.usual_drop_v, H - s.usual_H, min(p.dt / _USUAL_S, 1.0)
-        s.usual_drop_v += share * drop
-        s.usual_H += share * H
-        K = s.variance * H / (H**2 * s.variance + circuit.error_v**2 / min(p.dt, 1.0))
-        s.growth += K * (drop - H * s.growth)
+        drop = u.voltage - ocv(p.model, u.soc) - u.polarisation
+        z, H = changes_only(s, drop, circuit.r0_ohm * u.current, p.dt)
+        K = s.variance * H / (H**2 * s.variance + circuit.error_v**2 / min(p.dt / _ERROR_S, 1.0))
+        s.growth += K * (z - H * s.growth)
         s.variance *= 1 - K * H
     y.r0, y.r0_std = s.growth * circuit.r0_ohm, math.sqrt(s.variance) * circuit.r0_ohm
     y.soh = (p.end_of_life_growth - s.growth) / (p.end_of_life_growth - 1)

@@ -1,54 +1,32 @@
 """Recursive least squares with a forgetting factor."""
 
-import math
-
-from bdbattery.core.estimation.identifier import (
-    IdentifierInputs,
-    IdentifierOutputs,
-    IdentifierSettings,
-    IdentifierState,
-    informative,
-    publish,
-    regress,
-)
+from bdbattery.core.estimation.identifier import Inputs, Outputs, Settings, State
 from bdbattery.core.estimation.matrices import MAX_STATES, correct, dot, project
+from bdbattery.core.estimation.regression import forget, informative, publish, regress
 from bdbattery.core.native import Matrix, Vector, jit, scratch
 
 
-class RlsSettings(IdentifierSettings):
+class RlsSettings(Settings):
     forgetting: float
     updates: int = 1
 
 
 @jit
-def forget(P: Matrix, P0: Vector, forgetting: float) -> None:
-    """P /= lambda, except that no variance grows past its first value, as it would without end at rest."""
-    growth = scratch(MAX_STATES)
-    for i in range(len(P)):
-        growth[i] = 1 / math.sqrt(forgetting) if P[i, i] < P0[i] else 1.0
-        for j in range(i + 1):
-            P[i, j] *= growth[i] * growth[j]
-            P[j, i] = P[i, j]
-
-
-@jit
-def update(
-    theta: Vector, P: Matrix, P0: Vector, phi: Vector, target: float, forgetting: float, updates: int
-) -> None:
-    """Take one sample in. Each further update applies the same gain to the error that is left."""
-    forget(P, P0, forgetting)
+def update(theta: Vector, P: Matrix, phi: Vector, y: float, M: int) -> None:
+    """K = P phi / (1 + phi' P phi) and theta += K (y - phi' theta), M times. P comes divided by lambda."""
     P_phi = scratch(MAX_STATES)
     S = 1 + project(P, phi, P_phi)
-    correct(theta, P, P_phi, S, target - dot(phi, theta))
-    for _ in range(updates - 1):
-        error = target - dot(phi, theta)
+    correct(theta, P, P_phi, S, y - dot(phi, theta))
+    for _ in range(M - 1):
+        e = y - dot(phi, theta)
         for i in range(len(theta)):
-            theta[i] += P_phi[i] / S * error
+            theta[i] += P_phi[i] / S * e
 
 
 @jit
-def ffrls(u: IdentifierInputs, s: IdentifierState, p: RlsSettings, y: IdentifierOutputs) -> None:
+def ffrls(u: Inputs, s: State, p: RlsSettings, y: Outputs) -> None:
     target = regress(u, s, p)
     if informative(s, p, target):
-        update(s.theta, s.P, p.P0, s.phi, target, p.forgetting, p.updates)
+        forget(s.P, p.P0, p.forgetting)
+        update(s.theta, s.P, s.phi, target, p.updates)
     publish(u, s, p, y, target)

@@ -12,16 +12,14 @@ from bdbattery.core.estimation.filter import (
     FilterOutputs,
     FilterSettings,
     FilterState,
-    begin,
-    finish,
-    measurement_variance,
     observe,
 )
 from bdbattery.core.estimation.matrices import cholesky, correct
+from bdbattery.core.estimation.safeguards import begin, finish, measurement_R
+from bdbattery.core.model import Circuit
 from bdbattery.core.native import Vector, jit, scratch
 
-_ELEMENTS = STATES**2
-_POINTS = 2 * STATES
+_ELEMENTS, _POINTS = STATES**2, 2 * STATES
 
 
 class UnscentedState(FilterState):
@@ -47,47 +45,51 @@ def sigma_step(weight: float, opposite_weight: float) -> float:
 
 
 @jit
-def ukf(u: FilterInputs, s: UnscentedState, p: UnscentedSettings, y: FilterOutputs) -> None:
-    circuit = begin(u, s, p, y)
-    if y.sample_used:
-        n = len(s.x)
-        fixed = 1 / (2 * p.alpha**2 * (n + p.kappa))
-        roots, point, Pxy = scratch(_ELEMENTS), scratch(STATES), scratch(STATES)
-        steps, changes = scratch(_POINTS), scratch(_POINTS)
-        cholesky(s.P, roots)
-        # Voltages are taken from that of the centre point, which then drops out of the sums.
-        shift, power = 0.0, 0.0
+def update(u: FilterInputs, s: UnscentedState, p: UnscentedSettings, c: Circuit, V: float, R: float) -> None:
+    """Correct x and P. Each Y is taken from V, the centre point's voltage, which then drops out."""
+    n, e = len(s.x), u.voltage - V
+    fixed = 1 / (2 * p.alpha**2 * (n + p.kappa))
+    L, X, Pxy = scratch(_ELEMENTS), scratch(STATES), scratch(STATES)
+    steps, Y = scratch(_POINTS), scratch(_POINTS)
+    cholesky(s.P, L)
+    mean, power = 0.0, 0.0
+    for k in range(2 * n):
+        W, column = fixed * (1 + s.favour[k]), L[k // 2 * n :]
+        steps[k] = sigma_step(W, fixed * (1 + s.favour[k ^ 1])) * (1 if k % 2 else -1)
+        for i in range(n):
+            X[i] = s.x[i] + steps[k] * column[i]
+        Y[k] = observe(s, p.model, c, X, u.current) - V
+        mean += W * Y[k]
+        power += W * Y[k] ** 2
+        for i in range(n):
+            Pxy[i] += W * steps[k] * column[i] * Y[k]
+    Pyy = power + (p.beta - p.alpha**2) * mean**2 + R
+    correct(s.x, s.P, Pxy, Pyy, e - mean)
+    if p.adaptation > 0:
         for k in range(2 * n):
-            weight, column = fixed * (1 + s.favour[k]), roots[k // 2 * n :]
-            steps[k] = sigma_step(weight, fixed * (1 + s.favour[k ^ 1])) * (1 if k % 2 else -1)
+            apart = 0.0
             for i in range(n):
-                point[i] = s.x[i] + steps[k] * column[i]
-            changes[k] = observe(s, p.model, circuit, point, u.current) - y.voltage_model
-            shift += weight * changes[k]
-            power += weight * changes[k] ** 2
-            for i in range(n):
-                Pxy[i] += weight * steps[k] * column[i] * changes[k]
-        S = power + (p.beta - p.alpha**2) * shift**2 + measurement_variance(p, circuit)
-        innovation = u.voltage - y.voltage_model
-        correct(s.x, s.P, Pxy, S, innovation - shift)
-        if p.adaptation > 0:
-            for k in range(2 * n):
-                apart = 0.0
-                for i in range(n):
-                    apart += (Pxy[i] / S * (innovation - shift) - steps[k] * roots[k // 2 * n + i]) ** 2
-                s.favour[k] = math.sqrt(apart) * abs(innovation - changes[k])
-            _share_out(s.favour, 2 * n, p.adaptation)
-    finish(u, s, p, y, circuit)
+                apart += (Pxy[i] / Pyy * (e - mean) - steps[k] * L[k // 2 * n + i]) ** 2
+            s.favour[k] = math.sqrt(apart) * abs(e - Y[k])  # Fang's |dx| |dy|.
+        temper(s.favour, 2 * n, p.adaptation)
 
 
 @jit
-def _share_out(scores: Vector, points: int, adaptation: float) -> None:
-    """Turn each point's |dx| |dy| into its favour. With no residual at all, the weights stay fixed."""
+def temper(scores: Vector, points: int, adaptation: float) -> None:
+    """Our safeguard: only a share of each weight follows its score, and none if there is no residual."""
     total = 0.0
     for k in range(points):
         total += scores[k]
     for k in range(points):
         scores[k] = adaptation * (points * scores[k] / total - 1) if total > 0 else 0.0
+
+
+@jit
+def ukf(u: FilterInputs, s: UnscentedState, p: UnscentedSettings, y: FilterOutputs) -> None:
+    circuit = begin(u, s, p, y)
+    if y.sample_used:
+        update(u, s, p, circuit, y.voltage_model, measurement_R(p, circuit))
+    finish(u, s, p, y, circuit)
 
 
 @jit

@@ -9,27 +9,15 @@ V linear in every state but SOC, so the filter cannot draw false confidence from
 
 import math
 
+from bdbattery.core.estimation.bank import tuning
 from bdbattery.core.estimation.bank.modes import aged_circuit, aged_ocv
-from bdbattery.core.estimation.filter import SOC_MARGIN
 from bdbattery.core.estimation.matrices import MAX_STATES, correct, project
+from bdbattery.core.estimation.safeguards import clamp_soc
 from bdbattery.core.model import Circuit, Model, hysteresis_step, rc_step, soc_change
 from bdbattery.core.native import Matrix, Struct, Vector, jit, scratch
 
 SOC, BIAS, FADE, GROWTH, PAST, SLOW, FAST, HYSTERESIS, PAIRS = range(9)
 """The states: soc, b, q, k, w, the model's slow and fast errors, h, and then each dU_j."""
-
-# An equivalent circuit is wrong by a share of its own polarisation, and for minutes at a time. Believing
-# each sample as far as the sensor deserves would turn that error into SOC.
-_NOISE_V, _NOISE_OF_LOAD, _NOISE_OF_STEP = 0.02, 0.25, 1.5
-_FAST_ERRORS, _FAST_S = 1.5, 100.0
-_SLOW_ERRORS, _LEAST_SLOW_V, _SLOW_SOC, _SLOW_S = 2.0, 0.002, 0.15, 8000.0
-_PAIR_ERROR = 0.06
-_SOC_PER_ROOT_H, _BIAS_C_PER_ROOT_H = 0.0005, 0.0002
-_FADE_PER_ROOT_SOC, _GROWTH_PER_ROOT_SOC = 0.001, 0.05
-_LEAST_FADE_REACH = 0.15
-_TAILS = 4.0
-"""The degrees of freedom of the Student distribution that innovations are taken to have."""
-OUTLIER = 5.0
 
 
 class Hypothesis(Struct):
@@ -85,10 +73,11 @@ def load_v(h: Hypothesis, circuit: Circuit, current: float) -> float:
 @jit
 def set_noise(m: Sample, h: Hypothesis, circuit: Circuit, step_a: float, charging_v: float) -> None:
     """The noise is the leading hypothesis's for all, or one would win for lying where the fit was good."""
-    load, step = load_v(h, circuit, m.current), circuit.r0_ohm * step_a
-    m.noise_v = math.sqrt(_NOISE_V**2 + (_NOISE_OF_LOAD * load) ** 2 + (_NOISE_OF_STEP * step) ** 2)
-    m.fast_v = _FAST_ERRORS * circuit.error_v
-    m.slow_v = math.hypot(_LEAST_SLOW_V, _SLOW_ERRORS * math.hypot(circuit.slow_error_v, charging_v))
+    load, step = tuning.NOISE_OF_LOAD * load_v(h, circuit, m.current), circuit.r0_ohm * step_a
+    m.noise_v = math.sqrt(tuning.NOISE_V**2 + load**2 + (tuning.NOISE_OF_STEP * step) ** 2)
+    m.fast_v = tuning.FAST_ERRORS * circuit.error_v
+    slow_v = tuning.SLOW_ERRORS * math.hypot(circuit.slow_error_v, charging_v)
+    m.slow_v = math.hypot(tuning.LEAST_SLOW_V, slow_v)
 
 
 @jit
@@ -108,13 +97,13 @@ def model_error(h: Hypothesis, m: Sample) -> float:
 @jit
 def _age_slope(h: Hypothesis, p: Settings, m: Sample, now: Circuit) -> float:
     """How the voltage at this SOC differs between modes, for a unit of q."""
-    reach, slope = max(math.sqrt(h.P[FADE, FADE]), _LEAST_FADE_REACH), 0.0
+    reach, slope = max(math.sqrt(h.P[FADE, FADE]), tuning.LEAST_FADE_REACH), 0.0
     for side in (-1.0, 1.0):
-        capacity_ah = p.capacity_ah / max(1 + h.x[FADE] + side * reach, 0.1)
+        capacity_ah = p.capacity_ah / max(1 + h.x[FADE] + side * reach, tuning.LEAST_RATIO)
         other = aged_circuit(p.modes, capacity_ah, h.x[SOC], m.temperature)
         voltage = aged_ocv(p.modes, capacity_ah, h.x[SOC]) + other.r0_ohm * m.current
         for j in range(len(h.rc_v)):
-            voltage += h.rc_v[j] * other.r_ohm[j] / max(now.r_ohm[j], 1e-9)
+            voltage += h.rc_v[j] * other.r_ohm[j] / max(now.r_ohm[j], tuning.TINY)
         slope += side * voltage / (2 * reach)
     return slope
 
@@ -124,7 +113,7 @@ def observe(h: Hypothesis, p: Settings, m: Sample, circuit: Circuit, H: Vector) 
     """Write the Jacobian into H. Return the voltage, and the variance that the OCV's bend adds."""
     x, capacity_ah = h.x, capacity_of(h, p)
     # The slope is taken across the uncertainty, so that a kink or a flat spot in the table does not mislead.
-    reach = max(math.sqrt(3 * h.P[SOC, SOC]), 0.003)
+    reach = max(math.sqrt(3 * h.P[SOC, SOC]), tuning.LEAST_SOC_REACH)
     middle = aged_ocv(p.modes, capacity_ah, x[SOC])
     above = aged_ocv(p.modes, capacity_ah, x[SOC] + reach)
     below = aged_ocv(p.modes, capacity_ah, x[SOC] - reach)
@@ -151,11 +140,12 @@ def update(h: Hypothesis, p: Settings, m: Sample, circuit: Circuit) -> tuple[flo
     explained = project(h.P, H, Pxy) + bend
     # The noise is that of one second's mean, so the sample rate does not change the confidence.
     S = explained + m.noise_v**2 / p.dt
-    surprise = min(innovation**2 / S, OUTLIER**2)
-    h.log_weight -= (math.log(S) + (_TAILS + 1) * math.log1p(surprise / _TAILS)) / 2
-    if innovation**2 > OUTLIER**2 * (explained + m.noise_v**2):
+    surprise = min(innovation**2 / S, tuning.OUTLIER_STDS**2)
+    h.log_weight -= (math.log(S) + (tuning.TAILS + 1) * math.log1p(surprise / tuning.TAILS)) / 2
+    if innovation**2 > tuning.OUTLIER_STDS**2 * (explained + m.noise_v**2):
         return expected, False
-    correct(h.x, h.P, Pxy, S * max(1.0, (_TAILS + innovation**2 / S) / (_TAILS + 1)), innovation)
+    widening = max(1.0, (tuning.TAILS + innovation**2 / S) / (tuning.TAILS + 1))
+    correct(h.x, h.P, Pxy, S * widening, innovation)
     return expected, True
 
 
@@ -165,7 +155,7 @@ def predict(h: Hypothesis, p: Settings, m: Sample, circuit: Circuit, unknown_soc
     model = p.modes[0]
     moved = soc_change(model, m.current - x[BIAS], p.dt, p.capacity_ah)
     by_bias = -(1 + x[FADE]) * p.dt / (3600 * p.capacity_ah)
-    x[SOC] = min(max(x[SOC] + (1 + x[FADE]) * moved, -SOC_MARGIN), 1 + SOC_MARGIN)
+    x[SOC] = clamp_soc(x[SOC] + (1 + x[FADE]) * moved)
     for i in range(n):
         P[SOC, i] += by_bias * P[BIAS, i] + moved * P[FADE, i]
     for i in range(n):
@@ -175,16 +165,19 @@ def predict(h: Hypothesis, p: Settings, m: Sample, circuit: Circuit, unknown_soc
     A, Q = scratch(MAX_STATES), scratch(MAX_STATES)
     for i in range(SLOW):
         A[i] = 1.0
-    Q[SOC] = _SOC_PER_ROOT_H**2 * p.dt / 3600 + unknown_soc_variance
-    Q[BIAS] = (_BIAS_C_PER_ROOT_H * p.capacity_ah) ** 2 * p.dt / 3600
-    Q[FADE], Q[GROWTH] = _FADE_PER_ROOT_SOC**2 * abs(moved), _GROWTH_PER_ROOT_SOC**2 * abs(moved)
-    A[SLOW], A[FAST] = math.exp(-abs(moved) / _SLOW_SOC - p.dt / _SLOW_S), math.exp(-p.dt / _FAST_S)
+    Q[SOC] = tuning.SOC_PER_ROOT_H**2 * p.dt / 3600 + unknown_soc_variance
+    Q[BIAS] = (tuning.BIAS_C_PER_ROOT_H * p.capacity_ah) ** 2 * p.dt / 3600
+    Q[FADE] = tuning.FADE_PER_ROOT_SOC**2 * abs(moved)
+    Q[GROWTH] = tuning.GROWTH_PER_ROOT_SOC**2 * abs(moved)
+    A[SLOW] = math.exp(-abs(moved) / tuning.SLOW_SOC - p.dt / tuning.SLOW_S)
+    A[FAST] = math.exp(-p.dt / tuning.FAST_S)
     Q[SLOW], Q[FAST] = 1 - A[SLOW] ** 2, m.fast_v**2 * (1 - A[FAST] ** 2)
     A[HYSTERESIS], pull = hysteresis_step(model, circuit, moved)
     for j in range(len(h.rc_v)):
         a, b = rc_step(circuit, j, p.dt)
         h.rc_v[j] = a * h.rc_v[j] + b * m.current
-        A[PAIRS + j], Q[PAIRS + j] = a, (_PAIR_ERROR * h.rc_v[j]) ** 2 * (1 - a**2) + 1e-20
+        A[PAIRS + j] = a
+        Q[PAIRS + j] = (tuning.PAIR_ERROR * h.rc_v[j]) ** 2 * (1 - a**2) + tuning.LEAST_PAIR_VARIANCE
     for i in range(n):
         x[i] *= A[i]
         for j in range(n):

@@ -1,11 +1,8 @@
 """A cell at any age: its model between and beyond the modes that were fitted. Most cells have only one."""
 
+from bdbattery.core.estimation.bank import tuning
 from bdbattery.core.model import Circuit, Model, circuit_at, ocv
 from bdbattery.core.native import jit
-
-_LEAST_SHARE = 0.2
-_BEYOND = 0.5
-"""How far the trend is followed, as a share of the modes' range."""
 
 
 @jit
@@ -20,7 +17,8 @@ def neighbours(modes: list[Model], capacity_ah: float) -> tuple[int, int, float]
             i += 1
         j = i + 1
     newer, older = modes[i].capacity_ah, modes[j].capacity_ah
-    return i, j, min(max((newer - capacity_ah) / max(newer - older, 1e-9), -_BEYOND), 1 + _BEYOND)
+    weight = (newer - capacity_ah) / max(newer - older, tuning.TINY)
+    return i, j, min(max(weight, -tuning.BEYOND), 1 + tuning.BEYOND)
 
 
 @jit
@@ -32,7 +30,7 @@ def aged_ocv(modes: list[Model], capacity_ah: float, soc: float) -> float:
 
 @jit
 def _mix(newer: float, older: float, weight: float) -> float:
-    return max(newer + weight * (older - newer), _LEAST_SHARE * min(newer, older))
+    return max(newer + weight * (older - newer), tuning.LEAST_SHARE * min(newer, older))
 
 
 @jit

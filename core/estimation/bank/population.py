@@ -2,6 +2,7 @@
 
 import math
 
+from bdbattery.core.estimation.bank import tuning
 from bdbattery.core.estimation.bank.hypothesis import (
     BIAS,
     FADE,
@@ -18,22 +19,17 @@ from bdbattery.core.estimation.bank.hypothesis import (
 )
 from bdbattery.core.native import jit, scratch
 
-SPREAD = 10
-COUNT = SPREAD + 2
-"""Ten cover the range. The OCV is steep at the top, so one more is nearly full; and one is just charged."""
-_NEARLY_FULL, _FULL_STD = 0.97, 0.001
-_PAST_LOAD_C, _PAST_SHARE, _PAST_STD = 0.2, 1.0, 0.3
-_HOPELESS = -15.0
+COUNT = tuning.SPREAD + 2  # One more is nearly full, and one is just charged.
 
 
 @jit
 def _place(index: int) -> tuple[float, float, float]:
     """A hypothesis's SOC, its standard deviation, and its prior weight."""
-    width = _NEARLY_FULL / SPREAD
-    if index < SPREAD:
-        return (index + 0.5) * width, 0.6 * width, 1.0
-    rest = 1 - _NEARLY_FULL
-    return (1 - rest / 2, rest / 2, rest / width) if index == SPREAD else (1.0, _FULL_STD, 1.0)
+    width = tuning.NEARLY_FULL_SOC / tuning.SPREAD
+    if index < tuning.SPREAD:
+        return (index + 0.5) * width, tuning.WIDTH_STD * width, 1.0
+    rest = 1 - tuning.NEARLY_FULL_SOC
+    return (1 - rest / 2, rest / 2, rest / width) if index == tuning.SPREAD else (1.0, tuning.FULL_STD, 1.0)
 
 
 @jit
@@ -55,14 +51,14 @@ def spread(hypotheses: list[Hypothesis], p: Settings, like: Hypothesis, temperat
         h.alive, h.log_weight, P[SOC, SOC] = True, math.log(weight), std**2
         circuit = circuit_of(h, p, temperature_c)
         P[SLOW, SLOW], P[FAST, FAST] = 1.0, circuit.error_v**2
-        just_charged = index == COUNT - 1
-        if just_charged:
+        hysteresis_std, past_a = tuning.HYSTERESIS_STD, p.capacity_ah * tuning.PAST_LOAD_C
+        if index == COUNT - 1:
             x[HYSTERESIS] = circuit_of(h, p, math.nan).hysteresis_v
+            hysteresis_std, past_a = tuning.CHARGED_HYSTERESIS_STD, past_a * tuning.CHARGED_LOAD_SHARE
         else:
-            x[PAST], P[PAST, PAST] = _PAST_SHARE, _PAST_STD**2
-        P[HYSTERESIS, HYSTERESIS] = ((0.25 if just_charged else 0.8) * circuit.hysteresis_v) ** 2
+            x[PAST], P[PAST, PAST] = 1.0, tuning.PAST_STD**2
+        P[HYSTERESIS, HYSTERESIS] = (hysteresis_std * circuit.hysteresis_v) ** 2
         for j in range(len(h.rc_v)):
-            past_a = p.capacity_ah * _PAST_LOAD_C * (0.1 if just_charged else 1.0)
             h.rc_v[j], P[PAIRS + j, PAIRS + j] = 0.0, (circuit.r_ohm[j] * past_a) ** 2
 
 
@@ -102,7 +98,7 @@ def thin(hypotheses: list[Hypothesis]) -> None:
         h = hypotheses[index]
         if h.alive:
             h.log_weight -= top
-            h.alive = h.log_weight > _HOPELESS
+            h.alive = h.log_weight > tuning.HOPELESS
             for earlier in range(index):
                 other = hypotheses[earlier]
                 if h.alive and other.alive and _agree(h, other):
@@ -114,4 +110,4 @@ def thin(hypotheses: list[Hypothesis]) -> None:
 @jit
 def _agree(a: Hypothesis, b: Hypothesis) -> bool:
     less, more = min(a.P[SOC, SOC], b.P[SOC, SOC]), max(a.P[SOC, SOC], b.P[SOC, SOC])
-    return (a.x[SOC] - b.x[SOC]) ** 2 < 0.1 * less and more < 1.6 * less
+    return (a.x[SOC] - b.x[SOC]) ** 2 < tuning.AGREE_VARIANCES * less and more < tuning.AGREE_RATIO * less

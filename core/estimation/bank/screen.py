@@ -2,14 +2,17 @@
 
 import math
 
-from bdbattery.core.estimation.filter import Measurements
+from bdbattery.core.estimation.measurements import Measurements
 from bdbattery.core.model import Model, circuit_at
 from bdbattery.core.native import Struct, jit
 
-_LEAST_ANSWER_V, _ANSWER_SHARE = 0.25, 0.1
-_LONGEST_SPIKE = 3
-_MOST_C_RATE = 200.0
-_TEMPERATURE_JUMP_C = 15.0
+_LEAST_ANSWER_V = 0.25  # A step of current that should move the voltage by less is not worth doubting.
+_ANSWER_SHARE = 0.1  # Of that move. No error in R0 explains a smaller one.
+_LONGEST_SPIKE = 3  # In samples. A jump that lasts longer is real.
+_MOST_C_RATE = 200.0  # Above any cell's short circuit.
+_LOWEST_SHARE, _HIGHEST_SHARE = 0.5, 1.25  # Of the cell's limits of voltage. Even abuse stays inside.
+_COLDEST_C, _HOTTEST_C = -70.0, 150.0  # A sensor that reads beyond these is open or shorted.
+_JUMP_C, _JUMP_C_PER_S = 15.0, 1.0  # A cell's mass lets its temperature change no faster.
 
 
 class LastGood(Struct):
@@ -36,22 +39,22 @@ class Screened(Struct):
 
 @jit
 def screen(u: Measurements, s: LastGood, p: Bounds, y: Screened) -> None:
-    jumped = abs(u.temperature - s.temperature) > _TEMPERATURE_JUMP_C + p.dt
+    jumped = abs(u.temperature - s.temperature) > _JUMP_C + _JUMP_C_PER_S * p.dt
     s.temperature_spikes = s.temperature_spikes + 1 if jumped else 0
-    bad_temperature = u.temperature < -70 or u.temperature > 150 or 0 < s.temperature_spikes <= _LONGEST_SPIKE
+    absurd = u.temperature < _COLDEST_C or u.temperature > _HOTTEST_C
+    bad_temperature = absurd or 0 < s.temperature_spikes <= _LONGEST_SPIKE
     y.temperature = math.nan if bad_temperature else u.temperature
     if math.isfinite(y.temperature):
         s.temperature = y.temperature
 
-    bad_voltage = u.voltage < 0.5 * p.min_voltage_v or u.voltage > 1.25 * p.max_voltage_v
+    bad_voltage = u.voltage < _LOWEST_SHARE * p.min_voltage_v or u.voltage > _HIGHEST_SHARE * p.max_voltage_v
     y.voltage = math.nan if bad_voltage else u.voltage
 
     answer_v = abs(u.current - s.current) * circuit_at(p.model, 0.5, s.temperature).r0_ohm
     unanswered = answer_v > _LEAST_ANSWER_V and abs(y.voltage - s.voltage) < _ANSWER_SHARE * answer_v
     s.current_spikes = s.current_spikes + 1 if unanswered else 0
-    bad_current = (
-        abs(u.current) > _MOST_C_RATE * p.model.capacity_ah or 0 < s.current_spikes <= _LONGEST_SPIKE
-    )
+    absurd = abs(u.current) > _MOST_C_RATE * p.model.capacity_ah
+    bad_current = absurd or 0 < s.current_spikes <= _LONGEST_SPIKE
     y.current = math.nan if bad_current else u.current
     if math.isfinite(y.current + y.voltage):
         s.current, s.voltage = y.current, y.voltage

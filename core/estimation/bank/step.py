@@ -2,6 +2,7 @@
 
 import math
 
+from bdbattery.core.estimation.bank import tuning
 from bdbattery.core.estimation.bank.hypothesis import (
     BIAS,
     FADE,
@@ -21,21 +22,11 @@ from bdbattery.core.estimation.bank.hypothesis import (
 from bdbattery.core.estimation.bank.modes import aged_circuit
 from bdbattery.core.estimation.bank.population import believe, forget, leader, spread, thin
 from bdbattery.core.estimation.bank.summary import REPORTED, summarise
-from bdbattery.core.estimation.filter import (
-    Ammeter,
-    FilterOutputs,
-    Measurements,
-    charging_error_v,
-    read_current,
-    report_soc,
-    usable,
-)
+from bdbattery.core.estimation.filter import FilterOutputs
+from bdbattery.core.estimation.measurements import Ammeter, Measurements, read_current, usable
+from bdbattery.core.estimation.safeguards import charging_error_v, report_soc
 from bdbattery.core.model import Circuit
 from bdbattery.core.native import Struct, jit, scratch
-
-_DOUBT_S, _DOUBT_OF_LOAD, _LOST = 60.0, 0.15, 4.0
-_FIRST_S = 60.0
-_PAUSE_S, _IDLE_C = 30.0, 0.02
 
 
 class History(Struct):
@@ -71,8 +62,13 @@ def _note_load(history: History, p: Settings, current: float) -> None:
     history.seconds += p.dt
     history.net_as += current * p.dt
     history.passed_as += abs(current) * p.dt
-    if history.passed_as < _IDLE_C * p.capacity_ah * history.seconds:
+    if history.passed_as < tuning.IDLE_C * p.capacity_ah * history.seconds:
         history.rested_s = history.seconds
+
+
+@jit
+def _left_after(decays: float) -> float:
+    return math.exp(-min(decays, tuning.MOST_DECAYS))
 
 
 @jit
@@ -81,26 +77,28 @@ def _past_v(history: History, p: Settings, circuit: Circuit) -> float:
 
     A start with more than a pause before the first load is one from rest.
     """
-    model, mean_a = p.modes[0], history.net_as / (history.seconds + _FIRST_S)
+    model, mean_a = p.modes[0], history.net_as / (history.seconds + tuning.FIRST_S)
     passed_soc = history.passed_as / (3600 * p.capacity_ah)
-    side = history.net_as / (history.passed_as + _FIRST_S * p.capacity_ah / 20)
-    total = circuit.hysteresis_v * side * math.exp(-min(model.hysteresis_rate * passed_soc, 50.0))
+    side = history.net_as / (history.passed_as + tuning.FIRST_S * p.capacity_ah / tuning.FIRST_LOAD_H)
+    total = circuit.hysteresis_v * side * _left_after(model.hysteresis_rate * passed_soc)
     for j in range(model.pairs):
-        total += circuit.r_ohm[j] * mean_a * math.exp(-min(history.seconds / circuit.tau_s[j], 50.0))
-    return total * math.exp(-min(history.rested_s / _PAUSE_S, 50.0))
+        total += circuit.r_ohm[j] * mean_a * _left_after(history.seconds / circuit.tau_s[j])
+    return total * _left_after(history.rested_s / tuning.PAUSE_S)
 
 
 @jit
-def _reopen_if_lost(s: State, p: Settings, temperature_c: float) -> bool:
+def _spread_if_lost(s: State, p: Settings, temperature_c: float) -> bool:
+    """Spread the hypotheses on the first sample, and again if the estimate is lost. Says if it was."""
     best = s.hypotheses[leader(s.hypotheses)]
-    impossible = not (-0.7 < best.x[FADE] < 4 and -0.9 < best.x[GROWTH] < 10)
-    if not impossible and abs(s.doubt) < _LOST:
+    possible = tuning.LEAST_FADE < best.x[FADE] < tuning.MOST_FADE
+    possible &= tuning.LEAST_GROWTH < best.x[GROWTH] < tuning.MOST_GROWTH
+    if s.started and possible and abs(s.doubt) < tuning.LOST_STDS:
         return False
-    if impossible:
+    if not (s.started and possible):
         forget(best, p)
     spread(s.hypotheses, p, best, temperature_c)
     s.doubt = s.history.seconds = s.history.net_as = s.history.passed_as = s.history.rested_s = 0.0
-    return True
+    return s.started
 
 
 @jit
@@ -120,13 +118,11 @@ def bank(u: Measurements, s: State, p: Settings, y: Outputs) -> None:
     hypotheses, m = s.hypotheses, s.sample
     if math.isfinite(u.temperature) or not s.started:
         m.temperature = u.temperature
+    y.soc_reopened = _spread_if_lost(s, p, m.temperature)
     if not s.started:
-        forget(hypotheses[0], p)
-        spread(hypotheses, p, hypotheses[0], m.temperature)
         if not math.isnan(p.soc0):
             believe(hypotheses, p.soc0, p.soc0_std)
         s.started, m.current = True, u.current if math.isfinite(u.current) else 0.0
-    y.soc_reopened = _reopen_if_lost(s, p, m.temperature)
 
     last_a = m.current
     m.current, unknown_soc_variance = read_current(s.ammeter, u.current, p.dt)
@@ -152,9 +148,10 @@ def bank(u: Measurements, s: State, p: Settings, y: Outputs) -> None:
     y.voltage_model = weighted_v / total
     if usable(u):
         # The error states would excuse any voltage in time, so doubt is judged without them.
-        allowed = m.fast_v**2 + m.slow_v**2 + (_DOUBT_OF_LOAD * load_v(best, circuit, m.current)) ** 2
+        allowed = m.fast_v**2 + m.slow_v**2 + (tuning.DOUBT_OF_LOAD * load_v(best, circuit, m.current)) ** 2
         miss = (m.voltage - leaders_v + excused_v) / math.sqrt(allowed)
-        s.doubt += min(p.dt / _DOUBT_S, 0.25) * (min(max(miss, -2 * _LOST), 2 * _LOST) - s.doubt)
+        miss = min(max(miss, -tuning.MOST_MISS_STDS), tuning.MOST_MISS_STDS)
+        s.doubt += min(p.dt / tuning.DOUBT_S, tuning.DOUBT_SHARE) * (miss - s.doubt)
     thin(hypotheses)
     _report(s, p, y)
     y.polarisation = polarisation(hypotheses[leader(hypotheses)], m)

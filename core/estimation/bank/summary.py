@@ -3,18 +3,18 @@
 Most sensors have no bias worth the name, and most cells have the capacity in their file. A filter that
 doubts both wanders for no reason, and one that doubts neither is wrong when it matters. Each filter
 therefore runs with wide priors, and its estimate is also conditioned on no bias, on no fade, and on both.
-The four readings are weighed by their evidence, which the Savage-Dickey ratio gives without more filters.
+Each of the four is weighed by how likely it makes the voltages so far, which the Savage-Dickey ratio gives
+without more filters.
 """
 
 import math
 
+from bdbattery.core.estimation.bank import tuning
 from bdbattery.core.estimation.bank.hypothesis import BIAS, FADE, GROWTH, Hypothesis, Settings
 from bdbattery.core.native import Vector, jit, scratch
 
 REPORTED = GROWTH + 1
 _ELEMENTS = REPORTED**2
-_BIAS_TRUST = 0.5
-_SMALL_BIAS_C, _SMALL_FADE = 0.001, 0.003
 
 
 @jit
@@ -44,12 +44,12 @@ def summarise(hypotheses: list[Hypothesis], p: Settings, mean: Vector, variance:
                 for j in range(REPORTED):
                     P[i * REPORTED + j] = h.P[i, j]
             weight = math.exp(h.log_weight)
-            weight *= _BIAS_TRUST if reading & 1 else 1 - _BIAS_TRUST
+            weight *= tuning.BIAS_TRUST if reading & 1 else 1 - tuning.BIAS_TRUST
             weight *= p.capacity_trust if reading & 2 else 1 - p.capacity_trust
-            if reading & 1:
-                weight *= _condition(x, P, BIAS, _SMALL_BIAS_C * p.capacity_ah, p.bias_std_a)
-            if reading & 2:
-                weight *= _condition(x, P, FADE, _SMALL_FADE, p.fade_std)
+            for state in range(BIAS, FADE + 1):
+                if reading & state:  # BIAS is 1 and FADE is 2.
+                    small = tuning.SMALL_BIAS_C * p.capacity_ah if state == BIAS else tuning.SMALL_FADE
+                    weight *= _condition(x, P, state, small, p.bias_std_a if state == BIAS else p.fade_std)
             total += weight
             for i in range(REPORTED):
                 mean[i] += weight * x[i]

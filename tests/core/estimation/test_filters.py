@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 import bdbattery as bb
-from bdbattery.core.estimation.cdhf import h_infinity
+from bdbattery.core.estimation.cdhf import guarded_h_infinity
 from bdbattery.core.estimation.ukf import sigma_step
 
 
@@ -64,7 +64,7 @@ def test_the_h_infinity_covariance_stays_positive_at_any_gamma(seed, size, gamma
     root = np.random.default_rng(seed).normal(0, 0.03, (size, size))
     kalman = root @ root.T
     robust = kalman.copy()
-    if not h_infinity(robust, gamma):
+    if not guarded_h_infinity(robust, gamma):
         assert robust == pytest.approx(np.linalg.inv(np.linalg.inv(kalman) - np.eye(size) / gamma), abs=1e-10)
     assert np.linalg.eigvalsh(robust - kalman).min() > -1e-15
 
