@@ -8,12 +8,22 @@ DATA ?= ../shared/data
 FOLDERS := $(shell find app blocks core diagrams engine hardware -type d -not -name __pycache__)
 INSTALLED := $(VENV)/installed
 
-.PHONY: demo test lint docs cells
+.PHONY: demo lowest test lint docs cells
 
 demo: $(VENV)/runnable
-	$(BIN)/bdbattery run --profile "(Discharge at 1C for 5 minutes; Rest for 25 minutes) * 8" \
+	$(BIN)/bdbattery run --soc0 0.6 --set current_sensor.bias_a=0.05 \
 		--set plant.capacity_factor=0.85 --set plant.resistance_factor=1.3 \
-		--set current_sensor.bias_a=0.05 --soc0 0.6 --out out/demo
+		--profile "Discharge at 1C for 40 minutes; Rest for 2 hours; Charge at C/2 for 1 hour; Rest for 2 hours" \
+		--out out/demo
+
+# The demo again, from a wheel, on the lowest version that pyproject.toml allows of each dependency.
+lowest:
+	rm -rf build/lowest build/lib
+	$(PYTHON) -m venv build/lowest
+	sed -nE '/^dependencies/,/^]/ s/ *"(.+)>=([0-9.]+).*/\1==\2/p' pyproject.toml > build/lowest/versions.txt
+	build/lowest/bin/pip install --quiet --no-compile --constraint build/lowest/versions.txt .
+	touch build/lowest/runnable
+	$(MAKE) demo VENV=build/lowest
 
 test: $(INSTALLED)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist loadfile
