@@ -23,8 +23,8 @@ def command(
 ) -> None:
     """Run several diagrams on the same measurements, and rank them."""
     from bdbattery.api import run
-    from bdbattery.core.judging.scores import LABELS
     from bdbattery.models import find
+    from bdbattery.views.figures import FIGURES
     from bdbattery.views.report import render
 
     if "rig" in options:
@@ -39,10 +39,11 @@ def command(
         key=lambda r: [r.summary.get(key, math.inf) for key in ("soc_rmse_points", "voltage_rmse_mv")]
     )
     summaries = [result.summary for result in results]
-    figures = [key for key in _FIGURES if any(key in summary for summary in summaries)]
+    figures = {key: FIGURES[key] for key in _FIGURES if any(key in summary for summary in summaries)}
     print_table(
-        ([summary["diagram"], *(summary.get(key, "") for key in figures)] for summary in summaries),
-        header=["Diagram", *(LABELS[key] for key in figures)],
+        ([each["diagram"], *(f.text(each.get(key)) for key, f in figures.items())] for each in summaries),
+        header=["Diagram", *(figure.label for figure in figures.values())],
+        numbers=True,
     )
     if out:
         with replacing(out / "report.html") as report, replacing(out / "summary.json") as table:

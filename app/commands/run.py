@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from bdbattery.commands._output import announcing_compilation, print_table
+from bdbattery.commands._output import announcing_compilation, print_figures
 from bdbattery.commands._run_options import with_run_options
 
 
@@ -18,7 +18,6 @@ def command(
 ) -> None:
     """Run a diagram on a simulated cell, a log or the bench."""
     from bdbattery.api import run
-    from bdbattery.core.judging.scores import LABELS
 
     with announcing_compilation():
         result = run(diagram, **options, progress=True)
@@ -29,6 +28,6 @@ def command(
         print(f"note: the bdsim engine ran this, since {summary['engine_reason']}", file=sys.stderr)
     print("{diagram} on {source}, with the cell {cell}".format_map(summary))
     print("{samples:,} samples of {dt_s:g} s on the {engine} engine, to {ended_by}".format_map(summary))
-    print_table((label, summary[key]) for key, label in LABELS.items() if key in summary)
+    print_figures(result)
     if out := options.get("out"):
         print(f"Report: {out / 'report.html'}")

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from bdbattery.commands._output import announcing_compilation, print_table
+from bdbattery.commands._output import announcing_compilation, print_figures, print_table
 from bdbattery.core.errors import RunError
 
 
@@ -35,8 +35,8 @@ def command(
 
 
 def _all_cases(study: Path, out: Path, workers: int | None, scheduler: str | None, trust: list[Path]) -> None:
-    from bdbattery.core.judging.scores import LABELS
     from bdbattery.study.sweep import sweep
+    from bdbattery.views.figures import FIGURES
 
     try:
         table = sweep(study, workers=workers, scheduler=scheduler, trust=trust, progress=True, out=out)
@@ -45,10 +45,13 @@ def _all_cases(study: Path, out: Path, workers: int | None, scheduler: str | Non
         raise
     counts = table["status"].value_counts()
     print(f"{len(table):,} cases: " + ", ".join(f"{count:,} {status}" for status, count in counts.items()))
-    figures = {label: table[key] for key, label in LABELS.items() if key in table}
+    figures = [
+        (each, table[key].quantile([0, 0.5, 0.95, 1])) for key, each in FIGURES.items() if key in table
+    ]
     print_table(
-        ([label, *map(float, values.quantile([0, 0.5, 0.95, 1]))] for label, values in figures.items()),
+        ([each.label, *map(each.text, values)] for each, values in figures),
         header=["", "Least", "Median", "95 %", "Most"],
+        numbers=True,
     )
     print(f"Report: {out / 'report.html'}")
     if len(bad := table[table["status"] != "passed"]):
@@ -59,16 +62,15 @@ def _all_cases(study: Path, out: Path, workers: int | None, scheduler: str | Non
 
 
 def _one_case(study: Path, out: Path, number: int, trust: list[Path]) -> None:
-    from bdbattery.core.judging.scores import LABELS
     from bdbattery.study.case import run_case
     from bdbattery.study.sweep import open_study
+    from bdbattery.views.figures import plain
 
     plan, folder = open_study(study, trust)
     case = plan.case(number, folder)
-    print_table([("case", number), ("seed", case.seed), *case.varied.items()])
+    print_table([("case", number), ("seed", case.seed), *((k, plain(v)) for k, v in case.varied.items())])
     try:
-        summary = run_case(case, require=plan.require, progress=True, out=out).summary
-        print_table((label, summary[key]) for key, label in LABELS.items() if key in summary)
+        print_figures(run_case(case, require=plan.require, progress=True, out=out))
     finally:
         if (out / "report.html").exists():
             print(f"Report: {out / 'report.html'}")

@@ -13,8 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bdbattery.core.judging.requirements import parse_requirement
-from bdbattery.core.judging.scores import LABELS
 from bdbattery.study.plan import Study
+from bdbattery.views.figures import FIGURES
 from bdbattery.views.report.page import page
 
 _QUANTILES = {"least": 0.0, "5 %": 0.05, "median": 0.5, "95 %": 0.95, "most": 1.0}
@@ -50,7 +50,7 @@ def summarise(table: pd.DataFrame, study: Study) -> dict[str, Any]:
         ],
         "figures": {
             key: {name: float(table[key].quantile(share)) for name, share in _QUANTILES.items()}
-            for key in LABELS
+            for key in FIGURES
             if key in table
         },
     }
@@ -66,7 +66,7 @@ def render(table: pd.DataFrame, study: Study, name: str, command: str | None) ->
         command=command,
         study=study,
         summary=summarise(table, study),
-        labels=LABELS,
+        figures=FIGURES,
         quantiles=_QUANTILES,
         varied=varied,
         measures=[
@@ -91,7 +91,8 @@ def _measures(table: pd.DataFrame, study: Study) -> list[_Measure]:
         measures.append(_Measure(text, f"margin_{number}", label, status, worst, True))
     for key in [key for key in _ERRORS if key in ran][:1]:
         worst = ran[key].dropna().nlargest(_WORST).index.tolist()
-        measures.append(_Measure(LABELS[key], key, LABELS[key], ran["status"], worst, False))
+        label = FIGURES[key].label
+        measures.append(_Measure(label, key, label, ran["status"], worst, False))
     return measures
 
 

@@ -10,22 +10,15 @@ from bdbattery.core.native import Vector
 SETTLING_S = 600.0
 """An estimator is judged from this long after the start."""
 
-LABELS = {
-    "soc_rmse_points": "SOC RMSE (points)",
-    "soc_mean_error_points": "SOC mean error (points)",
-    "soc_max_error_points": "SOC largest error (points)",
-    "within_3_sigma": "Share within ±3σ",
-    "median_soc_std_points": "Median σ (points)",
-    "voltage_rmse_mv": "One-step voltage RMSE (mV)",
-    "params_valid": "Share of valid parameters",
-    "final_soc": "Final SOC",
-    "final_capacity_ah": "Final capacity (Ah)",
-    "scored_from_s": "Scored from (s)",
-    "late_samples": "Late samples",
-    "invalid_samples": "Invalid samples",
-    "limited_samples": "Samples cut back to the rig's limits",
-    "recording": "Recording",
+ESTIMATES = {
+    "soc": "soc_true",
+    "capacity_ah": "capacity_true_ah",
+    "r0_ohm": "r0_true_ohm",
+    "current_bias_ampere": "current_bias_true_ampere",
 }
+"""The signals whose last values are in a summary, each with its truth."""
+
+_BIAS_WINDOW_S = 600.0
 
 
 def scores(signals: Mapping[str, Vector], dt: float) -> dict[str, float]:
@@ -36,7 +29,7 @@ def scores(signals: Mapping[str, Vector], dt: float) -> dict[str, float]:
     first = int(np.ceil(SETTLING_S / dt - 1e-9))
     first = first if first < samples else 0
     s = {name: values[first:] for name, values in signals.items()}
-    found: dict[str, Any] = {"scored_from_s": first * dt}
+    found: dict[str, Any] = {}
     if {"soc", "soc_true"} <= s.keys():
         error = np.abs(difference(s["soc"], s["soc_true"]))
         found["soc_rmse_points"] = 100 * rms(error)
@@ -50,8 +43,27 @@ def scores(signals: Mapping[str, Vector], dt: float) -> dict[str, float]:
         found["voltage_rmse_mv"] = 1000 * rms(difference(s["voltage_volt"], s["voltage_model_volt"]))
     if "params_valid" in s:
         found["params_valid"] = s["params_valid"].mean()
-    found |= {f"final_{name}": np.mean(s[name][-1]) for name in ("soc", "capacity_ah") if name in s}
-    return {name: float(found[name]) for name in LABELS if np.isfinite(found.get(name, np.nan))}
+    s |= true_bias({name: values[-_window(dt) :] for name, values in signals.items()}, dt)
+    for estimate, truth in ESTIMATES.items():
+        if estimate in s:
+            found |= {f"final_{name}": np.mean(s[name][-1]) for name in (estimate, truth) if name in s}
+    found["scored_from_s"] = first * dt
+    return {name: float(value) for name, value in found.items() if np.isfinite(value)}
+
+
+def true_bias(signals: Mapping[str, Vector], dt: float) -> dict[str, Vector]:
+    """The truth for an estimate of bias: the current sensor's error, averaged over the last ten minutes."""
+    if not {"current_bias_ampere", "current_ampere", "current_true_ampere"} <= signals.keys():
+        return {}
+    error = signals["current_ampere"] - signals["current_true_ampere"]
+    known = np.isfinite(error)
+    sums = np.cumsum([np.where(known, error, 0), known], axis=1)
+    sums[:, _window(dt) :] -= sums[:, : -_window(dt)]
+    return {"current_bias_true_ampere": sums[0] / np.where(sums[1], sums[1], np.nan)}
+
+
+def _window(dt: float) -> int:
+    return int(np.ceil(_BIAS_WINDOW_S / dt))
 
 
 def rms(values: Vector) -> float:

@@ -8,11 +8,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from bdbattery.blocks.reference import parameters_of
-from bdbattery.core.judging.scores import LABELS
 from bdbattery.engine.diagram import Diagram
 from bdbattery.engine.run import Run
 from bdbattery.views.drawing import svg
-from bdbattery.views.quantities import quantity
+from bdbattery.views.figures import FIGURES, TRUTHS, estimates, figure
 from bdbattery.views.report.page import page
 from bdbattery.views.report.panels import COLOURS, chart
 from bdbattery.views.report.traces import pack
@@ -41,8 +40,9 @@ def inline(result: Run) -> str:
 
 def _page(results: Sequence[Run], drawings: list[str], size: int) -> str:
     summaries = [result.summary for result in results]
-    keys = dict.fromkeys([*LABELS, *(key for summary in summaries for key in summary)])
-    shown = [key for key in keys if key not in _ABOUT_THE_RUN and any(key in each for each in summaries)]
+    keys = dict.fromkeys([*FIGURES, *(key for summary in summaries for key in summary)])
+    apart = {*_ABOUT_THE_RUN, *TRUTHS.values(), *(TRUTHS if len(results) == 1 else ())}
+    shown = [key for key in keys if key not in apart and any(key in each for each in summaries)]
     plots, traces = chart(results)
     context = {
         "runs": [
@@ -55,17 +55,14 @@ def _page(results: Sequence[Run], drawings: list[str], size: int) -> str:
             }
             for i, result in enumerate(results)
         ],
-        "figures": {key: LABELS.get(key) or _label(key) for key in shown},
+        "figures": {key: figure(key) for key in shown},
+        "estimates": estimates(results[0]),
+        "truths": {key: each[true] for each in summaries for key, true in TRUTHS.items() if true in each},
         "embedded": not drawings,
         "plots": plots,
     }
     room = size - len(page("report.html", **context, traces=[]).encode())
     return page("report.html", **context, traces=pack(traces, room))
-
-
-def _label(key: str) -> str:
-    title, unit, scale = quantity(key)
-    return f"{title} ({unit})" if unit and scale == 1 else key.replace("_", " ").capitalize()
 
 
 def _settings(d: Diagram) -> dict[str, dict[str, Any]]:

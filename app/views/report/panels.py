@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bdbattery.core.judging.requirements import Verdict
+from bdbattery.core.judging.scores import ESTIMATES, true_bias
 from bdbattery.core.native import Matrix, Vector
 from bdbattery.engine.run import Run
 from bdbattery.engine.runner import TIME
@@ -48,7 +49,7 @@ class Panel:
 def chart(results: Sequence[Run]) -> tuple[dict[str, Any], list[Range]]:
     """What plots.js draws, and the traces that it refers to by number."""
     names = [result.diagram.name for result in results]
-    each = [_panels(result) for result in results]
+    each = [_panels({**result, **true_bias(result, result.diagram.dt)}) for result in results]
     panels = each[0] if len(results) == 1 else _overlaid(names, each)
     traces: list[Range] = []
 
@@ -122,7 +123,7 @@ def _panels(result: Mapping[str, Vector]) -> dict[str, Panel]:
         if name not in attached and name not in guests:
             panels[name] = _panel(name, signals, [guest for guest, to in guests.items() if to == name])
     panels = _errors(signals) | panels
-    return {key: panels[key] for key in _MAIN if key in panels} | panels
+    return {key: panels[key] for key in (*_MAIN, *ESTIMATES) if key in panels} | panels
 
 
 def _panel(name: str, signals: Mapping[str, Matrix], guests: list[str]) -> Panel:

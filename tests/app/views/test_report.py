@@ -110,7 +110,7 @@ def test_a_run_shows_its_diagram_figures_and_plots_with_units(show, result):
     assert titles(page)[:4] == ["SOC (%)", "SOC error (points)", "Current (A)", "Voltage (V)"]
     assert {"R0 (mΩ)", "τ2 (s)", "Voltage error (mV)"} <= set(titles(page))
     assert page.locator("img.diagram").evaluate("image => image.naturalWidth") > 500
-    assert f"{result.summary['soc_rmse_points']:.4g}" in page.locator(".figures").inner_text()
+    assert f"{result.summary['soc_rmse_points']:.2f}" in page.locator(".figures").inner_text()
     assert plot(page, "SOC").locator("button").all_inner_texts() == ["±3σ", "estimate", "reference"]
 
 
