@@ -2,8 +2,13 @@
 
 import io
 import os
+import re
+import shlex
 import shutil
+import subprocess
+import sys
 import tempfile
+from contextlib import chdir
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -18,21 +23,26 @@ from bdbattery.views.live.channels import channels
 from bdbattery.views.live.history import History
 from bdbattery.views.report import render
 
-FOLDER = Path(__file__).with_name("pictures")
+FOLDER = Path(__file__).resolve().with_name("pictures")
 DATA = Path(os.environ.get("BDBATTERY_DATA", Path(__file__).parents[2] / "shared" / "data"))
 RUN = {"diagram": "ffrls-aekf", "profile": "us06", "soc0": 0.6}
 
 # Both are parts of the real report.
 _OVERVIEW = """
 main { padding: 12px; }
-main > header, .figures, nav, details, .plot:not(:nth-child(1), :nth-child(4)) { display: none; }
+main > header, .results, nav, details, .plot:not(:nth-child(1), :nth-child(4)) { display: none; }
 .plot.across { grid-column: auto; }
 """
 _REPORT = ".card:has(.diagram), details, .plot:nth-child(n + 5) { display: none; }"
+_PLOTS = """
+main { padding: 12px; }
+main > :not(.plots), .plot:not(SHOWN) { display: none; }
+.plot.across { grid-column: auto; }
+"""
 
 
-def screenshot(browser: Browser, page: str, style: str) -> bytes:
-    tab = browser.new_page(viewport={"width": 1200, "height": 300}, device_scale_factor=1.5)
+def screenshot(browser: Browser, page: str, style: str, scale: float = 1.5) -> bytes:
+    tab = browser.new_page(viewport={"width": 1200, "height": 200}, device_scale_factor=scale)
     tab.set_content(page.replace("</style>", f"{style}</style>", 1))
     tab.wait_for_selector("body[data-drawn]")
     return tab.screenshot(full_page=True)
@@ -53,6 +63,22 @@ def life() -> bytes:
         return Path(out, "health.png").read_bytes()
 
 
+def tutorial(browser: Browser) -> None:
+    """Its pictures come from its own commands."""
+    text = (FOLDER.parent / "tutorial.md").read_text(encoding="utf-8").replace("\\\n", "")
+    text = text.partition("## 5.")[0]
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        Path("charger.py").write_text(re.findall(r'(?s)"charger.py"\n(.*?)```', text)[0])
+        for line in re.findall(r"(?m)^bdbattery .*", text):
+            subprocess.run([sys.executable, "-m", *shlex.split(line, comments=True)], check=False)
+        shutil.copy("charger.svg", FOLDER / "tutorial-charger.svg")
+        save("tutorial-fit.png", Path("my-cell.png").read_bytes())
+        for name, plots in (("demo", (1, 6, 7, 8)), ("stuck", (1, 4))):
+            page = Path("out", name, "report.html").read_text(encoding="utf-8")
+            style = _PLOTS.replace("SHOWN", ", ".join(f":nth-child({n})" for n in plots))
+            save(f"tutorial-{name}.png", screenshot(browser, page, style, scale=1))
+
+
 def save(name: str, picture: bytes) -> None:
     colours = Image.open(io.BytesIO(picture)).convert("RGB")
     colours.quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=1, dither=Image.Dither.NONE).save(
@@ -68,6 +94,7 @@ if __name__ == "__main__":
     save("live.png", scope(result))
     with sync_playwright() as playwright:
         chromium = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        tutorial(chromium)
         page = render([result])
         save("overview.png", screenshot(chromium, page, _OVERVIEW))
         save("report.png", screenshot(chromium, page, _REPORT))

@@ -9,6 +9,7 @@
 """
 
 import glob
+import json
 import re
 import shlex
 import shutil
@@ -19,6 +20,7 @@ import typer
 
 import bdbattery as bb
 from bdbattery.cli import application
+from bdbattery.views.figures import TRUTHS
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -88,3 +90,13 @@ def test_the_command_line_page_has_every_command_and_option():
 def test_the_python_page_has_every_public_name():
     text = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
     assert [name for name in bb.__all__ if not re.search(rf"bb\.{name}\b", text)] == []
+
+
+def test_the_tutorial_shows_the_demo_and_the_demo_finds_each_truth(cli):
+    tutorial = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
+    demo = next(arguments for arguments, _ in commands(tutorial) if "out/demo" in arguments)
+    printed = " ".join(cli(*demo)[1].split())
+    assert " ".join(re.findall(r"(?s)```text\n(.*?)```", tutorial)[0].split()) in printed
+    summary = json.loads(Path("out/demo/summary.json").read_text())
+    for estimate, truth in TRUTHS.items():
+        assert summary[estimate] == pytest.approx(summary[truth], rel=0.02)
