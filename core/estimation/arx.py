@@ -10,10 +10,10 @@ difference equation, which real noise defeats. Slower stages filter that noise o
 theta is [alpha_1..n, R0, beta_1..n], and may have more elements after those.
 """
 
+import functools
 import math
 
 import numpy as np
-from numpy.polynomial import Polynomial
 
 from bdbattery.core.model import MAX_PAIRS
 from bdbattery.core.native import Vector, jit, scratch
@@ -31,23 +31,22 @@ def stage_gains(time_constants_s: Vector, dt: float) -> Vector:
 def to_theta(circuit: Vector, gains: Vector, dt: float) -> Vector:
     """The coefficients for the first `len(gains)` pairs of a `circuit` signal."""
     n = len(gains)
-    r0, resistances, rates = circuit[0], circuit[1::2][:n], stage_gains(circuit[2::2][:n], dt)
+    r0, rates, g = circuit[0], stage_gains(circuit[2::2][:n], dt).tolist(), gains.tolist()
+    A, F = _monic(rates), _monic(g)
+    B = r0 * A
+    B[:n] += sum(circuit[1 + 2 * j] * rates[j] * _monic(rates[:j] + rates[j + 1 :]) for j in range(n))
+    rest, weights = np.array([F - A, B - r0 * F]), np.zeros((2, n))
+    for j in range(n):  # Long division by the stages that follow stage j.
+        quotient = rest[:, n - 1 - j, None]
+        weights[:, j] = quotient[:, 0] / math.prod(g[: j + 1])
+        rest = rest[:, : n - j] - quotient * _monic(g[j + 1 :])
+    return np.concatenate([weights[0], [r0], weights[1]])
 
-    def monic(roots: Vector) -> Polynomial:
-        return Polynomial.fromroots(-roots) if len(roots) else Polynomial([1.0])
 
-    A = monic(rates)
-    B = r0 * A + sum(resistances[j] * rates[j] * monic(np.delete(rates, j)) for j in range(n))
-
-    def in_stages(numerator: Polynomial) -> list[float]:
-        weights = []
-        for j in range(n):
-            quotient, numerator = divmod(numerator.cutdeg(n - 1 - j), monic(gains[j + 1 :]))
-            weights.append(quotient.coef[0] / np.prod(gains[: j + 1]))
-        return weights
-
-    F = monic(gains)
-    return np.array([*in_stages(F - A), r0, *in_stages(B - r0 * F)])
+def _monic(rates: list[float]) -> Vector:
+    """The product of each d + rate, lowest power first."""
+    factors = [np.array([rate, 1.0]) for rate in sorted(rates, reverse=True)]
+    return functools.reduce(np.convolve, factors) if factors else np.ones(1)
 
 
 @jit
