@@ -13,10 +13,7 @@ from bdbattery.core.parameters import parameter
 
 
 class BankBlock(FilterBlock):
-    """Runs a filter for each of the cell's modes, as `fit --ageing` makes them.
-
-    `mode_probability` is mu, in the order of the cell's modes. It starts even, or near `capacity0_ah`.
-    """
+    """Runs a filter for each of the cell's modes, as `fit --ageing` makes them."""
 
     stay: float = parameter(0.9999, "the chance that the mode is the same a second later", 0.5, 1 - 1e-9)
     between_modes_v: float = parameter(0.01, "the error that a cell adds by being between two modes", 0)
@@ -55,6 +52,8 @@ class KFIMM(KF, BankBlock):
     """Interacting multiple model, with a `KF` for each ageing mode.
 
     mu_j ∝ likelihood_j · sum of p_ij mu_i,    x = sum of mu_j x_j
+
+    `mode_probability` is mu, in the order of the cell's modes. It starts even, or near `capacity0_ah`.
     """
 
 
@@ -62,4 +61,6 @@ class SIFIMM(SIF, BankBlock):
     """Interacting multiple model, with a `SIF` for each ageing mode.
 
     mu_j ∝ likelihood_j · sum of p_ij mu_i,    x = sum of mu_j x_j
+
+    `mode_probability` is mu, in the order of the cell's modes. It starts even, or near `capacity0_ah`.
     """

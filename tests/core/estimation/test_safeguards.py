@@ -45,4 +45,4 @@ def test_a_learnt_error_is_taken_to_last_only_up_to_twice_the_fits():
 def test_forgetting_stops_at_the_first_variance():
     P = np.diag([0.25, 1.0])
     forget(P, np.ones(2), 0.5)
-    assert P == pytest.approx(np.diag([0.5, 1.0]))
+    assert np.allclose(P, np.diag([0.5, 1.0]))
