@@ -29,5 +29,7 @@ def command(
     print("{diagram} on {source}, with the cell {cell}".format_map(summary))
     print("{samples:,} samples of {dt_s:g} s on the {engine} engine, to {ended_by}".format_map(summary))
     print_figures(result)
+    if "recording" in summary:
+        print(f"Recording: {summary['recording']}")
     if out := options.get("out"):
         print(f"Report: {out / 'report.html'}")

@@ -44,7 +44,6 @@ FIGURES = {
     "limited_samples": Figure("Samples cut back to the rig's limits", 0),
     "failed_exchanges": Figure("Failed exchanges", 0),
     "worst_delay_s": Figure("Worst delay (ms)", 1, 1000),
-    "recording": Figure("Recording"),
 }
 TRUTHS = {f"final_{name}": f"final_{truth}" for name, truth in ESTIMATES.items()}
 """The key of each estimate in a summary, and that of its truth."""

@@ -95,6 +95,7 @@ def test_the_python_page_has_every_public_name():
 def test_the_tutorial_shows_the_demo_and_the_demo_finds_each_truth(cli):
     tutorial = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
     demo = next(arguments for arguments, _ in commands(tutorial) if "out/demo" in arguments)
+    assert demo == next(commands((ROOT / "Makefile").read_text().replace("\t$(BIN)/", "")))[0]
     printed = " ".join(cli(*demo)[1].split())
     assert " ".join(re.findall(r"(?s)```text\n(.*?)```", tutorial)[0].split()) in printed
     summary = json.loads(Path("out/demo/summary.json").read_text())

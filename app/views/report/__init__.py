@@ -70,8 +70,8 @@ def _settings(d: Diagram) -> dict[str, dict[str, Any]]:
     blocks = {block.name_tex: block for block in [*d.bd.blocklist, *d.bd.subsystems.values()]}
     found = {}
     for name, given in d.arguments.items():
-        block = blocks[name]
-        values = {key: parameter.default for key, parameter in parameters_of(type(block)).items()} | given
+        kind: type = type(blocks[name])
+        values = {key: parameter.default for key, parameter in parameters_of(kind).items()} | given
         plain = numbers.Real | str | os.PathLike
         found[name] = {
             key: value for key, value in values.items() if isinstance(value, plain) and key != "cells"
