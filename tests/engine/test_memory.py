@@ -65,6 +65,6 @@ def test_the_command_saves_over_the_state_that_it_resumed(cli, tmp_path):
     state = tmp_path / "state.toml"
     assert cli("run", "coulomb", "--soc0", 0.5, "--duration", 5, "--save-state", state)[0] == 0
     load = ["--profile", "Discharge at 1C for 6 minutes"]
-    for expected in (0.4, 0.3):
+    for expected in (40, 30):
         output = cli("run", "coulomb", *load, "--resume", state, "--save-state", state)[1]
-        assert float(output.split("Final SOC")[1].split()[0]) == pytest.approx(expected, abs=0.002)
+        assert float(output.split("Final SOC (%)")[1].split()[0]) == pytest.approx(expected, abs=0.2)
