@@ -7,8 +7,9 @@ from bdbattery.blocks.estimator import CAPACITY0, assemble, first_capacity_ah, m
 from bdbattery.core.cell import Cell
 from bdbattery.core.errors import InputError, within
 from bdbattery.core.estimation.bank import screen, step, tuning
-from bdbattery.core.estimation.bank.hypothesis import PAIRS, Hypothesis
+from bdbattery.core.estimation.bank.hypothesis import Hypothesis
 from bdbattery.core.estimation.bank.population import COUNT
+from bdbattery.core.estimation.bank.state import PAIRS
 from bdbattery.core.native import Kernel
 from bdbattery.core.parameters import parameter
 

@@ -63,9 +63,8 @@ def regress(u: Inputs, s: State, p: Settings) -> float:
         # Only charge moves the OCV here. The filter's corrections of SOC are no response to current, and
         # would be mistaken for a slow pair; the offset term takes up whatever is left.
         s.open_circuit_v += ocv(p.model, soc) - ocv(p.model, u.soc)
-    if not settled(u, s, p):
-        return math.nan
-    return u.voltage - s.open_circuit_v
+    is_settled = settled(u, s, p)
+    return u.voltage - s.open_circuit_v if is_settled else math.nan
 
 
 @jit

@@ -11,13 +11,11 @@ import math
 
 from bdbattery.core.estimation.bank import tuning
 from bdbattery.core.estimation.bank.modes import aged_circuit, aged_ocv
+from bdbattery.core.estimation.bank.state import BIAS, FADE, FAST, GROWTH, HYSTERESIS, PAIRS, PAST, SLOW, SOC
 from bdbattery.core.estimation.matrices import MAX_STATES, correct, project
 from bdbattery.core.estimation.safeguards import clamp_soc
 from bdbattery.core.model import Circuit, Model, hysteresis_step, rc_step, soc_change
 from bdbattery.core.native import Matrix, Struct, Vector, jit, scratch
-
-SOC, BIAS, FADE, GROWTH, PAST, SLOW, FAST, HYSTERESIS, PAIRS = range(9)
-"""The states: soc, b, q, k, w, the model's slow and fast errors, h, and then each dU_j."""
 
 
 class Hypothesis(Struct):

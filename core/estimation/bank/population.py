@@ -3,20 +3,8 @@
 import math
 
 from bdbattery.core.estimation.bank import tuning
-from bdbattery.core.estimation.bank.hypothesis import (
-    BIAS,
-    FADE,
-    FAST,
-    GROWTH,
-    HYSTERESIS,
-    PAIRS,
-    PAST,
-    SLOW,
-    SOC,
-    Hypothesis,
-    Settings,
-    circuit_of,
-)
+from bdbattery.core.estimation.bank.hypothesis import Hypothesis, Settings, circuit_of
+from bdbattery.core.estimation.bank.state import BIAS, FADE, FAST, GROWTH, HYSTERESIS, PAIRS, PAST, SLOW, SOC
 from bdbattery.core.native import jit, scratch
 
 COUNT = tuning.SPREAD + 2  # One more is nearly full, and one is just charged.

@@ -2,25 +2,11 @@
 
 import math
 
-from bdbattery.core.estimation.bank import tuning
-from bdbattery.core.estimation.bank.hypothesis import (
-    BIAS,
-    FADE,
-    GROWTH,
-    SOC,
-    Hypothesis,
-    Sample,
-    Settings,
-    circuit_of,
-    load_v,
-    model_error,
-    polarisation,
-    predict,
-    set_noise,
-    update,
-)
+from bdbattery.core.estimation.bank import hypothesis, tuning
+from bdbattery.core.estimation.bank.hypothesis import Hypothesis, Sample, Settings, circuit_of
 from bdbattery.core.estimation.bank.modes import aged_circuit
 from bdbattery.core.estimation.bank.population import believe, forget, leader, spread, thin
+from bdbattery.core.estimation.bank.state import BIAS, FADE, GROWTH, SOC
 from bdbattery.core.estimation.bank.summary import REPORTED, summarise
 from bdbattery.core.estimation.filter import FilterOutputs
 from bdbattery.core.estimation.measurements import Ammeter, Measurements, read_current, usable
@@ -132,15 +118,17 @@ def bank(u: Measurements, s: State, p: Settings, y: Outputs) -> None:
     best = hypotheses[first]
     circuit = circuit_of(best, p, m.temperature)
     m.past_v = _past_v(s.history, p, circuit)
-    set_noise(m, best, circuit, m.current - last_a, charging_error_v(s.ammeter, p.capacity_ah))
-    excused_v = model_error(best, m)
+    hypothesis.set_noise(m, best, circuit, m.current - last_a, charging_error_v(s.ammeter, p.capacity_ah))
+    excused_v = hypothesis.model_error(best, m)
 
     y.sample_used, weighted_v, total, leaders_v = False, 0.0, 0.0, 0.0
     for index in range(len(hypotheses)):
         h = hypotheses[index]
         if h.alive:
             weight = math.exp(h.log_weight)
-            expected, used = update(h, p, m, circuit if index == first else circuit_of(h, p, m.temperature))
+            expected, used = hypothesis.update(
+                h, p, m, circuit if index == first else circuit_of(h, p, m.temperature)
+            )
             y.sample_used |= used
             weighted_v, total = weighted_v + weight * expected, total + weight
             if index == first:
@@ -148,15 +136,16 @@ def bank(u: Measurements, s: State, p: Settings, y: Outputs) -> None:
     y.voltage_model = weighted_v / total
     if usable(u):
         # The error states would excuse any voltage in time, so doubt is judged without them.
-        allowed = m.fast_v**2 + m.slow_v**2 + (tuning.DOUBT_OF_LOAD * load_v(best, circuit, m.current)) ** 2
+        of_load_v = tuning.DOUBT_OF_LOAD * hypothesis.load_v(best, circuit, m.current)
+        allowed = m.fast_v**2 + m.slow_v**2 + of_load_v**2
         miss = (m.voltage - leaders_v + excused_v) / math.sqrt(allowed)
         miss = min(max(miss, -tuning.MOST_MISS_STDS), tuning.MOST_MISS_STDS)
         s.doubt += min(p.dt / tuning.DOUBT_S, tuning.DOUBT_SHARE) * (miss - s.doubt)
     thin(hypotheses)
     _report(s, p, y)
-    y.polarisation = polarisation(hypotheses[leader(hypotheses)], m)
+    y.polarisation = hypothesis.polarisation(hypotheses[leader(hypotheses)], m)
 
     for index in range(len(hypotheses)):
         h = hypotheses[index]
         if h.alive:
-            predict(h, p, m, circuit_of(h, p, m.temperature), unknown_soc_variance)
+            hypothesis.predict(h, p, m, circuit_of(h, p, m.temperature), unknown_soc_variance)

@@ -10,7 +10,8 @@ without more filters.
 import math
 
 from bdbattery.core.estimation.bank import tuning
-from bdbattery.core.estimation.bank.hypothesis import BIAS, FADE, GROWTH, Hypothesis, Settings
+from bdbattery.core.estimation.bank.hypothesis import Hypothesis, Settings
+from bdbattery.core.estimation.bank.state import BIAS, FADE, GROWTH
 from bdbattery.core.native import Vector, jit, scratch
 
 REPORTED = GROWTH + 1
