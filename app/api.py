@@ -9,7 +9,8 @@ from pathlib import Path
 from bdbattery.core.cell import Cell, load_cell
 from bdbattery.core.errors import InputError, unknown
 from bdbattery.core.files.writing import must_spare
-from bdbattery.core.judging.requirements import parse_requirement, raise_failures
+from bdbattery.core.judging.requirements import parse_requirement
+from bdbattery.core.judging.verdicts import raise_failures
 from bdbattery.core.logs.readers import read_log
 from bdbattery.coverage import Coverage
 from bdbattery.engine.diagram import Diagram
@@ -77,7 +78,8 @@ def wire(options: Options) -> tuple[Diagram, Source]:
         options = replace(options, soc0=_DEMONSTRATION_GUESS)
     source = _source(options, cell)
     shared = {"soc0": options.soc0, "capacity0_ah": options.capacity0, "seed": options.seed}
-    d = assemble(name, build, source, cell, shared, options.set or {})
+    d = Diagram(name, cell, source.dt, shared, options.set or {})
+    assemble(d, build, source, options.set or ())
     d.draw = _svg
     if memory:
         restore(d, memory)
@@ -106,9 +108,11 @@ def _source(options: Options, cell: Cell) -> Source:
         return Simulation(options.profile, options.dt, options.true_soc0)
     if options.true_soc0 is not None:
         raise InputError("true_soc0 is for a simulation or a log; replay the bench's recording to use it")
-    from bdbattery.engine.sources.bench import bench_source
+    from bdbattery.engine.sources.bench import Cycled, Watched
+    from bdbattery.hardware.rig import load_rig
 
-    return bench_source(options.rig, options.profile, options.dt, options.out)
+    rig = load_rig(options.rig)
+    return (Cycled if rig.cycler else Watched)(rig, options.profile, options.dt, options.out)
 
 
 def _svg(d: Diagram) -> str:

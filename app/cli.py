@@ -1,8 +1,10 @@
 """The command line: gathers the subcommands and turns errors into exit statuses."""
 
+import functools
 import gc
 import importlib
 import io
+import logging
 import pkgutil
 import sys
 import warnings
@@ -24,27 +26,26 @@ def application() -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    app.callback()(_options)
+    app.callback(invoke_without_command=True)(_options)
     for module in pkgutil.iter_modules(commands.__path__):
         if not module.name.startswith("_"):
             app.command(module.name)(importlib.import_module(f"{commands.__name__}.{module.name}").command)
     return app
 
 
-def _show_version(asked: bool) -> None:
-    if asked:
-        from importlib import metadata
-
-        print(f"bdbattery {metadata.version('bdbattery')}")
+def _options(version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False) -> None:
+    if version:
+        print(f"bdbattery {importlib.import_module('importlib.metadata').version('bdbattery')}")
         raise typer.Exit
 
 
-def _options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
-    ] = False,
-) -> None:
-    pass
+class _Once(logging.Handler):
+    """Says each thing that the package notes, the first time."""
+
+    say = staticmethod(functools.cache(lambda message: print(message, file=sys.stderr)))
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.say(record.getMessage())
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -67,6 +68,8 @@ def program() -> None:
     """`main`, as a process of its own."""
     # Nearly all that the imports make lives to the end, so looking for garbage in it only wastes time.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    notes = logging.getLogger("bdbattery")
+    notes.handlers, notes.level = [_Once()], logging.INFO
     try:
         main()
     finally:

@@ -11,7 +11,7 @@ from bdbattery.core.errors import warn
 from bdbattery.core.judging.scores import difference
 from bdbattery.core.native import Vector
 
-_SOC_SLACK, _TEMPERATURE_SLACK_C = 0.1, 8.0
+_SOC_SLACK, _SLACK_C = 0.1, 8.0
 _FAR_OFF_V, _MOST_FAR_OFF = 0.1, 0.25
 _LONG_S = 60.0
 
@@ -23,11 +23,7 @@ class Coverage:
         self._cell, self._dt = cell, dt
         self._ranges = {
             "soc": ("SOC", cell.fitted_soc, _SOC_SLACK),
-            "surface_temperature_celsius": (
-                "temperature (°C)",
-                cell.fitted_temperature_c,
-                _TEMPERATURE_SLACK_C,
-            ),
+            "surface_temperature_celsius": ("temperature (°C)", cell.fitted_temperature_c, _SLACK_C),
         }
         self._seconds: dict[str, float] = defaultdict(float)
 

@@ -33,9 +33,13 @@ class Option(Parameter):
     scope: Literal["any", "run", "python"] = "any"
     """Whether every command that runs a diagram takes it, or `run` alone, or only Python."""
 
+    @property
+    def spelling(self) -> str:
+        return self.flag or f"--{self.name.replace('_', '-')}"
+
 
 def option(default: Any, kind: type, metavar: str | None, meaning: str, *bounds: float, **more: Any) -> Any:
-    declared = Option(default, meaning, *bounds, kind=kind, metavar=metavar, **more)  # type: ignore[arg-type]
+    declared = Option(default, meaning, *bounds, **{**more, "kind": kind, "metavar": metavar})  # type: ignore[arg-type]
     return field(default=default, kw_only=True, metadata={"option": declared})
 
 

@@ -204,7 +204,7 @@ class Cell(Section):
         for j, seconds in enumerate(tau, start=1):
             tables |= {f"r{j}_ohm": r[j], f"tau{j}_s": seconds}
         tables = {name: None if table is None else table.tolist() for name, table in tables.items()}
-        return self.changed(**tables).with_pairs(pairs)
+        return self.model_copy(update={"circuit": self.circuit.model_copy(update=tables)}).with_pairs(pairs)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         write_settings(path, self.model_dump(exclude_defaults=True))

@@ -16,6 +16,7 @@ from bdbattery.core.errors import InputError, unknown
 from bdbattery.core.model import CIRCUIT
 from bdbattery.engine.runtime import SampleClock, block_class, quiet_bdsim, simulator
 
+Values = Mapping[str, Any]
 Signal = Plug | Block
 """An output port, or a block that has only one."""
 
@@ -57,14 +58,7 @@ class Diagram:
     draw: Callable[["Diagram"], str] | None = None
     """Makes its picture for a notebook. The layer that can draw supplies it."""
 
-    def __init__(
-        self,
-        name: str,
-        cell: Cell,
-        dt: float,
-        shared: Mapping[str, Any],
-        settings: Mapping[str, Any],
-    ) -> None:
+    def __init__(self, name: str, cell: Cell, dt: float, shared: Values, settings: Values) -> None:
         self.name, self.cell, self.dt = name, cell, dt
         self.cells = 1
         self.bd = simulator().blockdiagram(name=name)
@@ -191,7 +185,7 @@ class Diagram:
 Build = Callable[[Diagram], object]
 
 
-def _by_block(settings: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+def _by_block(settings: Values) -> dict[str, dict[str, Any]]:
     grouped: dict[str, dict[str, Any]] = {}
     for key, value in settings.items():
         block, _, parameter = key.rpartition(".")

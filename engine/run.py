@@ -5,8 +5,9 @@ from functools import cached_property
 from typing import Any
 
 from bdbattery.core.errors import unknown
-from bdbattery.core.judging.requirements import Verdict, parse_requirement, raise_failures
+from bdbattery.core.judging.requirements import parse_requirement
 from bdbattery.core.judging.scores import scores
+from bdbattery.core.judging.verdicts import Verdict, raise_failures
 from bdbattery.core.native import Vector
 from bdbattery.engine.diagram import Diagram
 from bdbattery.engine.runner import Outcome

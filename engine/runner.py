@@ -2,11 +2,9 @@
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from bdbattery.core.cell import Cell
 from bdbattery.core.errors import InputError, RunError, unknown
 from bdbattery.core.limits import MAX_SAMPLES
 from bdbattery.core.native import Matrix, Struct, Vector
@@ -55,15 +53,7 @@ class Outcome:
     """To be raised once the signals are safe: the run that went wrong is the one most wanted."""
 
 
-def assemble(
-    name: str,
-    build: Build,
-    source: Source,
-    cell: Cell,
-    shared: Mapping[str, Any],
-    settings: Mapping[str, Any],
-) -> Diagram:
-    d = Diagram(name, cell, source.dt, shared, settings)
+def assemble(d: Diagram, build: Build, source: Source, settings: Iterable[str]) -> None:
     source.open(d)
     add_faults(d, settings)
     d.build_with(build)
@@ -73,7 +63,6 @@ def assemble(
     source.close(d)
     d.probes = {name: d.probes[name] for name in _LEADING if name in d.probes} | d.probes
     d.compile()
-    return d
 
 
 def execute(

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import importlib
 import io
+import operator
 import re
 import sys
 from collections.abc import Callable, Iterator
@@ -28,7 +29,7 @@ class _Wiring(bdsim.BlockDiagram):
 
 
 for _stub in filter(str.isupper, dir(bdsim.BlockDiagram)):
-    setattr(_Wiring, _stub, property(functools.partial(_Wiring.__getattr__, name=_stub)))
+    setattr(_Wiring, _stub, property(operator.methodcaller("__getattr__", _stub)))
 
 
 class _Simulator(bdsim.BDSim):

@@ -1,6 +1,5 @@
 """What the commands print."""
 
-import contextlib
 import sys
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
@@ -32,9 +31,3 @@ def print_figures(run: "Run") -> None:
     print()
     keys = [key for key in FIGURES if key in run.summary and key not in TRUTHS]
     print_table(([FIGURES[key].label, FIGURES[key].text(run.summary[key])] for key in keys), numbers=True)
-
-
-def announcing_compilation() -> contextlib.AbstractContextManager[None]:
-    from bdbattery.core.native.compiler import on_first_compilation
-
-    return on_first_compilation(lambda: print("compiling kernels; later runs reuse them", file=sys.stderr))

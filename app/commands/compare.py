@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from bdbattery.commands._output import announcing_compilation, print_table
-from bdbattery.commands._run_options import with_run_options
+from bdbattery.commands._options import with_run_options
+from bdbattery.commands._output import print_table
 from bdbattery.core.errors import InputError
 from bdbattery.core.files.writing import replacing
 
@@ -33,8 +33,7 @@ def command(
     names = [find(diagram)[0] for diagram in diagrams]
     if len(set(names)) < len(names):
         raise InputError(f"each diagram needs a name of its own, and these are {', '.join(names)}")
-    with announcing_compilation():
-        results = [run(diagram, **options, progress=True) for diagram in diagrams]
+    results = [run(diagram, **options, progress=True) for diagram in diagrams]
     results.sort(
         key=lambda r: [r.summary.get(key, math.inf) for key in ("soc_rmse_points", "voltage_rmse_mv")]
     )

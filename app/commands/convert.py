@@ -1,23 +1,22 @@
 """`bdbattery convert`: a cycler's export as a Battery Data Format file."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from bdbattery.commands._log_options import Columns, Sign, Units, open_log
+from bdbattery.commands._options import READING, open_log, with_options
 from bdbattery.core.errors import InputError, warn
 from bdbattery.core.files.writing import must_spare
 
 
+@with_options(READING)
 def command(
+    reading: dict[str, Any],
     log: Annotated[
         Path, typer.Argument(metavar="LOG", help="A cycler's export, or any table of measurements.")
     ],
     out: Annotated[Path, typer.Option("--out", "-o", metavar="FILE.bdf.csv", help="The file to write.")],
-    columns: Columns = None,
-    units: Units = None,
-    sign: Sign = None,
 ) -> None:
     """Write a log in the Battery Data Format (BDF), row for row."""
     import numpy as np
@@ -27,7 +26,7 @@ def command(
     must_spare([log], out)
     if out.suffix.lower() in (".gz", ".parquet", ".xlsx", ".xls", ".mat"):
         raise InputError(f"convert writes CSV, not {out.suffix}; end the name with .bdf.csv")
-    read = open_log(log, columns, units, sign)
+    read = open_log(log, reading)
     signals = {
         "test_time_second": read.time_s,
         "current_ampere": read.current_a,

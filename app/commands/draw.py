@@ -3,8 +3,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from bdbattery.commands._output import announcing_compilation
-from bdbattery.commands._run_options import with_run_options
+from bdbattery.commands._options import with_run_options
 from bdbattery.core.errors import InputError
 
 
@@ -22,8 +21,7 @@ def command(
     suffix = output.suffix.lower()
     if suffix not in (".svg", ".png", ".bd"):
         raise InputError(f"cannot draw {output}: the name must end in .svg, .png or .bd")
-    with announcing_compilation():
-        d, _ = prepare(diagram, **options)
+    d, _ = prepare(diagram, **options)
     if suffix == ".bd":
         from bdbattery.views.editor import write_model
 

@@ -7,7 +7,6 @@ from typing import Annotated
 
 from typer import Option
 
-from bdbattery.commands._output import announcing_compilation
 from bdbattery.core.data import DEFAULT_CELL
 from bdbattery.core.errors import InputError
 
@@ -34,17 +33,16 @@ def command(
 
     if output.is_file() and not output.read_bytes().startswith(HEADING.rstrip().encode()):
         raise InputError(f"{output} exists and is not an emulator's rig file. Choose another name")
-    with announcing_compilation():
-        bench = EmulatedBench(
-            cell,
-            true_soc0,
-            series=series,
-            soc_spread=soc_spread,
-            cycler=None if cycler == "none" else cycler,
-            monitor=None if monitor == "none" else monitor,
-            fast=fast,
-            sockets=sockets,
-        )
+    bench = EmulatedBench(
+        cell,
+        true_soc0,
+        series=series,
+        soc_spread=soc_spread,
+        cycler=None if cycler == "none" else cycler,
+        monitor=None if monitor == "none" else monitor,
+        fast=fast,
+        sockets=sockets,
+    )
     for text in fault or ():
         if not (parts := re.fullmatch(r"(\w+)\.([\w-]+)(?:=(\d+|inf))?(?:@(\d+\.?\d*))?", text)):
             raise InputError(f"--fault takes ROLE.FAULT[=COUNT][@S], as in monitor.flip=3@10, not {text!r}")

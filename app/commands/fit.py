@@ -1,16 +1,19 @@
 import shlex
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from bdbattery.commands._log_options import Columns, Sign, Units, open_log
-from bdbattery.commands._output import announcing_compilation, print_table
+from bdbattery.commands._options import READING, open_log, with_options
+from bdbattery.commands._output import print_table
 from bdbattery.core.errors import InputError
 from bdbattery.core.files.writing import must_spare
+from bdbattery.options import OPTIONS
 
 
+@with_options(READING)
 def command(
+    reading: dict[str, Any],
     logs: Annotated[list[Path], Argument(metavar="LOG...", help="Drive cycles, pulse tests or discharges.")],
     output: Annotated[
         Path, Option("-o", "--output", metavar="CELL.toml", help="The cell file. Its picture goes beside it.")
@@ -33,9 +36,6 @@ def command(
     ] = None,
     dt: Annotated[float | None, Option(metavar="S", help="The period to average the logs onto.")] = None,
     credit: Annotated[str, Option(metavar="TEXT", help="Who made the data, for the cell file.")] = "",
-    columns: Columns = None,
-    units: Units = None,
-    sign: Sign = None,
 ) -> None:
     """Fit a cell to measurements, and print its free-running voltage error."""
     from bdbattery.core.fitting.ageing import discharge_to, fit_ageing
@@ -50,28 +50,28 @@ def command(
     if ageing and (holdout or dt is not None or true_soc0 is not None):
         raise InputError("--ageing takes whole discharges from full, without --holdout, --dt or --true-soc0")
     rc = (2 if ageing else 3) if rc is None else rc
-    measured = [open_log(path, columns, units, sign) for path in logs]
-    with announcing_compilation():
-        if ageing and cutoff is not None:
-            cell = fit_ageing(measured, cutoff, rc=rc, rated_capacity_ah=capacity)
-            modes = {mode.capacity_ah: mode for mode in cell.modes}
-            discharges = [discharge_to(log, cutoff) for log in measured]
-            runs = [(f"{t.name} ({ah:.3f} Ah)", t, t.error_v(modes[ah])) for ah, t in discharges]
-        elif not ageing and cutoff is None and capacity is not None:
-            tracks = tracks_of(measured, capacity, true_soc0, dt)
-            others = [open_log(path, columns, units, sign) for path in holdout or ()]
-            unseen = tracks_of(others, capacity, true_soc0, dt) if others else []
-            cell = fit_tracks(tracks, capacity, rc)
-            runs = [(track.name, track, track.error_v(cell)) for track in tracks]
-            runs += [(f"{track.name} (held out)", track, track.error_v(cell)) for track in unseen]
-        else:
-            raise InputError("give either --capacity AH, or --ageing with --cutoff V")
+    measured = [open_log(path, reading) for path in logs]
+    if ageing and cutoff is not None:
+        cell = fit_ageing(measured, cutoff, rc=rc, rated_capacity_ah=capacity)
+        modes = {mode.capacity_ah: mode for mode in cell.modes}
+        discharges = [discharge_to(log, cutoff) for log in measured]
+        runs = [(f"{t.name} ({ah:.3f} Ah)", t, t.error_v(modes[ah])) for ah, t in discharges]
+    elif not ageing and cutoff is None and capacity is not None:
+        tracks = tracks_of(measured, capacity, true_soc0, dt)
+        others = [open_log(path, reading) for path in holdout or ()]
+        unseen = tracks_of(others, capacity, true_soc0, dt) if others else []
+        cell = fit_tracks(tracks, capacity, rc)
+        runs = [(track.name, track, track.error_v(cell)) for track in tracks]
+        runs += [(f"{track.name} (held out)", track, track.error_v(cell)) for track in unseen]
+    else:
+        raise InputError("give either --capacity AH, or --ageing with --cutoff V")
 
     numbers = {"--capacity": capacity, "--cutoff": cutoff, "--rc": rc, "--true-soc0": true_soc0, "--dt": dt}
     words = ["bdbattery", "fit", *(log.name for log in logs), *(["--ageing"] if ageing else [])]
     words += [word for flag, value in numbers.items() if value is not None for word in (flag, f"{value:g}")]
-    texts = {"--column": columns, "--unit": units, "--sign": [sign] if sign else None}
-    words += [word for flag, values in texts.items() for value in values or () for word in (flag, value)]
+    for name, given in reading.items():
+        texts = [f"{role}={value}" for role, value in given.items()] if isinstance(given, dict) else [given]
+        words += [word for text in texts for word in (OPTIONS[name].spelling, text)]
     cell = cell.changed(name=output.stem, credit=credit, command=shlex.join([*words, "-o", output.name]))
     cell.save(output)
     draw_fit(cell, runs, picture)

@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from bdbattery.commands._output import announcing_compilation, print_figures
-from bdbattery.commands._run_options import with_run_options
+from bdbattery.commands._options import with_run_options
+from bdbattery.commands._output import print_figures
 
 
 @with_run_options("any", "run")
@@ -19,8 +19,7 @@ def command(
     """Run a diagram on a simulated cell, a log or the bench."""
     from bdbattery.api import run
 
-    with announcing_compilation():
-        result = run(diagram, **options, progress=True)
+    result = run(diagram, **options, progress=True)
     if save_state:
         result.save_state(save_state)
     summary = result.summary

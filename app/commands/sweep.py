@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from bdbattery.commands._output import announcing_compilation, print_figures, print_table
+from bdbattery.commands._output import print_figures, print_table
 from bdbattery.core.errors import RunError
 
 
@@ -27,11 +27,10 @@ def command(
     ] = None,
 ) -> None:
     """Run a grid or a Monte Carlo study, into one table and a report."""
-    with announcing_compilation():
-        if case is None:
-            _all_cases(study, out, workers, scheduler, trust or [])
-        else:
-            _one_case(study, out / f"case-{case}", case, trust or [])
+    if case is None:
+        _all_cases(study, out, workers, scheduler, trust or [])
+    else:
+        _one_case(study, out / f"case-{case}", case, trust or [])
 
 
 def _all_cases(study: Path, out: Path, workers: int | None, scheduler: str | None, trust: list[Path]) -> None:

@@ -4,17 +4,7 @@ import math
 import re
 
 from bdbattery.core.errors import InputError, unknown
-from bdbattery.core.judging.verdicts import (
-    Band,
-    Happens,
-    Quantity,
-    Requirement,
-    Stays,
-    Verdict,
-    raise_failures,
-)
-
-__all__ = ["Requirement", "Verdict", "parse_requirement", "raise_failures"]
+from bdbattery.core.judging.verdicts import Band, Happens, Quantity, Requirement, Stays
 
 _LONGEST = 400
 _SECONDS = {"ms": 1e-3, "s": 1, "second": 1, "min": 60, "minute": 60, "h": 3600, "hour": 3600, "day": 86400}

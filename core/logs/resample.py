@@ -62,7 +62,7 @@ def natural_period(log: Log) -> float:
 def resample(log: Log, dt: float | None = None) -> Sampled:
     """Average a log over each period of `dt`. Current and voltage get the same weights, so they match."""
     dt = natural_period(log) if dt is None else positive("dt", dt)
-    ticks = _ticks(log.time_s, dt)
+    _snap(ticks := (log.time_s - log.time_s[0]) / dt)
     if ticks[-1] >= MAX_SAMPLES:
         raise InputError(
             f"{log.name} would take {ticks[-1]:,.0f} samples of {dt:g} s, and the limit is {MAX_SAMPLES:,}. "
@@ -74,23 +74,16 @@ def resample(log: Log, dt: float | None = None) -> Sampled:
         return Sampled(dt, float(log.time_s[0]), *on_clock, np.zeros(count, dtype=bool))
 
     gaps = np.append(log.gaps(), False)
-    current = _bridged(log, gaps) if gaps.any() else log.current_a
-    voltage = np.where(gaps, np.nan, log.voltage_v) if gaps.any() else log.voltage_v
-    columns = (current, voltage, log.temperature_c)
     held = np.ones(count, dtype=bool)
-    means = [None if values is None else np.empty(count) for values in columns]
-    for values, mean in zip(columns, means, strict=True):
-        if values is not None:
-            _average(ticks, np.require(values, requirements="CW"), mean, held)
-    return Sampled(dt, float(log.time_s[0]), *means, held)  # type: ignore[arg-type, call-arg]
 
+    def mean(values: Vector) -> Vector:
+        _average(ticks, np.require(values, requirements=["C", "W"]), found := np.empty(count), held)
+        return found
 
-def _ticks(time_s: Vector, dt: float) -> Vector:
-    """Each row's time in periods."""
-    ticks = time_s - time_s[0]
-    ticks /= dt
-    _snap(ticks)
-    return ticks
+    current = mean(_bridged(log, gaps) if gaps.any() else log.current_a)
+    voltage = mean(np.where(gaps, np.nan, log.voltage_v) if gaps.any() else log.voltage_v)
+    temperature = None if log.temperature_c is None else mean(log.temperature_c)
+    return Sampled(dt, float(log.time_s[0]), current, voltage, temperature, held)
 
 
 @jit

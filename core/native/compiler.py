@@ -1,16 +1,16 @@
 """Compiling functions with numba, with no more work than their use needs."""
 
-import functools
 import gc
+import logging
 import re
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from numba import types
-from numba.core import cgutils, codegen, compiler, config, event, registry, sigutils
+from numba.core import cgutils, codegen, compiler, config, registry, sigutils
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
@@ -63,6 +63,7 @@ class _Dispatcher(registry.CPUDispatcher):
 class _Compiler(compiler.Compiler):
     def define_pipelines(self) -> Any:
         state = self.state
+        logging.getLogger("bdbattery").info("compiling kernels; later runs reuse them")
         if state.typingctx.callstack:
             state.flags.no_cpython_wrapper = True
             state.library = _Inlined(state.targetctx.codegen(), state.func_id.func_qualname)
@@ -87,23 +88,6 @@ class _Inlined(codegen.JITCodeLibrary):
     @property
     def codegen(self) -> Any:
         return self._codegen if self._is_emitted else SimpleNamespace(set_env=lambda *_: None)
-
-
-@contextmanager
-def on_first_compilation(announce: Callable[[], None]) -> Iterator[None]:
-    """Call `announce` once, if anything inside the block has to be compiled rather than loaded."""
-    once = functools.cache(announce)
-
-    class Listener(event.Listener):
-        def on_start(self, started: Any) -> None:
-            if started.data["dispatcher"].py_func.__module__.startswith("bdbattery."):
-                once()
-
-        def on_end(self, ended: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Listener()):
-        yield
 
 
 if TYPE_CHECKING:

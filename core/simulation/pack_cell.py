@@ -104,7 +104,7 @@ def draw_cells(
     random = np.random.default_rng(whole("seed", seed))
 
     def scattered(name: str, factor: PerCell, std: float) -> Vector:
-        scatter = random.lognormal(0, within(f"{name}_std", std, 0, 0.5), (series, parallel))
+        scatter = random.lognormal(0, std, (series, parallel))
         return _per_cell(f"{name}_factor", factor, series, 0.01, 100)[:, None] * scatter
 
     capacity = model.capacity_ah * scattered("capacity", capacity_factor, capacity_std)

@@ -13,19 +13,13 @@ from bdbattery.blocks.sensors import CurrentSensor, VoltageSensor
 from bdbattery.core.errors import RunError, warn
 from bdbattery.core.limits import MAX_SAMPLES
 from bdbattery.engine.diagram import Diagram
-from bdbattery.engine.sources.base import Driven, Source
+from bdbattery.engine.sources.base import Driven
 from bdbattery.engine.sources.loads import ProfileLike, States, describe
-from bdbattery.hardware.rig import Rig, RigLike, load_rig
+from bdbattery.hardware.rig import Rig
 from bdbattery.hardware.safety import Trip
 
 _Path = str | os.PathLike[str]
 RECORDING = "recording.bdf.csv"
-
-
-def bench_source(rig: RigLike, profile: ProfileLike | None, dt: float | None, out: _Path | None) -> Source:
-    """The instruments of a rig file. `out` is the run's output folder, if it has one."""
-    rig = load_rig(rig)
-    return (Cycled if rig.cycler else Watched)(rig, profile, dt, out)
 
 
 class Cycled(Driven):

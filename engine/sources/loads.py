@@ -5,9 +5,7 @@ import math
 import os
 import textwrap
 from collections.abc import Mapping
-from typing import Any, Protocol, cast
-
-from bdsim.connect import Plug
+from typing import Any, cast
 
 from bdbattery.blocks.profile import Cutoff, Cycler, Profile
 from bdbattery.core.errors import InputError, warn
@@ -22,23 +20,6 @@ States = Mapping[str, list[Any]]
 
 _MOST_CAPACITIES = 2.0
 _LONGEST_S = 30 * 24 * 3600.0
-
-
-class Load(Protocol):
-    commands: dict[str, Plug]
-    """Signals for the plant, by the name of its input."""
-    charging: bool
-    """Whether it begins by charging."""
-
-    def close(self, d: Diagram, plant: Any) -> int:
-        """Wire up what ends the run, and return the most samples that it may take."""
-
-    def failure(self, states: States) -> str | None:
-        """What went wrong with the load in a run, if anything did."""
-
-
-def add_load(d: Diagram, profile: ProfileLike) -> Load:
-    return Stepped(d, cast(StepsLike, profile)) if looks_like_steps(profile) else Repeated(d, profile)
 
 
 def describe(profile: ProfileLike) -> str:
@@ -119,3 +100,12 @@ class Stepped:
             past = f", with the cell past {'full' if state.sign > 0 else 'empty'}"
             return f"{step} cannot end, and was stopped {after}{past if state.samples < last.samples else ''}"
         return None
+
+
+Load = Repeated | Stepped
+"""It has `commands` for the plant by input, and knows whether it begins by `charging`. Its `close` wires up
+what ends the run, and returns the most samples that the run may take."""
+
+
+def add_load(d: Diagram, profile: ProfileLike) -> Load:
+    return Stepped(d, cast(StepsLike, profile)) if looks_like_steps(profile) else Repeated(d, profile)

@@ -60,7 +60,8 @@ def palette() -> dict[str, Entry]:
     entries = dict(_JOINS)
     for module, kinds in families().items():
         for kind in kinds:
-            if issubclass(kind, KernelBlock) and _has_defaults(kind):
+            needed = [name for name, each in parameters_of(kind).items() if each.default is REQUIRED]
+            if issubclass(kind, KernelBlock) and needed == ["clock"]:
                 entries[kind.__name__.upper()] = _entry(module.__name__.rpartition(".")[2], kind)
     # bdedit knows a port only by its place. With the names, a later release can add or move ports.
     for entry in entries.values():
@@ -84,10 +85,6 @@ def stock_defaults(kind: type[Block]) -> dict[str, Any]:
         else None
         for name, value in defaults.items()
     }
-
-
-def _has_defaults(kind: type[Block]) -> bool:
-    return all(each.default is not REQUIRED for name, each in parameters_of(kind).items() if name != "clock")
 
 
 def _entry(family: str, kind: Any) -> Entry:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bdbattery.core.judging.requirements import Verdict
 from bdbattery.core.judging.scores import ESTIMATES, true_bias
+from bdbattery.core.judging.verdicts import Verdict
 from bdbattery.core.native import Matrix, Vector
 from bdbattery.engine.run import Run
 from bdbattery.engine.runner import TIME

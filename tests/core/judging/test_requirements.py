@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given, strategies as st
 
 from bdbattery.core.errors import InputError, RunError
-from bdbattery.core.judging.requirements import parse_requirement, raise_failures
+from bdbattery.core.judging.requirements import parse_requirement
+from bdbattery.core.judging.verdicts import raise_failures
 
 nan = np.nan
 # A log keeps its time origin, so the run starts at 100 s.
