@@ -1,5 +1,6 @@
 """The cell file: what it may hold, and how it becomes a `Model`."""
 
+import functools
 import os
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -122,7 +123,7 @@ class Tables(Section):
                 f"{name} has {' by '.join(map(str, values.shape))} values, "
                 f"but temperature_c has {shape[0]} and soc has {shape[1]}"
             )
-        return np.broadcast_to(values, shape)
+        return np.full(shape, values, dtype=float)
 
     def stacked(self) -> NDArray[np.float64]:
         return np.stack([self.grid(name) for name in COLUMNS], axis=-1)
@@ -222,4 +223,7 @@ def load_cell(cell: CellLike) -> Cell:
     path = CELLS / f"{cell}.toml" if cell in cell_names() else Path(cell)
     if not path.exists() and not path.suffix and len(path.parts) <= 1:
         raise unknown("cell", str(cell), cell_names())
-    return read_settings(path, Cell)
+    return _built_in(path) if path.parent == CELLS else read_settings(path, Cell)
+
+
+_built_in = functools.cache(functools.partial(read_settings, schema=Cell))

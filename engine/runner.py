@@ -31,6 +31,7 @@ _LEADING = [
     "tau3_s",
     "params_valid",
 ]
+_FIRST_NUMBERS = 50_000
 
 Signals = dict[str, Vector]
 Observer = Callable[[Signals], None]
@@ -83,16 +84,21 @@ def execute(
     names = [TIME, *d.probes]
     for name in set(keep or ()) - set(names):
         raise unknown("signal", name, names)
-    kept: dict[str, list[Vector]] = {name: [] for name in names if keep is None or name in keep}
     columns, done = _columns(d.probes), 0
+    shapes = {name: (c.stop - c.start,) for name, c in columns.items() if isinstance(c, slice)}
+    room = min(samples, 1 + _FIRST_NUMBERS // d.cells)
+    kept = {name: np.empty((room, *shapes.get(name, ()))) for name in names if keep is None or name in keep}
 
     def emit(rows: Matrix) -> None:
         nonlocal done
         batch = {TIME: source.start_s + source.dt * np.arange(done, done + len(rows))}
         batch |= {name: rows[:, column] for name, column in columns.items()}
-        done += len(rows)
-        for name, parts in kept.items():
-            _append(parts, batch[name])
+        end = done + len(rows)
+        for name, values in kept.items():
+            if end > len(values):
+                _resize(values, min(samples, end + end // 4))
+            values[done:end] = batch[name]
+        done = end
         for observe in observers:
             observe(batch)
 
@@ -108,8 +114,9 @@ def execute(
         if not done or not source.keeps_failed_runs:
             raise
         stop, states, failure = str(error) if isinstance(error, RunError) else "an interruption", {}, error
-    signals = {name: np.concatenate(kept.pop(name) or [np.empty(0)]) for name in list(kept)}
-    return Outcome(signals, done, engine, engine_reason, stop or "the time limit", states, failure)
+    for values in kept.values():
+        _resize(values, done)
+    return Outcome(kept, done, engine, engine_reason, stop or "the time limit", states, failure)
 
 
 def _choose(d: Diagram, engine: str) -> tuple[str, str | None]:
@@ -135,9 +142,6 @@ def _columns(probes: Mapping[str, Probe]) -> dict[str, int | slice]:
     return columns
 
 
-def _append(parts: list[Vector], values: Vector) -> None:
-    """Small batches are joined as they come, so that a run in real time holds no array for each sample."""
-    if parts and len(parts[-1]) < 1024:
-        parts[-1] = np.concatenate([parts[-1], values])
-    else:
-        parts.append(values.copy())
+def _resize(values: Vector, rows: int) -> None:
+    """In place, so that a long signal is never held twice."""
+    values.resize((rows, *values.shape[1:]), refcheck=False)

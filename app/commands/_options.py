@@ -73,7 +73,7 @@ def _flag(option: Option) -> Any:
 def _parsed(option: Option, typed: Any) -> Any:
     if option.kind is not dict:
         return typed
-    found = {}
+    found: dict[str, Any] = {}
     for text in typed:
         key, _, value = (part.strip() for part in text.partition("="))
         if not value:

@@ -1,6 +1,5 @@
 """Reading TOML as any editor saves it, and naming the slips that people make in typing it."""
 
-import functools
 import os
 import re
 import tomllib
@@ -30,11 +29,6 @@ _SLIPS = {
 }
 
 
-_SMALL = 100_000
-# Every run reads its cell, and parsing would be a tenth of a short one. Callers leave the tables unchanged.
-_parsed = functools.lru_cache(maxsize=8)(tomllib.loads)
-
-
 def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
     try:
         with Path(path).open("rb") as file:
@@ -49,7 +43,7 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
     if not text.strip():
         raise InputError(f"{path} is empty; a TOML file that starts with format = 1 is needed")
     try:
-        values = dict(_parsed(text) if len(text) < _SMALL else tomllib.loads(text))
+        values = tomllib.loads(text)
     except RecursionError:
         raise InputError(f"{path} is nested too deeply to be a cell, rig or study file") from None
     except ValueError as error:
