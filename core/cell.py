@@ -17,6 +17,10 @@ from bdbattery.core.model import CIRCUIT, COLUMNS, MAX_PAIRS, Model
 ROOM_TEMPERATURE_C = 25.0
 _POLYNOMIAL_POINTS = 1001
 _AT_ONCE_S = 8.0
+NO_CIRCUIT = (
+    "the cell file has no [circuit], and this needs its resistances. Make them with `bdbattery fit`, "
+    "or run a diagram that identifies them, such as ffrls-aekf, on a log or the bench"
+)
 
 
 def _table(value: Any) -> Any:
@@ -73,12 +77,12 @@ class Ocv(Section):
 
 
 class Tables(Section):
-    """The circuit, and the error that the model left on the data it was fitted to."""
+    """The circuit, and the error that the model left on the data it was fitted to. It may be empty."""
 
     soc: list[float] = Field([0.5], min_length=1)
     temperature_c: list[Annotated[float, Field(gt=-100, lt=200)]] = Field([ROOM_TEMPERATURE_C], min_length=1)
     activation_energy_j_per_mol: float = Field(0.0, ge=0, le=2e5)
-    r0_ohm: Table
+    r0_ohm: Table | None = None
     r1_ohm: Table | None = None
     tau1_s: Table | None = None
     r2_ohm: Table | None = None
@@ -93,6 +97,10 @@ class Tables(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.r0_ohm is None:
+            if self.model_dump(exclude_defaults=True):
+                raise ValueError("r0_ohm is missing; leave all of [circuit] out if it is not known")
+            return self
         _must_be_soc(self.soc)
         _must_rise("temperature_c", self.temperature_c)
         for j in range(1, MAX_PAIRS + 1):
@@ -115,6 +123,8 @@ class Tables(Section):
 
     def grid(self, name: str) -> NDArray[np.float64]:
         """One quantity, by temperature and SOC."""
+        if self.r0_ohm is None:
+            raise InputError(NO_CIRCUIT)
         shape = (len(self.temperature_c), len(self.soc))
         given = getattr(self, name)
         values = np.array(float(name.startswith("tau")) if given is None else given)
@@ -143,7 +153,7 @@ class Cell(Section):
     fitted_soc: Range | None = None
     fitted_temperature_c: Range | None = None
     ocv: Ocv
-    circuit: Tables
+    circuit: Tables = Field(default_factory=Tables)
     modes: list["Cell"] = Field(default_factory=list)
 
     @model_validator(mode="after")
@@ -151,6 +161,11 @@ class Cell(Section):
         if self.min_voltage_v >= self.max_voltage_v:
             raise ValueError("min_voltage_v must be below max_voltage_v")
         return self
+
+    @property
+    def has_circuit(self) -> bool:
+        """Without one, only what identifies a circuit or counts charge can use the cell."""
+        return self.circuit.r0_ohm is not None
 
     @property
     def pairs(self) -> int:
@@ -163,6 +178,18 @@ class Cell(Section):
 
     @property
     def model(self) -> Model:
+        return self._model(self.circuit.stacked())
+
+    def model_without_circuit(self, error_v: float = 0.0, slow_error_v: float = 0.0) -> Model:
+        """The OCV and capacity, with no resistance, for a kernel that needs none or is given a circuit."""
+        errors = {"error_v": error_v, "slow_error_v": slow_error_v}
+        row = [errors.get(name, float(name.startswith("tau"))) for name in COLUMNS]
+        return self.without_circuit()._model(np.array([[row]]))
+
+    def without_circuit(self) -> "Cell":
+        return self.model_copy(update={"circuit": Tables(), "modes": []})
+
+    def _model(self, table: NDArray[np.float64]) -> Model:
         circuit = self.circuit
         ocv_soc, ocv_v = self.ocv.points()
         return Model(
@@ -177,14 +204,14 @@ class Cell(Section):
             ocv_v=ocv_v,
             soc=circuit.soc,
             temperature_c=circuit.temperature_c,
-            table=circuit.stacked(),
+            table=table,
         )
 
     def changed(self, **values: Any) -> "Cell":
         """A copy with some keys replaced, at the top level or in `[circuit]`."""
         file = self.model_dump(exclude_defaults=True)
         for key, value in values.items():
-            (file["circuit"] if key in Tables.model_fields else file)[key] = value
+            (file.setdefault("circuit", {}) if key in Tables.model_fields else file)[key] = value
         return Cell.checked(file, self.name)
 
     def with_pairs(self, pairs: int) -> "Cell":

@@ -88,3 +88,17 @@ def test_fewer_pairs_keep_the_steady_resistance(pairs):
     full, fewer = (circuit_at(each.model, 0.4, 10) for each in (cell, cell.with_pairs(pairs)))
     assert cell.with_pairs(pairs).pairs == pairs
     assert fewer.r0_ohm + sum(fewer.r_ohm) == pytest.approx(full.r0_ohm + sum(full.r_ohm))
+
+
+def test_a_cell_may_have_no_circuit_and_is_then_given_none(tmp_path):
+    whole = bb.load_cell("calce-a123")
+    whole.without_circuit().save(tmp_path / "bare.toml")
+    bare = bb.load_cell(tmp_path / "bare.toml")
+    assert "[circuit]" not in (tmp_path / "bare.toml").read_text()
+    assert whole.has_circuit and not bare.has_circuit and bare.ocv == whole.ocv
+    assert not bare.model_without_circuit().table[..., 0].any()
+    with pytest.raises(bb.InputError, match=r"no \[circuit\].*bdbattery fit"):
+        _ = bare.model
+    with pytest.raises(bb.InputError, match="r0_ohm is missing"):
+        bare.changed(r1_ohm=0.01, tau1_s=10.0)
+    assert bare.changed(r0_ohm=0.1).has_circuit
