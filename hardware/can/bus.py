@@ -22,7 +22,9 @@ class Bus:
 
     def __init__(self, settings: CanSettings, take: Callable[[can.Message, float], bool]) -> None:
         if settings.interface is None:
-            raise InputError("[can] has no interface and channel, so it can only read a trace, given by --log")
+            raise InputError(
+                "[can] has no interface and channel, so it can only read a trace, given by --log"
+            )
         self.port = f"{settings.interface} {settings.channel}"
         self.failures = 0
         """The error frames seen."""
@@ -64,7 +66,9 @@ class Bus:
         try:
             self._bus.send(frame, timeout=_SEND_S)
         except (can.CanError, OSError) as error:
-            raise RunError(f"cannot send on {self.port}: {error}. Is another node there, at this bitrate?") from None
+            raise RunError(
+                f"cannot send on {self.port}: {error}. Is another node there, at this bitrate?"
+            ) from None
 
     def _listen(self, bus: can.BusABC) -> None:
         since, count = time.monotonic(), 0
@@ -78,7 +82,9 @@ class Bus:
                 count += self._take(frame, now)
                 if count > MAX_FRAMES_PER_S:
                     if now - since < 1:
-                        raise RunError(f"the rig's messages come at over {MAX_FRAMES_PER_S:,} frames a second")
+                        raise RunError(
+                            f"the rig's messages come at over {MAX_FRAMES_PER_S:,} frames a second"
+                        )
                     since, count = now, 0
         except Exception as error:  # There is nobody in this thread to raise to.
             self._lost = str(error) or type(error).__name__

@@ -92,7 +92,9 @@ def _is_code(signal: Signal, raw: Any) -> bool:
 def raw_range(signal: Signal) -> tuple[float, float]:
     """What the signal's bits can hold, within the range that the file states."""
     half = 2 ** (signal.length - 1)
-    low, high = (-3e38, 3e38) if signal.is_float else (-half, half - 1) if signal.is_signed else (0, 2 * half - 1)
+    low, high = (
+        (-3e38, 3e38) if signal.is_float else (-half, half - 1) if signal.is_signed else (0, 2 * half - 1)
+    )
     if signal.minimum is None or signal.maximum is None or signal.minimum >= signal.maximum:
         return low, high
     least, most = sorted((end - signal.offset) / signal.scale for end in (signal.minimum, signal.maximum))
@@ -154,7 +156,9 @@ class Dbc:
             on = frozenset(int(raw_of(signal, value)) for value in given.on)
             return Channel(quantity, given, message, signal, flag, 1.0, 0.0, on)
         if quantity == "contactor" and raw_range(signal) != (0, 1):
-            raise InputError(f"{signal.name} is not just 0 or 1: list the values that close it, as on = [...]")
+            raise InputError(
+                f"{signal.name} is not just 0 or 1: list the values that close it, as on = [...]"
+            )
         unit = _unit(quantity, given, signal)
         is_reversed = quantity in ("current", "demand", "power") and self._settings.sign != "charge-positive"
         gain = _UNITS[quantity][unit] * (-1 if is_reversed else 1)
@@ -186,7 +190,9 @@ def _unit(quantity: str, given: Signals, signal: Signal) -> str:
             return unit
     found = f"the unit {stated!r}" if stated else "no unit"
     choices = ", ".join(f'"{unit}"' for unit in list(filter(None, _UNITS[quantity]))[:3])
-    raise InputError(f"{signal.name} has {found}, so it cannot be {quantity}. Give its unit, one of {choices}")
+    raise InputError(
+        f"{signal.name} has {found}, so it cannot be {quantity}. Give its unit, one of {choices}"
+    )
 
 
 def _read(path: Path) -> Database:
