@@ -4,7 +4,15 @@ from bdbattery.blocks.base import SEED, LibraryBlock
 from bdbattery.core.native import Kernel
 from bdbattery.core.native.noise import stream
 from bdbattery.core.parameters import parameter
-from bdbattery.core.simulation.sensor import SensorInputs, SensorOutputs, SensorSettings, SensorState, sensor
+from bdbattery.core.simulation.sensor import (
+    LagState,
+    SensorInputs,
+    SensorOutputs,
+    SensorSettings,
+    SensorState,
+    lagging_sensor,
+    sensor,
+)
 
 _NOISE = "the standard deviation of white noise"
 _BIAS = parameter(0.0, "a constant offset")
@@ -47,7 +55,26 @@ class VoltageSensor(LibraryBlock):
         return _sensor_kernel(self, "v")
 
 
-def _sensor_kernel(block: LibraryBlock, unit: str) -> Kernel:
+class TemperatureSensor(LibraryBlock):
+    """Measures temperature, through a probe that takes time to follow it.
+
+    lag d(probe)/dt = actual - probe
+    measured = (1 + gain_error) probe + bias + drift t + noise, rounded to the resolution
+    """
+
+    lag_s: float = parameter(0.0, "the probe's time constant", 0)
+    noise_c: float = parameter(0.0, _NOISE, 0)
+    bias_c: float = _BIAS
+    drift_c_per_h: float = _DRIFT
+    gain_error: float = _GAIN_ERROR
+    resolution_c: float = _RESOLUTION
+    seed: int = SEED
+
+    def kernel(self) -> Kernel:
+        return _sensor_kernel(self, "c", self.lag_s)
+
+
+def _sensor_kernel(block: LibraryBlock, unit: str, lag_s: float = 0.0) -> Kernel:
     settings = SensorSettings(
         dt=block.dt,
         noise=getattr(block, f"noise_{unit}"),
@@ -55,6 +82,8 @@ def _sensor_kernel(block: LibraryBlock, unit: str) -> Kernel:
         drift_per_h=getattr(block, f"drift_{unit}_per_h"),
         gain_error=block.gain_error,
         resolution=getattr(block, f"resolution_{unit}"),
+        lag_s=lag_s,
     )
-    state = SensorState(random=stream(block.seed, f"{unit} {block.name_tex}"))
-    return Kernel(sensor, SensorInputs(), state, settings, SensorOutputs())
+    step, kind = (lagging_sensor, LagState) if lag_s else (sensor, SensorState)
+    state = kind(random=stream(block.seed, f"{unit} {block.name_tex}"))
+    return Kernel(step, SensorInputs(), state, settings, SensorOutputs())

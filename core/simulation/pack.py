@@ -14,10 +14,12 @@ from bdbattery.core.cell import Cell
 from bdbattery.core.loads.profiles import NO_LIMIT
 from bdbattery.core.model import Model, circuit_at, rc_step
 from bdbattery.core.native import Kernel, Struct, Vector, jit
+from bdbattery.core.simulation.heat import Surroundings, conduct
 from bdbattery.core.simulation.pack_cell import PackCell, Physics, carry, circuit_of, look_up
 from bdbattery.core.simulation.plant import advance, inner_voltage, outlook
 
 BLEED_OHM = 33.0
+CLOSED_ABOVE = 0.5
 
 
 class PackInputs(Struct):
@@ -26,6 +28,10 @@ class PackInputs(Struct):
     power_limit: float = math.nan
     bleed: Vector = np.zeros(1)
     ambient: float = math.nan
+    power: float = math.nan
+    cooling: Vector = np.full(1, math.nan)
+    heating: Vector = np.zeros(1)
+    contactor: float = 1.0
 
 
 class Group(Struct):
@@ -56,6 +62,8 @@ class PackSettings(Struct):
     dt: float
     ambient_c: float
     bleed_ohm: float
+    min_voltage_v: float
+    max_voltage_v: float
     fault: CellFault
     physics: Physics
     model: Model
@@ -69,6 +77,8 @@ class PackOutputs(Struct):
     capacity: Vector
     cell_current: Vector
     resistance: Vector
+    power: float
+    power_limited: bool
 
 
 class Ahead(NamedTuple):
@@ -131,21 +141,45 @@ def room_to_voltage(p: PackSettings, group: Group, sign: float, limit_v: float) 
 
 
 @jit
+def room_in_window(p: PackSettings, group: Group, sign: float) -> float:
+    """The size of the current that takes a group to an end of its voltage window, or to empty or full."""
+    room_ah = 0.0
+    for i in range(len(group.cells)):
+        cell = group.cells[i]
+        room_ah += cell.capacity_ah * (1 - cell.soc if sign > 0 else cell.soc)
+    limit_v = p.max_voltage_v if sign > 0 else p.min_voltage_v
+    return min(room_to_voltage(p, group, sign, limit_v), 3600 * room_ah / p.dt)
+
+
+@jit
+def current_at_power(inner_v: float, r_ohm: float, power_w: float) -> float:
+    """The size of the current that passes a power, or infinity if none does."""
+    discriminant = inner_v**2 + 4 * r_ohm * power_w
+    return 2 * abs(power_w) / (inner_v + math.sqrt(discriminant)) if discriminant >= 0 else math.inf
+
+
+@jit
 def supplied_current(u: PackInputs, s: PackState, p: PackSettings) -> float:
-    """The demand, cut back toward zero as far as the limits require. No demand, as NaN, is no current."""
-    if not math.isfinite(u.demand):
+    """The demand or power, cut back toward zero as far as the limits require. A NaN asks for no current."""
+    by_power = math.isfinite(u.power)
+    asked = u.power if by_power else u.demand
+    if not (math.isfinite(asked) and u.contactor > CLOSED_ABOVE):
         return 0.0
-    sign, size = math.copysign(1.0, u.demand), abs(u.demand)
+    sign, size = math.copysign(1.0, asked), math.inf if by_power else abs(asked)
     inner_v, r_ohm = 0.0, 0.0
     for g in range(len(s.groups)):
         group = s.groups[g]
         inner_v, r_ohm = inner_v + group.inner_v, r_ohm + group.r_ohm
         if abs(u.voltage_limit) < NO_LIMIT:
             size = min(size, room_to_voltage(p, group, sign, u.voltage_limit))
+        if by_power:
+            size = min(size, room_in_window(p, group, sign))
+    if by_power:
+        size = min(size, current_at_power(inner_v, r_ohm, asked))
+        if sign < 0:  # Past half the unloaded voltage, more current gives less power.
+            size = min(size, inner_v / (2 * r_ohm))
     if abs(u.power_limit) < NO_LIMIT:
-        discriminant = inner_v**2 + 4 * r_ohm * sign * abs(u.power_limit)
-        if discriminant >= 0:  # Otherwise the pack cannot deliver that much power at any current.
-            size = min(size, 2 * abs(u.power_limit) / (inner_v + math.sqrt(discriminant)))
+        size = min(size, current_at_power(inner_v, r_ohm, sign * abs(u.power_limit)))
     return sign * size if size > 0 else 0.0
 
 
@@ -168,7 +202,7 @@ def report(p: PackSettings, group: Group, g: int, y: PackOutputs) -> None:
 
 
 @jit
-def share(p: PackSettings, group: Group, current: float, voltage: float, ambient_c: float) -> None:
+def share(p: PackSettings, group: Group, current: float, voltage: float, around: Surroundings) -> None:
     """Pass what the shunts leave of `current` through the cells, so that they end at one voltage."""
     current -= group.shunt_s * voltage
     sign, end_v = math.copysign(1.0, current), math.nan
@@ -180,7 +214,7 @@ def share(p: PackSettings, group: Group, current: float, voltage: float, ambient
         if len(group.cells) > 1:
             ahead = cell_ahead(p, cell, sign)
             current = (end_v - ahead.inner_v) / ahead.r_ohm
-        carry(p.model, p.physics, cell, current, voltage, ambient_c, p.dt)
+        carry(p.model, p.physics, cell, current, voltage, around, p.dt)
 
 
 @jit
@@ -191,10 +225,16 @@ def pack(u: PackInputs, s: PackState, p: PackSettings, y: PackOutputs) -> None:
         struck.fault_ohm, struck.leak_s = p.fault.resistance_ohm, p.fault.leak_s
     for g in range(len(s.groups)):
         settle(p, s.groups[g], u.bleed[g], ambient_c)
-    y.current = supplied_current(u, s, p)
+    y.current, y.power = supplied_current(u, s, p), 0.0
     for g in range(len(s.groups)):
         report(p, s.groups[g], g, y)
-        share(p, s.groups[g], y.current, y.voltage[g], ambient_c)
+        y.power += y.current * y.voltage[g]
+        cooling = u.cooling[g] if math.isfinite(u.cooling[g]) else p.physics.cooling_w_per_k
+        heating = u.heating[g] if math.isfinite(u.heating[g]) else 0.0
+        share(p, s.groups[g], y.current, y.voltage[g], Surroundings(ambient_c, cooling, heating))
+    y.power_limited = abs(y.power) < (1 - 1e-9) * abs(u.power)
+    if p.physics.neighbour_w_per_k > 0:
+        conduct(s.groups, p.physics.neighbour_w_per_k)
     s.time_s += p.dt
 
 
@@ -207,7 +247,7 @@ def lone_cell(u: PackInputs, s: PackState, p: PackSettings, y: PackOutputs) -> N
     y.current = y.cell_current[0] = current
     y.voltage[0] = inner_voltage(model, cell) + circuit.r0_ohm * current
     y.temperature[0], y.soc[0], y.capacity[0] = p.ambient_c, cell.soc, cell.capacity_ah
-    y.resistance[0] = circuit.r0_ohm
+    y.resistance[0], y.power = circuit.r0_ohm, current * y.voltage[0]
     advance(model, circuit, cell, current, p.dt, cell.capacity_ah)
 
 
@@ -228,6 +268,7 @@ def pack_kernel(
     bleed_ohm: float = BLEED_OHM,
     physics: Physics | None = None,
     fault: CellFault | None = None,
+    window_v: tuple[float, float] = (0.0, NO_LIMIT),
 ) -> Kernel:
     """A pack of the cells from `draw_cells`. Either temperature stands in for the other."""
     given = [each for each in (temperature_c, ambient_c) if each is not None] or [model.usual_temperature_c]
@@ -237,12 +278,14 @@ def pack_kernel(
     settings = PackSettings(
         dt=dt, ambient_c=given[-1], bleed_ohm=bleed_ohm, fault=fault, physics=physics, model=model
     )
+    settings.min_voltage_v, settings.max_voltage_v = window_v
     string = np.zeros(len(groups))
     outputs = PackOutputs(
         **dict.fromkeys(("voltage", "temperature", "soc", "capacity", "resistance"), string),
         cell_current=np.zeros(sum(map(len, groups))),
     )
-    return Kernel(pack, PackInputs(bleed=string), state, settings, outputs)
+    inputs = PackInputs(bleed=string, cooling=string + math.nan, heating=string)
+    return Kernel(pack, inputs, state, settings, outputs)
 
 
 def in_parallel(cell: Cell, count: int) -> Cell:

@@ -8,6 +8,7 @@ import numpy as np
 from bdbattery.core.errors import InputError, whole, within
 from bdbattery.core.model import CIRCUIT, Circuit, Model, circuit_at, with_signal, write_signal
 from bdbattery.core.native import Struct, Vector, jit
+from bdbattery.core.simulation.heat import Surroundings, warm
 from bdbattery.core.simulation.plant import CellState, advance, rc_voltage, relaxed
 
 MAX_CELLS = 10_000
@@ -26,6 +27,10 @@ class PackCell(CellState):
     circuit: Vector = np.zeros(len(CIRCUIT))
     """With `hysteresis_limit_v`, this sample's circuit, so that it is looked up once."""
     hysteresis_limit_v: float
+    rise_k_per_w: float
+    """How far a watt, held over this sample, warms the cell."""
+    pull: float
+    """For `conduct`, the share of the next cell's temperature in this one's."""
 
 
 class Physics(Struct):
@@ -33,6 +38,7 @@ class Physics(Struct):
 
     heat_capacity_j_per_k: float
     cooling_w_per_k: float
+    neighbour_w_per_k: float
     capacity_fade_per_cycle: float
     resistance_growth_per_cycle: float
 
@@ -61,7 +67,7 @@ def carry(
     cell: PackCell,
     current: float,
     voltage: float,
-    ambient_c: float,
+    around: Surroundings,
     dt: float,
 ) -> None:
     """Hold `current` for `dt`, with the heat and the wear that it brings."""
@@ -70,9 +76,7 @@ def carry(
     if physics.heat_capacity_j_per_k > 0:
         overpotential = circuit.r0_ohm * current + (rc_before + rc_voltage(model, cell)) / 2
         heat_w = current * overpotential + cell.leak_s * voltage**2
-        net_w = heat_w - physics.cooling_w_per_k * (cell.temperature_c - ambient_c)
-        x = physics.cooling_w_per_k * dt / physics.heat_capacity_j_per_k
-        cell.temperature_c += net_w * dt / physics.heat_capacity_j_per_k * (-math.expm1(-x) / x if x else 1.0)
+        warm(cell, heat_w, around, physics.heat_capacity_j_per_k, dt)
     if physics.capacity_fade_per_cycle > 0 or physics.resistance_growth_per_cycle > 0:
         cycles = abs(current) * dt / (2 * 3600 * model.capacity_ah)
         cell.capacity_ah *= (1 - physics.capacity_fade_per_cycle) ** cycles

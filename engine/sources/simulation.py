@@ -1,7 +1,7 @@
 """The simulated battery as a diagram's source."""
 
 from bdbattery.blocks.plant import Plant
-from bdbattery.blocks.sensors import CurrentSensor, VoltageSensor
+from bdbattery.blocks.sensors import CurrentSensor, TemperatureSensor, VoltageSensor
 from bdbattery.core.simulation.pack import in_parallel
 from bdbattery.core.simulation.pack_cell import pack_size
 from bdbattery.engine.diagram import Diagram
@@ -33,15 +33,25 @@ class Simulation(Driven):
         d.current = d.add(CurrentSensor, "current_sensor", self.plant.current)[0]
         d.voltage = d.add(VoltageSensor, "voltage_sensor", self.plant.voltage)[0]
         d.temperature = self.plant.temperature
+        if d.settings_for("temperature_sensor"):
+            d.temperature = d.add(TemperatureSensor, "temperature_sensor", d.temperature)[0]
         d.record(
             soc_true=self.plant.soc,
             current_true_ampere=self.plant.current,
             voltage_true_volt=self.plant.voltage,
         )
         given = d.arguments["plant"]
-        if any(name.startswith("capacity_") for name in given):
+        if "heat_capacity_j_per_k" in given or "temperature_sensor" in d.arguments:
+            d.record(temperature_true_celsius=self.plant.temperature)
+        if any(name.startswith(("capacity_", "weak_capacity_")) for name in given):
             d.record(capacity_true_ah=self.plant.capacity)
-        if any(name.startswith("resistance_") for name in given):
+        if any(name.startswith(("resistance_", "weak_resistance_")) for name in given):
             d.record(r0_true_ohm=self.plant.resistance)
         if given.get("parallel", 1) > 1:
             d.record(cell_current_ampere=self.plant.cell_current)
+
+    def close(self, d: Diagram) -> None:
+        if "power" in d.commands:
+            self.load.commands = {}  # Its limits belong to the demand that the power replaces.
+            d.record(power_watt=self.plant.power, power_limited=self.plant.power_limited)
+        super().close(d)
