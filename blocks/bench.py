@@ -43,6 +43,7 @@ class _Measurements(Struct):
     valid: bool
     late: bool
     limited: bool
+    bms_soc: float
 
 
 class InstrumentBlock(LibraryBlock):
@@ -59,7 +60,7 @@ class InstrumentBlock(LibraryBlock):
 
     def kernel(self) -> Kernel:
         cells, self.tally = self.rig.cells, Tally()
-        self._outputs: list[Any] = [0.0, np.zeros(cells) if cells > 1 else 0.0, 0.0, 0.0, 0.0, 0.0]
+        self._outputs: list[Any] = [0.0, np.zeros(cells) if cells > 1 else 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]
         return Kernel(
             lambda *_: None, self.commands(), Empty(), Empty(), _Measurements(voltage=np.zeros(cells))
         )
@@ -92,7 +93,8 @@ class InstrumentBlock(LibraryBlock):
             reading, *flags = self._session.sample(self._request(u))
             voltage = np.array(reading.cell_v) if self.rig.cells > 1 else reading.cell_v[0]
             hottest = max(reading.temperatures_c, default=math.nan)
-            self._outputs = [reading.current_a, voltage, hottest, *map(float, flags)]
+            bms_soc = math.nan if reading.bms_soc is None else reading.bms_soc
+            self._outputs = [reading.current_a, voltage, hottest, *map(float, flags), bms_soc]
             if offset + (tick + 1) * self.T > self._end_s + _SAME_TIME_S:
                 self.close()
         return list(self._outputs)
@@ -131,7 +133,8 @@ class Bench(InstrumentBlock):
     Each sample applies the inputs, within the rig's limits, and then measures: with the rig's monitor if it
     has one, or else with the cycler. A balancing switch is closed where `bleed` is at least 0.5.
     `temperature` is that of the hottest sensor. What could not be measured is NaN, and `valid` is then 0.
-    `limited` says that the demand was cut back to the rig's largest current.
+    `limited` says that the demand was cut back to the rig's largest current. `bms_soc` is the SOC that
+    a BMS on CAN gives.
     """
 
     commands = _Commands
@@ -152,7 +155,7 @@ class Monitor(InstrumentBlock):
     commands = _Switches
 
     def kernel(self) -> Kernel:
-        if not self.rig.monitor:
+        if not self.rig.meter:
             raise InputError("the rig has no [monitor]")
         self.rig = self.rig.model_copy(update={"cycler": None})
         return super().kernel()

@@ -16,6 +16,16 @@ class Reading(NamedTuple):
     cell_v: tuple[float, ...]
     current_a: float = math.nan
     temperatures_c: tuple[float, ...] = ()
+    bms_soc: float | None = None
+    cell_age_s: tuple[float, ...] = ()
+    """How old each voltage is, where the instrument keeps a pace of its own."""
+
+    def within(self, period_s: float) -> "Reading":
+        """Less the voltages from before this period, which an estimator would pair with the wrong current."""
+        if not self.cell_age_s:
+            return self
+        aged = zip(self.cell_v, self.cell_age_s, strict=True)
+        return self._replace(cell_v=tuple(volts if age <= period_s else math.nan for volts, age in aged))
 
 
 class Cycler(ABC):

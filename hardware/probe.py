@@ -22,6 +22,12 @@ class Inspection:
         if rig.cycler:
             with self._examining("cycler", cycler := Cycler.of(rig.cycler)):
                 self._cycler(cycler)
+        if rig.can:
+            from bdbattery.hardware.bms import survey
+
+            found, problems = survey(rig.can, rig.limits)
+            self.found |= found
+            self.problems += problems
         if rig.monitor:
             with self._examining("monitor", monitor := monitor_of(rig.monitor)):
                 self._monitor(monitor)
@@ -46,7 +52,7 @@ class Inspection:
             if cycler.measures_while_off:
                 voltage_v, current_a = retried(cycler.measure)
                 self.found |= {"cycler_voltage_v": voltage_v, "cycler_current_a": current_a}
-                if not self._rig.monitor:
+                if not self._rig.meter:
                     self._judge(Reading((voltage_v,), current_a))
         finally:
             cycler.release()

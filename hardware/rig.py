@@ -2,11 +2,13 @@
 
 import math
 import os
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from bdbattery.core.files.settings import Section, read_settings
+from bdbattery.hardware.can.settings import CanSettings, Measurements
 
 CELLS_PER_CHIP = 12
 _STALE_S = 2.0
@@ -116,6 +118,10 @@ class MonitorSettings(Section):
         return "current" in self.columns if self.model == "lines" else bool(self.current)
 
     @property
+    def thermometers(self) -> int:
+        return len(self.thermistors) + self.columns.count("temperature")
+
+    @property
     def pins(self) -> list[tuple[int, int]]:
         """The chip and GPIO of everything that is wired to one."""
         pins = [(each.chip, each.gpio) for each in self.thermistors]
@@ -154,12 +160,17 @@ class Rig(Section):
     cycler: CyclerSettings | None = None
     monitor: MonitorSettings | None = None
     limits: Limits | None = None
+    can: CanSettings | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         cycler, monitor, limits = self.cycler, self.monitor, self.limits
-        if not cycler and not monitor:
-            raise ValueError("a rig needs a [cycler], a [monitor] or both")
+        if not cycler and not monitor and not self.can:
+            raise ValueError("a rig needs a [cycler], a [monitor] or both, or a [can] table")
+        if self.can and (monitor or self.emulated_clock):
+            raise ValueError("a rig with [can] has no [monitor] and no emulated_clock")
+        if self.can and self.can.send and (cycler or limits):
+            raise ValueError("[can.send] sends a simulated pack, so the rig has no cycler and no [limits]")
         if cycler and monitor and cycler.port == monitor.port:
             raise ValueError(f"the cycler and the monitor cannot share the port {cycler.port}")
         if cycler and not (limits and limits.max_current_a):
@@ -177,8 +188,13 @@ class Rig(Section):
         return self
 
     @property
+    def meter(self) -> MonitorSettings | Measurements | None:
+        """What measures each cell: a monitor, or a BMS on CAN."""
+        return self.can.measurements if self.can else self.monitor
+
+    @property
     def cells(self) -> int:
-        return self.monitor.cells if self.monitor else 1
+        return self.meter.cells if self.meter else 1
 
     @property
     def max_stale_s(self) -> float:
@@ -186,17 +202,18 @@ class Rig(Section):
 
     @property
     def thermometers(self) -> int:
-        return (
-            len(self.monitor.thermistors) + self.monitor.columns.count("temperature") if self.monitor else 0
-        )
+        return self.meter.thermometers if self.meter else 0
 
     @property
     def measures_current(self) -> bool:
-        return bool(self.cycler or (self.monitor and self.monitor.measures_current))
+        return bool(self.cycler or (self.meter and self.meter.measures_current))
 
 
 RigLike = Rig | str | os.PathLike[str]
 
 
 def load_rig(rig: RigLike) -> Rig:
-    return rig if isinstance(rig, Rig) else read_settings(rig, Rig)
+    if isinstance(rig, Rig):
+        return rig
+    read = read_settings(rig, Rig)
+    return read.model_copy(update={"can": read.can.beside(Path(rig))}) if read.can else read

@@ -71,6 +71,7 @@ class Session:
                 delay_s = self._clock.now() - due
                 reading, fault = self._take(request, delay_s)
             # A disk or a terminal can block, so these come after the lifeline is free to act again.
+            reading = reading.within(self.dt)
             sample = Sample(reading, not fault, delay_s > _LATE * self.dt, self._station.limited)
             self._record(sample)
             self._count(sample, delay_s, fault)
@@ -124,7 +125,7 @@ class Session:
         return self._last
 
     def _record(self, sample: Sample) -> None:
-        cell_v, current_a, temperatures_c = sample.reading
+        cell_v, current_a, temperatures_c, bms_soc, _ = sample.reading
         row = {
             "test_time_second": round(self._taken * self.dt, 9),
             "current_ampere": current_a,
@@ -135,6 +136,8 @@ class Session:
             return
         if temperatures_c:
             row["surface_temperature_celsius"] = max(temperatures_c)
+        if bms_soc is not None:
+            row["soc_bms"] = bms_soc
         for name, values in (("voltage_volt", cell_v), ("surface_temperature_celsius", temperatures_c)):
             if len(values) > 1:
                 row |= {f"{name}_{i}": value for i, value in enumerate(values, 1)}

@@ -36,7 +36,13 @@ class Station:
         self.rig, self._now = rig, now
         self.cycler = Cycler.of(rig.cycler) if rig.cycler else None
         self.monitor = monitor_of(rig.monitor) if rig.monitor else None
+        if rig.can and rig.meter:
+            from bdbattery.hardware.bms import Bms
+
+            self.monitor = Bms(rig.can)
         self.unread = Reading((math.nan,) * rig.cells, math.nan, (math.nan,) * rig.thermometers)
+        if rig.can and rig.can.measurements and rig.can.measurements.soc:
+            self.unread = self.unread._replace(bms_soc=math.nan)
         self.limited = False
         self.doubt: str | None = None
         self._instruments = [each for each in (self.cycler, self.monitor) if each]

@@ -45,6 +45,8 @@ class Cycled(Driven):
         if self.rig.thermometers:
             d.temperature = bench.temperature
         d.record(sample_valid=bench.valid, sample_late=bench.late)
+        if self.rig.can and self.rig.can.measurements and self.rig.can.measurements.soc:
+            d.record(soc_bms=bench.bms_soc)
         if self.rig.cycler:
             d.record(demand_limited=bench.limited)
 

@@ -134,7 +134,7 @@ def test_a_board_that_prints_lines(emulate, monitor_on):
         while bench.monitor.pending(fault):
             time.sleep(0.02)
         monitor._wait_s = 5
-        assert monitor.read() == ((7.4, 7.92), 0.0, ())
+        assert monitor.read()[:3] == ((7.4, 7.92), 0.0, ())
     bench.inject("monitor", "frozen", math.inf)
     with pytest.raises(LinkError):
         for _ in range(2):
@@ -150,7 +150,7 @@ def test_a_fast_board_is_read_at_its_newest_line(layout):
     backlog = "".join(layout.format(k).replace("3700", "3600") for k in range(400))
     assert len(backlog) > 4096
     os.write(near, f"time,mA,mV\n{backlog}{layout.format(400)}401,-500,3".encode())
-    assert monitor.read() == (pytest.approx((3.7,)), -0.5, ())
+    assert monitor.read()[:3] == (pytest.approx((3.7,)), -0.5, ())
     monitor.link.close()
     os.close(near)
     os.close(far)
