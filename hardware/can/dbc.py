@@ -210,5 +210,5 @@ def _read(path: Path) -> Database:
     try:
         database.add_dbc_string(re.sub(r"\r\n?", "\n", text).strip("\ufeff\0\x1a"))
     except Exception as error:  # The parser lets errors of many kinds through.
-        raise InputError(f"{path} is not a valid DBC file: {str(error):.200}") from None
+        raise InputError(f"{path} is not a valid DBC file: {error!s:.200}") from None
     return database

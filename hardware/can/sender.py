@@ -54,11 +54,13 @@ class Sender:
             frame.period_s = min(periods.get(frame.message.name, [frame.period_s]))
             _encoded(frame)
 
-    @property
-    def shortest_period_s(self) -> float:
-        return min((frame.period_s for frame in self._frames if frame.period_s), default=math.inf)
-
-    def check_rate(self, dt: float) -> None:
+    def check_pace(self, dt: float) -> None:
+        if slow := [frame for frame in self._frames if 0 < frame.period_s < dt]:
+            frame = min(slow, key=lambda frame: frame.period_s)
+            raise InputError(
+                f"{frame.message.name} is due every {frame.period_s:g} s, but a sample takes {dt:g} s. "
+                f"Give --dt {frame.period_s:g}, or a longer period_s"
+            )
         if (rate := sum(1 / max(frame.period_s, dt) for frame in self._frames)) > MAX_FRAMES_PER_S:
             raise InputError(
                 f"[can.send] would send {rate:,.0f} frames a second, and the limit is {MAX_FRAMES_PER_S:,}. "

@@ -128,6 +128,10 @@ class Send(Quantities):
     pack_voltage: Sent | None = None
     constants: dict[str, Annotated[float, Field(strict=True)] | str] = Field({}, max_length=MAX_NAMES)
 
+    @property
+    def cells(self) -> int:
+        return len(self.voltage.signal) if self.voltage else 1
+
 
 class Commands(Quantities):
     """What that BMS answers: the plant's inputs, and its own SOC."""
@@ -148,6 +152,7 @@ class CanSettings(Section):
     bitrate: _Bitrate | None = None
     data_bitrate: _Bitrate | None = None
     sign: Literal["charge-positive", "discharge-positive"] | None = None
+    trace_channel: str | int | None = None
     wait_s: _Seconds = 5.0
     measurements: Measurements | None = None
     send: Send | None = None
