@@ -2,19 +2,43 @@
 
 import math
 import os
+from collections.abc import Mapping
+from dataclasses import KW_ONLY
 
 import numpy as np
 
 from bdbattery.blocks.base import CELL, CELLS, LibraryBlock
 from bdbattery.core.cell import Cell
+from bdbattery.core.errors import warn
 from bdbattery.core.loads import profiles
-from bdbattery.core.loads.cycler import cycler_kernel
-from bdbattery.core.loads.steps import Step, StepsLike, parse_steps
+from bdbattery.core.loads.instructions import cycler_kernel, patterns_of
+from bdbattery.core.loads.steps import StepsLike, parse_steps
+from bdbattery.core.loads.wording import Step
 from bdbattery.core.native import Empty, Kernel
 from bdbattery.core.parameters import parameter
 
 
-class Profile(LibraryBlock):
+class LoadBlock(LibraryBlock):
+    """A load that may come from files."""
+
+    _: KW_ONLY
+    columns: Mapping[str, str] | None = parameter(None, "a file's column for a role, such as time or current")
+    units: Mapping[str, str] | None = parameter(None, "the unit of a file's column, by its role")
+    sign: str | None = parameter(None, "a file's sign: charge-positive or discharge-positive")
+
+    @property
+    def reading(self) -> profiles.Reading:
+        return profiles.Reading(self.columns, self.units, self.sign)
+
+    def note(self, *patterns: profiles.Pattern) -> None:
+        """Keep how each file was read, for the run to tell."""
+        self.taken = [each.taken for each in patterns if each.taken]
+        for name, value in self.reading._asdict().items():
+            if value and not self.taken:
+                warn(f"{name} had no effect: the load reads no file")
+
+
+class Profile(LoadBlock):
     """Demands a standard or recorded load, over and over. Each sample gets the mean over its period."""
 
     profile: str | os.PathLike[str] = parameter("udds", f"{', '.join(profiles.PROFILES)}, or a CSV file")
@@ -23,8 +47,16 @@ class Profile(LibraryBlock):
     cells: int = CELLS
 
     def kernel(self) -> Kernel:
-        self.pattern = profiles.load_pattern(self.profile, self.cell, self.cells).scaled(self.scale)
-        settings = profiles.ProfileSettings(dt=self.dt, **vars(self.pattern))
+        self.pattern = pattern = profiles.load_pattern(self.profile, self.cell, self.reading).scaled(
+            self.scale
+        )
+        self.note(pattern)
+        per_watt = profiles.current_ceiling(1.0, self.cells * self.cell.min_voltage_v)
+        self.mean_current_a = pattern.mean * (per_watt if pattern.is_power else 1.0)
+        rows = profiles.Rows(seconds=pattern.seconds, values=pattern.values)
+        settings = profiles.ProfileSettings(
+            dt=self.dt, amperes_per_watt=per_watt * pattern.is_power, rows=rows
+        )
         return Kernel(profiles.profile, Empty(), profiles.ProfileState(), settings, profiles.ProfileOutputs())
 
 
@@ -40,10 +72,10 @@ class Cutoff(LibraryBlock):
         self.fill(voltage_v=self.cell.max_voltage_v if self.charging else self.cell.min_voltage_v)
         settings = self.settings(profiles.CutoffSettings, direction=2 * self.charging - 1, soc=self.charging)
         inputs = profiles.CutoffInputs(voltage=np.zeros(self.cells), soc=np.full(self.cells, math.nan))
-        return Kernel(profiles.cutoff, inputs, Empty(), settings, profiles.CutoffOutputs())
+        return Kernel(profiles.cutoff, inputs, profiles.CutoffState(), settings, profiles.CutoffOutputs())
 
 
-class Cycler(LibraryBlock):
+class Cycler(LoadBlock):
     """Runs steps in PyBaMM's wording, and ends each on the readings that are fed back to it.
 
     Wire its first three outputs to the plant's inputs of the same names. Volts are for one cell, and the
@@ -63,5 +95,9 @@ class Cycler(LibraryBlock):
     def kernel(self) -> Kernel:
         self.program = parse_steps(self.steps)
         self.parsed = [item for item in self.program if isinstance(item, Step)]
-        self.needs = ["soc"] if any("soc" in step.until for step in self.parsed) else []
-        return cycler_kernel(self.program, self.cell, self.cells, self.dt, self.hold_current_a)
+        self.needs = ["soc"] if any(end.kind == "soc" for step in self.parsed for end in step.until) else []
+        if self.hold_current_a and not any(step.amount.kind == "voltage" for step in self.parsed):
+            warn("hold_current_a had no effect: no step holds a voltage")
+        patterns = patterns_of(self.parsed, self.cell, self.reading)
+        self.note(*patterns.values())
+        return cycler_kernel(self.program, patterns, self.cell, self.cells, self.dt, self.hold_current_a)

@@ -14,6 +14,7 @@ from bdbattery.core.errors import InputError, unknown
 from bdbattery.core.files.settings import Section, read_settings
 from bdbattery.core.files.values import named_file
 from bdbattery.core.judging.requirements import parse_requirement
+from bdbattery.core.loads.steps import drive_cycles, with_drive_cycles
 from bdbattery.options import OPTIONS
 
 MAX_CASES = 1_000_000
@@ -93,6 +94,8 @@ class Case(NamedTuple):
     seed: int
     varied: dict[str, Any]
     options: dict[str, Any]
+    is_drawn: bool = False
+    """Whether the seed chose any of `varied`."""
 
 
 class Study(Section):
@@ -152,14 +155,12 @@ class Study(Section):
         if self.scenarios:
             name = list(self.scenarios)[scenario]
             options, varied = options | self.scenarios[name], {"scenario": name} | varied
-        options |= {
-            key: str(path) for key, value in options.items() if (path := named_file(key, value, folder))
-        }
-        return Case(number, seed, varied, options)
+        options = {key: _located(key, value, folder) for key, value in options.items()}
+        return Case(number, seed, varied, options, bool(self.random))
 
     def files(self, folder: Path) -> set[tuple[str, Path]]:
         """Each file that the study names, with its key."""
-        return {(key, path) for key, value in self.values() if (path := named_file(key, value, folder))}
+        return {(key, path) for key, value in self.values() for path in _files(key, value, folder)}
 
 
 def read_study(study: str | os.PathLike[str] | Mapping[str, Any]) -> tuple[Study, Path]:
@@ -167,6 +168,22 @@ def read_study(study: str | os.PathLike[str] | Mapping[str, Any]) -> tuple[Study
     if isinstance(study, Mapping):
         return Study.checked(study, "the study"), Path.cwd()
     return read_settings(study, Study), Path(study).absolute().parent
+
+
+def _drive_cycles(key: str, value: Any) -> list[str]:
+    return drive_cycles(value) if key in ("profile", "cycler.steps") and isinstance(value, str) else []
+
+
+def _files(key: str, value: Any, folder: Path) -> list[Path]:
+    named = [("profile", name) for name in _drive_cycles(key, value)] or [(key, value)]
+    return [path for role, name in named if (path := named_file(role, name, folder))]
+
+
+def _located(key: str, value: Any, folder: Path) -> Any:
+    """The value with each file that it names found from `folder`."""
+    if _drive_cycles(key, value):
+        return with_drive_cycles(value, lambda name: named_file("profile", name, folder) or name)
+    return str(path) if (path := named_file(key, value, folder)) else value
 
 
 def _check(key: str, value: Any) -> None:

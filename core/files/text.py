@@ -26,6 +26,13 @@ _NOT_TEXT = {
     b"\0\1\0\0Standard": "an Access database, as Arbin's .res is",
 }
 _CODE_PAGES = ["cp1252", "cp1251", "gb18030", "cp932", "cp949", "big5"]
+_OUR_WORDS = {
+    "gb18030": "电池 电芯 电压 电流 电量 充电 放电 时间 容量 温度 铁锂 三元 测试 实验",
+    "cp949": "배터리 전지 전압 전류 충전 방전 시간 용량 온도 리튬 시험",
+    "cp932": "電池 電圧 電流 充電 放電 時間 容量 温度 セル リチウム 試験",
+    "big5": "電池 電芯 電壓 電流 充電 放電 時間 容量 溫度 鐵鋰 測試",
+}
+"""A name of a few characters is valid in several code pages, but only in one does it speak of batteries."""
 
 
 def encoding_of(start: bytes, origin: str, needed: str) -> str:
@@ -50,11 +57,17 @@ def encoding_of(start: bytes, origin: str, needed: str) -> str:
 
 
 def _code_page(start: bytes) -> str:
+    counts = {page: sum(w.encode(page) in start for w in words.split()) for page, words in _OUR_WORDS.items()}
+    if any(counts.values()):
+        return max(counts, key=counts.__getitem__)
     # Stray accents and degree signs are too little to guess from; whole words in another script are enough.
     if not re.search(rb"[\x80-\xff]{4}", start):
         return "cp1252"
     from charset_normalizer import from_bytes
 
     foreign = b"\n".join(line for line in start.splitlines() if not line.isascii())
-    match = from_bytes(foreign, cp_isolation=_CODE_PAGES).best()
+    # Chinese that is read as Korean comes out as a mixture of both scripts, which Korean rarely is.
+    is_mixed = re.search("[\u4e00-\u9fff]", foreign.decode("cp949", errors="ignore"))
+    pages = [page for page in _CODE_PAGES if not (is_mixed and page == "cp949")]
+    match = from_bytes(foreign, cp_isolation=pages).best()
     return match.encoding if match else "cp1252"

@@ -1,24 +1,18 @@
 """The cycler, which runs steps against the readings of a plant or a bench.
 
 It leaves constant voltage and constant power to the supply, by way of limits on its demand, so no loop of
-its own can oscillate.
+its own can oscillate. A supply has no limit for a resistance, so that follows the last reading.
 """
 
 import math
 
 import numpy as np
 
-from bdbattery.core.cell import Cell
-from bdbattery.core.errors import warn
-from bdbattery.core.loads.profiles import NO_LIMIT, current_ceiling
-from bdbattery.core.loads.steps import Amount, Program, Repeat, Step
-from bdbattery.core.native import Kernel, Struct, Vector, jit
+from bdbattery.core.loads.profiles import NO_LIMIT, ProfileState, Rows, play
+from bdbattery.core.native import Struct, Vector, jit
 
 RUNNING, DONE, CUT_OFF, STUCK = range(4)
-_DAY_S = 24 * 3600.0
-_MOST_CAPACITIES = 3.0
 _SOC_MARGIN = 0.1
-_OVERCHARGED = 1.1
 # A bench's supply and its monitor disagree a little on the voltage.
 _NEAR_V, _BEYOND_V = 0.01, 0.002
 
@@ -30,6 +24,11 @@ class Threshold(Struct):
     direction: float
 
 
+class CurrentThreshold(Threshold):
+    signed: bool
+    """Otherwise it is for the size of the current."""
+
+
 class Instruction(Struct):
     """A step, or with `repeats` a jump back to `start`."""
 
@@ -37,14 +36,24 @@ class Instruction(Struct):
     sign: float
     holds: bool
     current_a: float
+    """The demand, or the most that a resistance or a drive cycle will ask."""
+    resistance_ohm: float
+    first_row: int
+    rows: int
+    """Those of a drive cycle, whose `sign` is that of its mean."""
+    amperes_per_watt: float
     voltage_limit: float = NO_LIMIT
     power_limit: float = NO_LIMIT
     samples: int
     timed: bool
     """Whether `samples` is the step's own length, rather than the point at which to give up on it."""
     until_v: Threshold
-    until_a: Threshold
+    until_other_v: Threshold
+    until_a: CurrentThreshold
+    otherwise_a: CurrentThreshold
+    """Ends the step if `until_a` is met from its start."""
     until_soc: Threshold
+    opens_cycle: bool
     repeats: int
     start: int
 
@@ -68,12 +77,23 @@ class CyclerState(Struct):
     status: int
     off: bool
     passes: Vector
+    place: ProfileState
+    wanted_a: float
+    """The size of this sample's current in the step's direction, unless the voltage limits it."""
+    last_a: float
+    last_v: float
+    otherwise: bool
+    last_otherwise: int
+    """The number of the last step that went by `otherwise_a`."""
 
 
 class CyclerSettings(Struct):
+    dt: float
     idle_a: float
+    inner_ohm: float
     overcharged_v: float
     program: list[Instruction]
+    rows: Rows
 
 
 class CyclerOutputs(Struct):
@@ -90,8 +110,20 @@ class CyclerOutputs(Struct):
 @jit
 def command(u: CyclerInputs, s: CyclerState, p: CyclerSettings, y: CyclerOutputs) -> None:
     step = p.program[s.at]
-    y.demand = 0.0 if s.off else s.sign * step.current_a
-    y.voltage_limit, y.power_limit = step.voltage_limit, step.power_limit
+    y.demand, y.voltage_limit, y.power_limit = s.sign * step.current_a, step.voltage_limit, step.power_limit
+    if step.resistance_ohm:
+        # A Newton step to V = R I. The cell's own resistance sets how fast it settles, and not where.
+        miss_v = s.sign * s.last_v - step.resistance_ohm * s.last_a
+        y.demand = s.last_a + miss_v / (step.resistance_ohm + p.inner_ohm)
+    if step.rows:
+        y.demand = play(s.place, p.rows, step.first_row, step.rows, p.dt)
+        if step.amperes_per_watt:
+            y.demand, y.power_limit = y.demand * step.amperes_per_watt, abs(y.demand)
+        if y.demand * step.sign <= 0:
+            y.voltage_limit = NO_LIMIT
+    s.wanted_a = min(step.sign * y.demand, y.power_limit / s.last_v if s.last_v > 0 else math.inf)
+    if s.off:
+        y.demand = 0.0
     y.step_index, y.cycle = step.number, s.cycle
     y.finished, y.cut_off, y.stuck = s.status == DONE, s.status == CUT_OFF, s.status == STUCK
 
@@ -113,13 +145,17 @@ def crossed(values: Vector, threshold: Threshold, sign: float, first: float) -> 
 
 
 @jit
-def at_voltage_limit(u: CyclerInputs, step: Instruction) -> bool:
+def reached(current: float, end: CurrentThreshold) -> bool:
+    return end.direction * ((current if end.signed else abs(current)) - end.value) >= 0
+
+
+@jit
+def at_voltage_limit(u: CyclerInputs, s: CyclerState, step: Instruction) -> bool:
     """The voltage has got there, or is close and the supply has begun to cut the current back."""
     if step.sign == 0:
         return False
     past = lead(u.voltage, step.sign, step.voltage_limit)
-    wanted = min(step.current_a, step.power_limit / u.voltage.sum())
-    return past >= -1e-9 or (past >= -_NEAR_V and step.sign * u.current < 0.9 * wanted)
+    return past >= -1e-9 or (past >= -_NEAR_V and step.sign * u.current < 0.9 * s.wanted_a)
 
 
 @jit
@@ -131,12 +167,13 @@ def wrong_way(u: CyclerInputs, s: CyclerState, step: Instruction) -> bool:
 @jit
 def outcome(u: CyclerInputs, s: CyclerState, p: CyclerSettings, step: Instruction) -> int:
     if s.readings > 1:  # The first may be from before the step, if a controller or a bench delays it.
-        limited = at_voltage_limit(u, step)
+        limited = at_voltage_limit(u, s, step)
         if (
             (limited and step.until_v.value == step.voltage_limit)
             or crossed(u.voltage, step.until_v, step.sign, s.first_v)
+            or crossed(u.voltage, step.until_other_v, step.sign, s.first_v)
             or crossed(u.soc, step.until_soc, s.sign if step.holds else step.sign, s.first_soc)
-            or step.until_a.direction * (abs(u.current) - step.until_a.value) >= 0
+            or reached(u.current, step.otherwise_a if s.otherwise else step.until_a)
         ):
             return DONE
         if limited:
@@ -152,13 +189,16 @@ def outcome(u: CyclerInputs, s: CyclerState, p: CyclerSettings, step: Instructio
 
 @jit
 def move_on(u: CyclerInputs, s: CyclerState, p: CyclerSettings) -> None:
-    at, cycle = s.at + 1, s.cycle
+    at = s.at + 1
     while at < len(p.program) and p.program[at].repeats:
         s.passes[at] = (s.passes[at] + 1) % p.program[at].repeats
-        at, cycle = (p.program[at].start, cycle + 1) if s.passes[at] else (at + 1, cycle)
+        at = p.program[at].start if s.passes[at] else at + 1
     if at < len(p.program):
         step = p.program[at]
-        s.at, s.cycle, s.status, s.samples, s.readings = at, cycle, RUNNING, 0, 0
+        if at <= s.at or step.opens_cycle:
+            s.cycle += 1
+        s.at, s.status, s.samples, s.readings = at, RUNNING, 0, 0
+        s.place.step, s.place.spent_s = 0, 0.0
         s.sign = step.sign or (-s.sign if wrong_way(u, s, step) else s.sign)
 
 
@@ -170,71 +210,16 @@ def watch(u: CyclerInputs, s: CyclerState, p: CyclerSettings, y: CyclerOutputs) 
     step = p.program[s.at]
     s.samples += 1
     s.readings += 1
+    if math.isfinite(u.current + u.voltage.sum()):
+        s.last_a, s.last_v = u.current, u.voltage.sum()
     if s.readings == 2:
         s.first_v, s.first_soc = u.voltage[0], u.soc[0]
+        is_open = step.otherwise_a.direction != 0 and not reached(u.current, step.otherwise_a)
+        s.otherwise = is_open and reached(u.current, step.until_a)
+        if s.otherwise:
+            s.last_otherwise = step.number
     if s.readings > 1 and s.sign * u.current < p.idle_a and wrong_way(u, s, step):
         s.sign, s.readings = -s.sign, 0
     s.status = outcome(u, s, p, step)
     if s.status == DONE:
         move_on(u, s, p)
-
-
-def cycler_kernel(
-    program: Program, cell: Cell, cells: int, dt: float, hold_current_a: float | None
-) -> Kernel:
-    steps = [item for item in program if isinstance(item, Step)]
-    if hold_current_a is None:
-        hold_current_a = max(_current(step.amount, cell, cells) for step in steps) or cell.capacity_ah
-    numbers = iter(range(1, len(program) + 1))
-    instructions = [
-        Instruction(repeats=item.times, start=item.start)
-        if isinstance(item, Repeat)
-        else _instruction(item, next(numbers), cell, cells, dt, hold_current_a)
-        for item in program
-    ]
-    unknown = np.full(cells, math.nan)
-    return Kernel(
-        command,
-        CyclerInputs(voltage=unknown, soc=unknown, true_soc=unknown),
-        CyclerState(sign=steps[0].sign or 1, passes=np.zeros(len(program))),
-        CyclerSettings(
-            idle_a=cell.capacity_ah / 100,
-            overcharged_v=_OVERCHARGED * cell.max_voltage_v,
-            program=instructions,
-        ),
-        CyclerOutputs(),
-        watch,
-    )
-
-
-def _current(amount: Amount, cell: Cell, cells: int, lowest_v: float = math.inf) -> float:
-    if amount.unit == "w":
-        return current_ceiling(amount.value, cells * min(lowest_v, cell.min_voltage_v))
-    return amount.value * {"a": 1.0, "c": cell.capacity_ah, "v": 0.0}[amount.unit]
-
-
-def _instruction(step: Step, number: int, cell: Cell, cells: int, dt: float, hold_a: float) -> Instruction:
-    made = Instruction(number=number, sign=step.sign, timed=math.isfinite(step.seconds))
-    for kind, threshold in (("voltage", made.until_v), ("current", made.until_a), ("soc", made.until_soc)):
-        if end := step.until.get(kind):
-            threshold.value = _current(end, cell, cells) if kind == "current" else end.value
-            threshold.direction = end.direction
-    # Current tapers in a hold or a charge at constant power, and grows in such a discharge.
-    made.until_a.direction = made.until_a.direction or (1 if step.sign < 0 else -1)
-
-    longest_s = _DAY_S
-    if step.amount.unit == "v":
-        made.holds, made.current_a, made.voltage_limit = True, hold_a, step.amount.value
-    elif step.sign:
-        made.voltage_limit = cell.max_voltage_v if step.sign > 0 else cell.min_voltage_v
-        if "voltage" in step.until and made.until_v.direction != -step.sign:
-            made.voltage_limit = made.until_v.value
-        made.current_a = _current(step.amount, cell, cells, made.voltage_limit)
-        made.power_limit = step.amount.value if step.amount.unit == "w" else NO_LIMIT
-        least_a = min(made.current_a, made.power_limit / (cells * cell.max_voltage_v))
-        longest_s = _MOST_CAPACITIES * 3600 * cell.capacity_ah / least_a
-
-    made.samples = max(1, round(step.seconds / dt)) if made.timed else max(2, math.ceil(longest_s / dt))
-    if made.timed and not math.isclose(made.samples * dt, step.seconds):
-        warn(f"{step.text!r} is timed as {made.samples * dt:g} s, a whole number of samples of {dt:g} s")
-    return made

@@ -2,16 +2,17 @@
 
 import math
 import os
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from bdbattery.core.cell import Cell
 from bdbattery.core.data import SCHEDULES
 from bdbattery.core.errors import InputError, unknown
-from bdbattery.core.native import Empty, Struct, Vector, jit
+from bdbattery.core.native import Empty, Matrix, Struct, Vector, jit
 
 PROFILES = {
     "udds": "EPA urban driving schedule",
@@ -32,36 +33,60 @@ _CAR_BATTERY_WH = 24_000.0
 
 @dataclass(frozen=True)
 class Pattern:
-    """One period of a load: steps of `current_a`, or of `power_w` with that current at most."""
+    """One period of a load: rows of `values` in A or W, which hold or else change by `slopes` a second."""
 
     seconds: Vector
-    current_a: Vector
-    power_w: Vector | None = None
+    values: Vector
+    is_power: bool = False
+    slopes: Vector | None = None
+    taken: str = ""
+    """How its file was read, in words."""
 
     @property
-    def mean_current_a(self) -> float:
-        return float(np.average(self.current_a, weights=self.seconds))
+    def mean(self) -> float:
+        middles = self.values if self.slopes is None else self.values + self.slopes * self.seconds / 2
+        return float(np.average(middles, weights=self.seconds))
 
     def scaled(self, factor: float) -> "Pattern":
-        power = None if self.power_w is None else factor * self.power_w
-        return Pattern(self.seconds, factor * self.current_a, power)
+        slopes = None if self.slopes is None else factor * self.slopes
+        return replace(self, values=factor * self.values, slopes=slopes)
 
 
-def current_ceiling(power_w: Any, lowest_v: float) -> Any:
+class Reading(NamedTuple):
+    """What the user says of a profile's file, as for a log."""
+
+    columns: Mapping[str, str] | None = None
+    units: Mapping[str, str] | None = None
+    sign: str | None = None
+
+
+def current_ceiling(power_w: float, lowest_v: float) -> float:
     """The current to demand so that a power limit binds, with a margin, all the way down to `lowest_v`."""
     return 1.1 * power_w / lowest_v
 
 
-def load_pattern(profile: str | os.PathLike[str], cell: Cell, cells: int = 1) -> Pattern:
-    """A standard profile by name, or a CSV by path, for a string of these cells."""
-    name = str(profile).lower()
-    if name in PROFILES:
-        seconds, c_rate = _standard(name)
-        return Pattern(np.array(seconds, dtype=float), np.array(c_rate) * cell.capacity_ah)
+def is_file(profile: str | os.PathLike[str]) -> bool:
+    """Whether a profile is meant as a file, rather than as a name."""
     path = Path(profile)
-    if not path.exists() and not path.suffix and len(path.parts) <= 1:
+    return str(profile).lower() not in PROFILES and bool(path.suffix or len(path.parts) > 1 or path.exists())
+
+
+def load_pattern(profile: str | os.PathLike[str], cell: Cell, reading: Reading | None = None) -> Pattern:
+    """A standard profile by name, or a table by path."""
+    if is_file(profile):
+        return _from_file(Path(profile), cell, reading or Reading())
+    if (name := str(profile).lower()) not in PROFILES:
         raise unknown("profile", str(profile), PROFILES)
-    return _from_file(path, cell, cells)
+    seconds, c_rate = _standard(name)
+    return Pattern(np.array(seconds, dtype=float), np.array(c_rate) * cell.capacity_ah)
+
+
+def interpolated(rows: Matrix, unit: str, cell: Cell) -> Pattern:
+    """PyBaMM's drive cycle: straight lines between its rows, and one first interval back to its start."""
+    seconds = np.diff(rows[:, 0].astype(float))
+    seconds, values = np.append(seconds, seconds[0]), rows[:, 1].astype(float)
+    pattern = Pattern(seconds, values, unit == "w", (np.roll(values, -1) - values) / seconds)
+    return pattern.scaled(-cell.capacity_ah if unit == "c" else -1.0)
 
 
 def _standard(name: str) -> tuple[list[int] | Vector, list[float] | Vector]:
@@ -87,18 +112,25 @@ def _battery_power_w(schedule: str) -> Vector:
     return -np.where(wheels > 0, wheels / drive_efficiency, wheels * braking_recovered) - auxiliary_w
 
 
-def _from_file(path: Path, cell: Cell, cells: int) -> Pattern:
-    from bdbattery.core.logs.readers import read_load
+def _from_file(path: Path, cell: Cell, reading: Reading) -> Pattern:
+    from bdbattery.core.logs.readers import loads
 
-    load = read_load(path)
+    load = loads.read_demand(path, *reading)
     intervals = np.diff(load.time_s)
     if not intervals.any():
         raise InputError(f"{path}: a profile needs rows at two different times")
     seconds = np.append(intervals, np.median(intervals[intervals > 0]))
     values, seconds = load.values[seconds > 0], seconds[seconds > 0]
-    if load.unit == "W":
-        return Pattern(seconds, current_ceiling(values, cells * cell.min_voltage_v), values)
-    return Pattern(seconds, values * (cell.capacity_ah if load.unit == "C" else 1.0))
+    amperes = cell.capacity_ah if load.unit == "C" else 1.0
+    return Pattern(seconds, amperes * values, load.unit == "W", taken=load.taken)
+
+
+class Rows(Struct):
+    """The rows of one pattern or of several. Without `slopes`, each row holds."""
+
+    seconds: Vector
+    values: Vector
+    slopes: Vector
 
 
 class ProfileState(Struct):
@@ -108,9 +140,9 @@ class ProfileState(Struct):
 
 class ProfileSettings(Struct):
     dt: float
-    seconds: Vector
-    current_a: Vector
-    power_w: Vector
+    amperes_per_watt: float
+    """Zero for a profile of current."""
+    rows: Rows
 
 
 class ProfileOutputs(Struct):
@@ -119,24 +151,37 @@ class ProfileOutputs(Struct):
 
 
 @jit
-def profile(u: Empty, s: ProfileState, p: ProfileSettings, y: ProfileOutputs) -> None:
-    """The mean over the sample, so that any clock passes the same charge."""
-    y.demand, power, left = 0.0, 0.0, p.dt
-    while left > 1e-9 * p.dt:
-        taken = min(left, p.seconds[s.step] - s.spent_s)
-        y.demand += p.current_a[s.step] * (taken / p.dt)
-        if len(p.power_w):
-            power += p.power_w[s.step] * (taken / p.dt)
+def play(s: ProfileState, rows: Rows, first: int, count: int, dt: float) -> float:
+    """The mean of `count` rows from `first` over the next sample, so any clock passes the same charge."""
+    mean, left = 0.0, dt
+    while left > 1e-9 * dt:
+        row = first + s.step
+        taken = min(left, rows.seconds[row] - s.spent_s)
+        change = rows.slopes[row] * (s.spent_s + taken / 2) if len(rows.slopes) else 0.0
+        mean += (rows.values[row] + change) * (taken / dt)
         left -= taken
         s.spent_s += taken
-        if s.spent_s >= p.seconds[s.step] - 1e-9 * p.dt:
-            s.step, s.spent_s = (s.step + 1) % len(p.seconds), 0.0
-    y.power_limit = abs(power) if len(p.power_w) else NO_LIMIT
+        if s.spent_s >= rows.seconds[row] - 1e-9 * dt:
+            s.step, s.spent_s = (s.step + 1) % count, 0.0
+    return mean
+
+
+@jit
+def profile(u: Empty, s: ProfileState, p: ProfileSettings, y: ProfileOutputs) -> None:
+    y.demand, y.power_limit = play(s, p.rows, 0, len(p.rows.seconds), p.dt), NO_LIMIT
+    if p.amperes_per_watt:
+        y.demand, y.power_limit = y.demand * p.amperes_per_watt, abs(y.demand)
 
 
 class CutoffInputs(Struct):
     voltage: Vector
     soc: Vector = np.full(1, math.nan)
+
+
+class CutoffState(Struct):
+    started: bool
+    at_once: bool
+    """Whether it was reached in the first sample."""
 
 
 class CutoffSettings(Struct):
@@ -150,9 +195,10 @@ class CutoffOutputs(Struct):
 
 
 @jit
-def cutoff(u: CutoffInputs, s: Empty, p: CutoffSettings, y: CutoffOutputs) -> None:
+def cutoff(u: CutoffInputs, s: CutoffState, p: CutoffSettings, y: CutoffOutputs) -> None:
     y.reached = False
     for voltage in u.voltage:
         y.reached |= p.direction * (voltage - p.voltage_v) >= 0
     for soc in u.soc:
         y.reached |= p.direction * (soc - p.soc) >= 0
+    s.at_once, s.started = y.reached and not s.started, True

@@ -1,28 +1,58 @@
 """Reading a load profile: time, and current, power or C-rate."""
 
 import os
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from bdbattery.core.logs.readers.headers import Column
+from bdbattery.core.errors import unknown, warn
+from bdbattery.core.logs.readers.headers import Column, plain_unit
 from bdbattery.core.logs.readers.numbers import numbers
-from bdbattery.core.logs.readers.signs import Evidence, by_states, by_voltage, turned
+from bdbattery.core.logs.readers.signs import SIGNS, Evidence, by_states, by_voltage, turned
 from bdbattery.core.logs.readers.sources import open_table
 from bdbattery.core.logs.readers.table import Floats, Request, Table
 from bdbattery.core.logs.readers.times import find_clock, read_time
+from bdbattery.core.logs.readers.vocabulary import UNITS
 
 Unit = Literal["A", "W", "C"]
 _UNITS: dict[str, Unit] = {"current": "A", "power": "W", "rate": "C"}
 _NEEDED = "a profile is a table with time_s and one of current_a, power_w or c_rate"
 
 
+class Demand(NamedTuple):
+    """Positive values charge. `taken` says how the file was read."""
+
+    time_s: Floats
+    values: Floats
+    unit: Unit
+    taken: str
+
+
 def read(path: str | os.PathLike[str]) -> tuple[Floats, Floats, Unit]:
-    request = Request(Path(path).name or str(path), _NEEDED, is_log=False)
+    return read_demand(path)[:3]
+
+
+def read_demand(
+    path: str | os.PathLike[str],
+    columns: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    sign: str | None = None,
+) -> Demand:
+    columns, units = _for_roles("columns", columns, "voltage", "state"), _for_roles("units", units)
+    if sign is not None and sign not in SIGNS:
+        raise unknown("sign", str(sign), SIGNS)
+    request = Request(Path(path).name or str(path), _NEEDED, columns, is_log=False)
+    if len(named := [role for role in _UNITS if role in columns or role in units]) > 1:
+        raise request.error(f"a profile has one load, but the options name both {named[0]} and {named[1]}")
     table = open_table(path, request)
+    for role in columns.keys() - {"time"}:
+        table.require(role, role)
     clock, times = find_clock(table)
-    role, column = table.require("current, power or C-rate", *_UNITS)
+    role, column = table.require("".join(named) or "current, power or C-rate", *(named or _UNITS))
+    times, column = _in_unit(times, "time", units), _in_unit(column, role, units)
     if times.name.lower().startswith("duration") and len(table) and numbers(table, clock, times)[0][0] > 0:
         raise request.unusable(f"gives each step's length in {times.name!r}, and not its start")
     time = read_time(table, clock, times)
@@ -30,22 +60,58 @@ def read(path: str | os.PathLike[str]) -> tuple[Floats, Floats, Unit]:
     if (missing := np.isnan(values)).any():
         found = f"{table.count(missing)}, such as {table.quote(column, int(missing.argmax()))}"
         raise request.error(f"{column.name!r} is not a number in {found}")
-    values = _charging(table, column, time, values)
+    values, way = _charging(table, column, time, values, sign)
     request.issue_warnings()
-    return time, values, _UNITS[role]
+    used = (
+        f"{_described(times, units.get('time'), 's')} and {_described(column, units.get(role), _UNITS[role])}"
+    )
+    return Demand(time, values, _UNITS[role], f"{request.name}: from {used}; {way}")
 
 
-def _charging(table: Table, column: Column, time: Floats, values: Floats) -> Floats:
-    """Positive charges, unless a column of states, the column's name or a recorded voltage says otherwise."""
-    if (stated := by_states(table, values, None)) is not None:
-        return stated
+def _for_roles(option: str, given: Mapping[str, str] | None, *more: str) -> dict[str, str]:
+    """An option's entries, less those for a role that only a log has."""
+    roles, given = ("time", *_UNITS, *more), given or {}
+    for role in given.keys() - roles:
+        if role not in UNITS:
+            raise unknown("role", str(role), roles)
+        warn(f"{option} had no effect on {role}: a profile's roles for it are {', '.join(roles)}")
+    return {role: str(text) for role, text in given.items() if role in roles}
+
+
+def _in_unit(column: Column, role: str, units: Mapping[str, str]) -> Column:
+    if role not in units:
+        return column
+    if (unit := plain_unit(units[role])) not in UNITS[role]:
+        raise unknown(f"unit of {role}", units[role], UNITS[role])
+    return replace(column, unit=unit)
+
+
+def _described(column: Column, given: str | None, default: str) -> str:
+    return (
+        repr(column.name) if column.unit and not given else f"{column.name!r} (taken as {given or default})"
+    )
+
+
+def _charging(
+    table: Table, column: Column, time: Floats, values: Floats, sign: str | None
+) -> tuple[Floats, str]:
+    """Positive charges, unless `sign`, a column of states, the name or the voltage says otherwise."""
+    request = table.request
+    if (stated := by_states(table, values, sign)) is not None:
+        if sign:
+            request.warn("sign had no effect: the values have none, and a column of states gives it")
+        return stated, "a column of states tells charge from discharge"
     volts = table.header.best("voltage")
     seen = by_voltage(time, values, numbers(table, *volts)[0]) if volts else Evidence()
+    if sign:
+        if seen.is_firm and seen.sign == -SIGNS[sign]:
+            request.warn(f"it was taken as {sign}, but {seen.source} says otherwise")
+        return turned(values, SIGNS[sign]), f"positive values {sign.partition('-')[0]} (as given)"
     if seen.sign < 0 and (seen.is_firm or not table.header.format):
         reason = seen.source
     elif not seen.sign and "discharg" in column.name.lower() and values.sum() > 0:
         reason = f"the name {column.name!r}"
     else:
-        return values
-    table.request.warn(f"going by {reason}, positive values discharge, so their sign was turned")
-    return turned(values, -1)
+        return values, "positive values charge (--sign discharge-positive turns them)"
+    request.warn(f"going by {reason}, positive values discharge, so their sign was turned")
+    return turned(values, -1), f"positive values discharge (going by {reason})"

@@ -25,15 +25,15 @@ def test_the_schedules_have_the_epas_length_distance_and_top_speed(cell, name, s
 def test_dst_is_six_minutes_with_a_net_eighth_of_its_peak(cell):
     pattern = load_pattern("DST", cell)
     assert (len(pattern.seconds), pattern.seconds.sum()) == (20, 360)
-    assert pattern.mean_current_a == pytest.approx(-4 / 8)
-    assert (pattern.current_a.min(), pattern.current_a.max()) == (-4, 2)
-    assert load_pattern("fuds", cell).current_a.min() == pytest.approx(-4)
+    assert pattern.mean == pytest.approx(-4 / 8)
+    assert (pattern.values.min(), pattern.values.max()) == (-4, 2)
+    assert load_pattern("fuds", cell).values.min() == pytest.approx(-4)
 
 
 def test_hppc_takes_a_tenth_of_the_charge_each_time_round(cell):
     pattern = load_pattern("hppc", cell)
-    assert pattern.seconds @ pattern.current_a == pytest.approx(-0.1 * 7200)
-    assert pattern.current_a[2] / pattern.current_a[0] == -0.75
+    assert pattern.seconds @ pattern.values == pytest.approx(-0.1 * 7200)
+    assert pattern.values[2] / pattern.values[0] == -0.75
 
 
 @pytest.mark.parametrize("name", PROFILES)

@@ -30,7 +30,7 @@ def test_wording(text, sign, amount, seconds, until):
     (step,) = parse_steps(text)
     assert (step.sign, step.amount.unit, step.seconds) == (sign, amount[1], seconds)
     assert step.amount.value == pytest.approx(amount[0])
-    assert {kind: end.value for kind, end in step.until.items()} == pytest.approx(until)
+    assert {end.kind: end.value for end in step.until} == pytest.approx(until)
 
 
 @pytest.mark.parametrize(
@@ -67,14 +67,18 @@ def test_a_period_of_its_own_is_not_dropped_silently():
         ("Rest for 1 s; Charge at 1C", "'Charge at 1C': it can never end"),
         ("Charge at 1C until C/50", "keeps the current constant"),
         ("Hold at 4.2 V until 4.1 V", "keeps the voltage constant"),
-        ("Hold at 1 A for 1 s", "takes a voltage.*Hold at 4.2 V until C/50"),
-        ("Charge at 4.2 V for 1 s", "takes a current"),
-        ("Charge at -1 A for 1 s", "positive amount"),
-        ("Charge at 1 5 A for 1 s", "positive amount"),
-        ("Charge at 1,5 A for 1 s", "positive amount"),
+        ("Hold at 50% SOC for 1 s", "takes a current.*Hold at 4.2 V until C/50"),
+        ("Hold at 0 V for 1 s", "above zero"),
+        ("Discharge at 0 Ohm for 1 s", "short circuit"),
+        ("Discharge at 1 MOhm for 1 s", "mOhm, Ohm or kOhm"),
+        ("Hold at 4 V until -1 A", "needs < or >"),
+        ("Discharge at 1 A until 3 V or 3.1 V", "one each"),
+        ("Run my drive.csv for 1 s", "needs quotes"),
+        ("Charge at 1 5 A for 1 s", "not an amount"),
+        ("Charge at 1,5 A for 1 s", "not an amount"),
         ("Charge at C/0 for 1 s", "not a usable amount"),
         ("Charge at 1C until SOC 80", "SOC runs from 0 to 1"),
-        ("Charge at 1C until", "positive amount"),
+        ("Charge at 1C until", "not an amount"),
         ("Rest for 10", "not a time"),
         ("Rest for 1e999 s", "not a usable amount"),
         ("Dance for 1 hour", "Steps read like"),
@@ -93,7 +97,7 @@ def test_bad_steps_are_shown_with_the_cause(text, words):
         parse_steps(text)
 
 
-WORDS = "Charge Hold Rest at for until or 1 0 4.2 C/2 V A % s ; ( ) * x Repeat times < soc ."
+WORDS = "Charge Hold Rest at for until or 1 0 4.2 C/2 V A % s ; ( ) * x Repeat times < soc . Run Ohm - '"
 
 
 @settings(max_examples=300)
@@ -107,5 +111,5 @@ def test_names_and_files_are_not_steps(tmp_path):
     (tmp_path / "rest for a bit").touch()
     for profile in ("udds", "my drive.csv", str(tmp_path / "rest for a bit"), tmp_path / "a b"):
         assert not looks_like_steps(profile)
-    for profile in ("Rest for 0.5h", "Rest", "Rest for 1 s;" * 1000, ["Rest for 1 s"]):
+    for profile in ("Rest for 0.5h", "Rest", "Run a.csv", "Rest for 1 s;" * 1000, ["Rest for 1 s"]):
         assert looks_like_steps(profile)
