@@ -1,5 +1,6 @@
 import json
 import math
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -38,6 +39,8 @@ def command(
         key=lambda r: [r.summary.get(key, math.inf) for key in ("soc_rmse_points", "voltage_rmse_mv")]
     )
     summaries = [result.summary for result in results]
+    if taken := summaries[0].get("profile_taken"):
+        print(f"note: {taken}", file=sys.stderr)
     figures = {key: FIGURES[key] for key in _FIGURES if any(key in summary for summary in summaries)}
     print_table(
         ([each["diagram"], *(f.text(each.get(key)) for key, f in figures.items())] for each in summaries),
