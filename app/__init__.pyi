@@ -11,5 +11,6 @@ from .core.logs.readers import read_log as read_log
 from .engine.control import balance as balance, control as control
 from .engine.diagram import Diagram as Diagram
 from .health import track_health as track_health
+from .models import model as model
 from .result import Result as Result
 from .study.sweep import sweep as sweep

@@ -3,48 +3,59 @@
 import contextlib
 import math
 import time
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from bdbattery.core.cell import Cell, load_cell
-from bdbattery.core.errors import InputError, unknown
+from bdbattery.core.errors import InputError, unknown, warn
 from bdbattery.core.files.writing import must_spare
 from bdbattery.core.judging.requirements import parse_requirement
-from bdbattery.core.judging.verdicts import raise_failures
+from bdbattery.core.judging.verdicts import Requirement, raise_failures
 from bdbattery.core.logs.readers import read_log
 from bdbattery.coverage import Coverage
 from bdbattery.engine.diagram import Diagram
 from bdbattery.engine.memory import Memory, read_memory, restore
+from bdbattery.engine.rates import samples_in
 from bdbattery.engine.runner import TIME, Observer, assemble, execute
+from bdbattery.engine.settings import Settings
 from bdbattery.engine.sources.base import Source
 from bdbattery.engine.sources.recording import Recording
 from bdbattery.engine.sources.simulation import Simulation
-from bdbattery.models import find
-from bdbattery.options import Options, taking
+from bdbattery.models import Model, find
+from bdbattery.options import Options, spelt_out
 from bdbattery.progress import progress_bar
-from bdbattery.result import Result
+from bdbattery.result import Result, signals_file
 
 _DEMONSTRATION_GUESS = 0.6
 
 
-@taking(Options)
-def run(options: Options) -> Result:
+@spelt_out(Options)
+def run(diagram: Any = "recommended", **given: Any) -> Result:
     """Run a diagram: a built-in name, a diagram file, or a function that builds on a `Diagram`.
 
     With no arguments it is `recommended` on the built-in cell under UDDS, from a wrong guess.
     A failed requirement raises `RunError`, once `out` has been written.
     """
+    found = find(diagram)
+    options, optional = found.options(given), found.optional(given)
     if options.out is not None:
-        must_spare([options.log, options.profile], Path(options.out, "signals.csv"))
+        must_spare([options.log, options.profile], Path(options.out, signals_file(options.parquet)))
+    elif options.store_every or options.parquet:
+        raise InputError("store_every and parquet say how signals are written, so they need out")
     requirements = [parse_requirement(text) for text in options.require]
+    d, source = _wire(found, options, optional)
+    if options.store_every:
+        samples_in(options.store_every, d.dt)
+    requirements = _possible(requirements, {TIME, *d.probes}, optional)
     required = {name for each in requirements for name in each.signals}
-    d, source = wire(options)
-    for name in required - {TIME, *d.probes}:
-        raise unknown("signal", name, d.probes)
     keep = {TIME, *options.keep, *required} if options.keep is not None and required else options.keep
     samples = source.samples
     if options.duration is not None:
         samples = max(1, math.ceil(options.duration / source.dt - 1e-9))
+    elif not samples:
+        raise InputError("with no profile, nothing ends this run: give a duration, or use d.stop_when")
     coverage = Coverage(d.cell, d.dt)
     with contextlib.ExitStack() as stack:
         observers: list[Observer] = [coverage]
@@ -60,40 +71,60 @@ def run(options: Options) -> Result:
     coverage.warn()
     result.verdicts += [each.check(result) for each in requirements]
     if options.out is not None:
-        result.save(options.out)
+        result.save(options.out, every=options.store_every, parquet=options.parquet)
     if outcome.failure:
         raise outcome.failure
     raise_failures(result.verdicts)
     return result
 
 
-def wire(options: Options) -> tuple[Diagram, Source]:
+@spelt_out(Options)
+def prepare(diagram: Any = "recommended", **given: Any) -> tuple[Diagram, Source]:
     """The wired diagram that `run` would run. No port is opened."""
-    name, build = find(options.diagram)
+    found = find(diagram)
+    return _wire(found, found.options(given), found.optional(given))
+
+
+def _possible(requirements: list[Requirement], signals: set[str], optional: set[str]) -> list[Requirement]:
+    """A model's own requirement may be on a truth that another source does not have."""
+    kept = []
+    for each in requirements:
+        if not (missing := [name for name in each.signals if name not in signals]):
+            kept.append(each)
+        elif each.text in optional:
+            warn(f"{each.text!r} is not checked, since this source has no {missing[0]}")
+        else:
+            raise unknown("signal", missing[0], sorted(signals))
+    return kept
+
+
+def _wire(model: Model, options: Options, optional: Collection[str]) -> tuple[Diagram, Source]:
     cell = load_cell(options.cell)
     memory = None if options.resume is None else read_memory(options.resume)
     if memory:
-        options = _resumed(options, memory, name)
+        options = _resumed(options, memory, model)
     elif all(getattr(options, each) is None for each in ("profile", "log", "rig", "soc0", "true_soc0")):
         options = replace(options, soc0=_DEMONSTRATION_GUESS)
     source = _source(options, cell)
     shared = {"soc0": options.soc0, "capacity0_ah": options.capacity0, "seed": options.seed}
-    d = Diagram(name, cell, source.dt, shared, options.set or {})
-    assemble(d, build, source, options.set or ())
+    shared["published"] = options.published or None
+    d = Diagram(model.name, cell, source.dt, shared, Settings(options.set or {}, optional))
+    assemble(d, model.build, source)
+    if options.published and not any("published" in each for each in d.arguments.values()):
+        raise InputError(f"{model.name} has no published form: none of its blocks comes from a paper")
     d.draw = _svg
     if memory:
         restore(d, memory)
     return d, source
 
 
-prepare = taking(Options)(wire)
-
-
-def _resumed(options: Options, memory: Memory, name: str) -> Options:
+def _resumed(options: Options, memory: Memory, model: Model) -> Options:
     if options.soc0 is not None or options.capacity0 is not None:
         raise InputError("a resumed estimator has no first guesses: leave out soc0 and capacity0")
-    if memory.diagram != name and isinstance(options.diagram, str) and not Path(options.diagram).suffix:
-        raise InputError(f"{options.resume} is the state of the diagram {memory.diagram}, not of {name}")
+    if model.is_built_in and memory.diagram != model.name:
+        raise InputError(
+            f"{options.resume} is the state of the diagram {memory.diagram}, not of {model.name}"
+        )
     return replace(options, dt=options.dt or memory.dt_s, set=memory.settings | dict(options.set or {}))
 
 

@@ -1,28 +1,101 @@
-"""Finding the diagram that a user means: a built-in name, a file or a function."""
+"""Finding the model that a user means, and the options that it is run with."""
 
 import importlib.util
+import inspect
 import os
 import sys
 import zlib
+from collections.abc import Callable, Container, Mapping
 from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
 
 from bdbattery.core.errors import InputError, unknown
-from bdbattery.diagrams.catalogue import builders
+from bdbattery.core.files.values import named_file
+from bdbattery.core.judging.requirements import parse_requirement
 from bdbattery.engine.diagram import Build
+from bdbattery.options import OPTIONS, Options
+
+B = TypeVar("B", bound=Callable[..., Any])
 
 MODEL_SUFFIX = ".bd"
+_SOURCES = ("profile", "log", "rig")
+_OF_THE_SOURCE = (*_SOURCES, "true_soc0", "columns", "units", "sign", "plant", "series", "parallel", "follow")
 
 
-def find(diagram: str | os.PathLike[str] | Build) -> tuple[str, Build]:
-    """The name and the build function of a built-in diagram, a file or a function."""
+def model(**options: Any) -> Callable[[B], B]:
+    """Give a `build` function its own defaults for any options of `run`. The caller's win, key by key.
+
+    A file that they name is looked for beside the model's own.
+    """
+    for name in options.keys() - OPTIONS.keys():
+        raise unknown("option of a model", name, OPTIONS)
+    Options(**options)
+
+    def decorate(build: B) -> B:
+        home = Path(getattr(getattr(inspect.unwrap(build), "__code__", None), "co_filename", "")).parent
+        build.options = beside(home, options)  # type: ignore[attr-defined]
+        return build
+
+    return decorate
+
+
+def beside(folder: Path, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Options, with each file that they name taken from `folder` if it is there."""
+
+    def found(key: str, value: Any) -> Any:
+        if key == "set" and value:
+            return {name: found(name, each) for name, each in value.items()}
+        path = named_file("log" if key in ("rig", "resume") else key, value, folder)
+        return str(path) if path and os.path.isfile(path) else value  # noqa: PTH113 (steps may be too long)
+
+    return {key: found(key, value) for key, value in options.items()}
+
+
+class Model(NamedTuple):
+    """A diagram, with its own `defaults` for the options of a run."""
+
+    name: str
+    build: Build
+    defaults: Mapping[str, Any] = {}
+    is_built_in: bool = False
+
+    def options(self, given: Mapping[str, Any]) -> Options:
+        given, own = {key: value for key, value in given.items() if value is not None}, dict(self.defaults)
+        for name in given.keys() - OPTIONS.keys():
+            raise TypeError(str(unknown("keyword", name, OPTIONS)))
+        if "log" in given or ("rig" in given and "rig" not in own) or ("profile" in given and "log" in own):
+            kept = ("profile",) if "rig" in given else ()
+            own = {key: value for key, value in own.items() if key in kept or key not in _OF_THE_SOURCE}
+        settings = {**(own.get("set") or {}), **given.get("set", {})}
+        return Options(self.build, **own | given | ({"set": settings} if settings else {}))
+
+    def own_requirements(self, signals: Container[str]) -> list[str]:
+        """Those that these signals can decide."""
+        texts = Options(**self.defaults).require
+        return [text for text in texts if all(name in signals for name in parse_requirement(text).signals)]
+
+    def optional(self, given: Mapping[str, Any]) -> set[str]:
+        """Its own settings and requirements, if the caller has put another source in place of its own."""
+        if all(given.get(key) is None for key in (*_SOURCES, "plant")):
+            return set()
+        own = Options(**self.defaults)
+        return {*(own.set or ()), *own.require} - {*(given.get("set") or ()), *(given.get("require") or ())}
+
+
+def find(diagram: "str | os.PathLike[str] | Build | Model") -> Model:
+    """A built-in diagram, a file or a function."""
+    if isinstance(diagram, Model):
+        return diagram
     if callable(diagram):
-        return getattr(diagram, "__name__", "diagram"), diagram
-    known = builders()
-    if (name := str(diagram).lower()) in known:
-        return name, known[name]
+        return Model(getattr(diagram, "__name__", "diagram"), diagram, getattr(diagram, "options", {}))
     if Path(diagram).suffix:
-        return Path(diagram).name, load_diagram(Path(diagram))
-    raise unknown("diagram", str(diagram), known)
+        build = load_diagram(Path(diagram))
+        return Model(Path(diagram).name, build, getattr(build, "options", {}))
+    from bdbattery.diagrams.catalogue import builders
+
+    if (name := str(diagram).lower()) not in (known := builders()):
+        raise unknown("diagram", str(diagram), known)
+    return Model(name, known[name], is_built_in=True)
 
 
 def load_diagram(path: Path) -> Build:

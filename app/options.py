@@ -2,7 +2,6 @@
 
 # ruff: noqa: RUF009 (`option` makes a field)
 
-import functools
 import inspect
 import os
 from collections.abc import Callable, Collection, Iterable, Mapping
@@ -48,7 +47,7 @@ class Options:
     diagram: "PathLike | Build" = "recommended"
     cell: "CellLike" = option(DEFAULT_CELL, str, "CELL", "a built-in cell or a cell file")
     profile: "ProfileLike | None" = option(
-        None, str, "PROFILE", "the load: a built-in name, a CSV file, or steps"
+        None, str, "PROFILE", "the load: a built-in name, a CSV file, steps, or none"
     )
     log: Any = option(None, Path, "FILE", "replay this log in the plant's place")
     rig: PathLike | None = option(None, Path, "RIG.toml", "use this bench in the plant's place")
@@ -67,6 +66,7 @@ class Options:
     set: Mapping[str, Any] | None = option(
         None, dict, "BLOCK.PARAM=VALUE", "set a block's parameter, as in current_sensor.bias_a=0.03"
     )
+    published: bool = option(False, bool, None, "run the papers' own equations, with none of our safeguards")
     engine: str = option(
         "auto", str, "auto|bdsim|compiled", "what runs the diagram", choices=("auto", "bdsim", "compiled")
     )
@@ -89,6 +89,10 @@ class Options:
     out: PathLike | None = option(
         None, Path, "DIR", "write signals.csv, summary.json and report.html here", scope="run"
     )
+    store_every: float | None = option(
+        None, float, "S", "write only a row this often; the figures still see all", positive=True, scope="run"
+    )
+    parquet: bool = option(False, bool, None, "write signals.parquet in place of signals.csv", scope="run")
     keep: Collection[str] | None = option(
         None, list, None, "the signals to keep; by default all", scope="python"
     )
@@ -111,19 +115,14 @@ OPTIONS: dict[str, Option] = {
 }
 
 
-def taking(make: Callable[P, Options]) -> Callable[[Callable[[Options], R]], Callable[P, R]]:
-    """Let a function of `Options` be called with the options themselves, and list them in its help."""
+def spelt_out(make: Callable[P, Options]) -> Callable[[Callable[..., R]], Callable[P, R]]:
+    """Give a function that takes any options their names, types and help."""
 
-    def decorate(function: Callable[[Options], R]) -> Callable[P, R]:
-        @functools.wraps(function)
-        def with_options(*arguments: P.args, **keywords: P.kwargs) -> R:
-            return function(make(*arguments, **keywords))
-
+    def decorate(function: Any) -> Callable[P, R]:
         listed = "".join(f"\n:param {name}: {each.meaning}" for name, each in OPTIONS.items())
-        with_options.__doc__ = f"{inspect.getdoc(function)}\n{listed}"
-        with_options.__signature__ = inspect.signature(Options).replace(  # type: ignore[attr-defined]
-            return_annotation=inspect.signature(function).return_annotation
-        )
-        return with_options
+        function.__doc__ = f"{inspect.getdoc(function)}\n{listed}"
+        returned = inspect.signature(function).return_annotation
+        function.__signature__ = inspect.signature(make).replace(return_annotation=returned)
+        return function
 
     return decorate

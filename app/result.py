@@ -5,10 +5,13 @@ import os
 from dataclasses import asdict
 from pathlib import Path
 
+import numpy as np
+
 from bdbattery.core.files.writing import replacing
 from bdbattery.core.logs.bdf import write_bdf
 from bdbattery.core.native import Vector
 from bdbattery.engine.memory import save_memory
+from bdbattery.engine.rates import samples_in
 from bdbattery.engine.run import Run
 
 
@@ -20,16 +23,26 @@ class Result(Run):
 
         return inline(self)
 
-    def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write signals.csv, summary.json and report.html."""
+    def save(
+        self, folder: str | os.PathLike[str], *, every: float | None = None, parquet: bool = False
+    ) -> None:
+        """Write signals.csv or signals.parquet, summary.json and report.html.
+
+        With `every`, the signals' file has a row each that many seconds, and the last one.
+        """
         from bdbattery.views.report import render
 
+        columns = self._columns()
+        if every is not None:
+            last, step = self.summary["samples"] - 1, samples_in(every, self.diagram.dt)
+            rows = np.unique(np.r_[0:last:step, last])
+            columns = {name: values[rows] for name, values in columns.items()}
         page, folder = render([self]), Path(folder)
         with replacing(folder / "report.html") as report, replacing(folder / "summary.json") as summary:
             report.write_text(page, encoding="utf-8")
             verdicts = {"requirements": [asdict(each) for each in self.verdicts]} if self.verdicts else {}
             summary.write_text(json.dumps(self.summary | verdicts, indent=2) + "\n", encoding="utf-8")
-            write_bdf(folder / "signals.csv", self._columns())
+            (_write_parquet if parquet else write_bdf)(folder / signals_file(parquet), columns)
 
     def save_state(self, path: str | os.PathLike[str]) -> None:
         """Write the state that the diagram's own blocks ended in, for `run(resume=...)`."""
@@ -45,3 +58,14 @@ class Result(Run):
             if values.ndim == 2:
                 columns |= {f"{name}_{i}": column for i, column in enumerate(values.T, start=1)}
         return columns
+
+
+def signals_file(parquet: bool) -> str:
+    return "signals.parquet" if parquet else "signals.csv"
+
+
+def _write_parquet(path: Path, columns: dict[str, Vector]) -> None:
+    import pyarrow.parquet
+
+    with replacing(path) as draft:
+        pyarrow.parquet.write_table(pyarrow.table(columns), draft, compression="zstd")

@@ -1,18 +1,21 @@
 """The one adapter between kernels and bdsim."""
 
+import copy
 import inspect
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, TypeVar
+from dataclasses import replace
+from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 from bdsim.components import Block, Clock, SampledBlock
+from bdsim.connect import Plug
 
 from bdbattery.core.cell import load_cell
 from bdbattery.core.data import DEFAULT_CELL
 from bdbattery.core.errors import InputError, unknown, whole
 from bdbattery.core.native import Kernel, Struct, Vector
-from bdbattery.core.native.kernel import invoke
+from bdbattery.core.native.kernel import Copies, invoke
 from bdbattery.core.native.noise import Random, stream
 from bdbattery.core.parameters import Declared, parameter
 
@@ -23,7 +26,51 @@ CELLS = parameter(1, "the number of cells in the string", 1)
 SEED = parameter(0, "selects the random numbers", 0)
 
 
-class KernelBlock(SampledBlock):
+class CopyableBlock(SampledBlock):
+    """A sampled block that can be copied and pickled, and that works inside bdsim's SUBSYSTEM.
+
+    SUBSYSTEM puts a deep copy of its blocks in the diagram, but leaves the originals on the clock.
+    """
+
+    _blockclass = "sampled"
+    _originals: tuple[Block, ...] = ()
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        cls._blockclass = "sampled"  # bdsim would take it from a name that ends in Block.
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        twin = memo[id(self)] = object.__new__(type(self))
+        clock = cast(Clock, self._clock)
+        shares_clock = clock.bd is not self._bd
+        if shares_clock:
+            memo.setdefault(id(clock), clock)
+        own = {key: value for key, value in vars(self).items() if key not in ("_runner", "_originals")}
+        vars(twin).update(copy.deepcopy(own, memo), _originals=(*self._originals, self) * shares_clock)
+        return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The block alone, on a clock of its own: a diagram cannot be pickled."""
+        clock = Clock(self.T, offset=cast(Clock, self._clock).offset)
+        clock.add_block(self)
+        wired = ("_runner", "_originals", "_parents", "_wires", "_slots")
+        return {k: v for k, v in vars(self).items() if not k.endswith(wired)} | {"_bd": None, "_clock": clock}
+
+    def __getattr__(self, name: str) -> Any:
+        plug = super().__getattr__(name)
+        if name not in self._outport_names:  # type: ignore[operator]
+            plug.input_name = name  # bdsim would take it for the output with the same number.
+        return plug
+
+    def compile(self) -> None:
+        super().compile()
+        blocks = cast(Clock, self._clock).blocklist
+        blocks[:] = [block for block in blocks if block not in self._originals]
+        if self not in blocks:
+            blocks.append(self)
+
+
+class KernelBlock(CopyableBlock):
     """A sampled block that runs a `Kernel`, on either engine.
 
     :param ports: the optional inputs to show, after the required ones
@@ -31,11 +78,7 @@ class KernelBlock(SampledBlock):
         input takes either that or one value for all.
     """
 
-    _blockclass = "sampled"
-
-    def __init_subclass__(cls, **options: Any) -> None:
-        super().__init_subclass__(**options)
-        cls._blockclass = "sampled"  # bdsim would take it from a name that ends in Block.
+    _runner: "_Runner | None" = None
 
     def __init__(
         self, clock: Clock, kernel: Kernel, *, ports: Iterable[str] = (), cells: int = 1, **blockargs: Any
@@ -43,7 +86,6 @@ class KernelBlock(SampledBlock):
         self.kernels = [_for_cell(kernel, index) for index in range(whole("cells", cells, 1))]
         self.input_names = [name for name in kernel.u.fields if name not in kernel.u.defaults]
         self.output_names = list(kernel.y.fields)
-        self._runner: _Runner | None = None
         super().__init__(
             clock,
             x0=self._first_state(),
@@ -78,12 +120,13 @@ class KernelBlock(SampledBlock):
             self._runner = None
         return self.input_names.index(name)
 
+    def copies(self, x: Vector) -> Copies:
+        """The kernel for each cell, working on the state `x` in place."""
+        return Copies(self.kernels[0], x[:-1].reshape(len(self.kernels), -1))
+
     def started_at(self, x: Vector) -> list[Kernel]:
         """Fresh copies of the kernels, in the state `x`."""
-        kernels = [kernel.copy() for kernel in self.kernels]
-        for kernel, state in zip(kernels, np.split(x[:-1], len(kernels)), strict=True):
-            kernel.s.buffer[:] = state
-        return kernels
+        return [replace(self.kernels[0].copy(), s=state) for state in self.copies(x.copy()).states()]
 
     def output(self, t: float, u: Sequence[Any], x: Any) -> list[Any]:
         runner = self._loaded(u if self.feedthrough else (), x)
@@ -98,6 +141,8 @@ class KernelBlock(SampledBlock):
     def _loaded(self, u: Sequence[Any], x: Vector) -> "_Runner":
         """Kernels work on a copy of the state, so `output` and `next` are pure, as bdsim needs."""
         runner = self._runner = self._runner or _Runner(self)
+        if x is None:
+            raise InputError(f"{self.name} is on a clock that never ticks. Make it on the outermost diagram")
         runner.x[:] = x
         for name, target, value in zip(self.input_names, runner.inputs, u, strict=False):
             target[:] = (
@@ -140,23 +185,24 @@ class LibraryBlock(Declared, KernelBlock):
 
 
 class _Runner:
-    """A block's kernels, laid out so that all cells' values of a port are one array."""
+    """What bdsim's calls of a block work on."""
 
     def __init__(self, block: KernelBlock) -> None:
-        first, count = block.kernels[0], len(block.kernels)
-        self.x = np.zeros(block.ndstates)
-        u, y = np.tile(first.u.buffer, (count, 1)), np.tile(first.y.buffer, (count, 1))
-        states = np.split(self.x[:-1], count)
-        kernels = [
-            Kernel(first.step, first.u.over(u[i]), first.s.over(states[i]), first.p, first.y.over(y[i]))
-            for i in range(count)
-        ]
-        self.inputs = [u[:, first.u.span(name)] for name in block.input_names]
-        self.outputs = [y[:, first.y.span(name)] for name in block.output_names]
-        steps = [kernel.call(first.step) for kernel in kernels]
-        latches = [kernel.call(first.latch) for kernel in kernels if first.latch]
-        self.steps, self.steps_and_latches = np.array(steps), np.array(steps + latches)
-        self._alive = (u, y)
+        self.x, kernel = np.zeros(block.ndstates), block.kernels[0]
+        self.copies = copies = block.copies(self.x)
+        self.inputs = [copies.input(name) for name in block.input_names]
+        self.outputs = [copies.output(name) for name in block.output_names]
+        self.steps = self.steps_and_latches = copies.calls(kernel.step)
+        if kernel.latch:
+            self.steps_and_latches = np.concatenate([self.steps, copies.calls(kernel.latch)])
+
+
+def width(signal: Plug) -> int | None:
+    """How many numbers an output has. That of one of bdsim's blocks is known only once it is compiled."""
+    block, name = signal.block, signal.block.outport_name(cast(int, signal.port))
+    if isinstance(block, KernelBlock):
+        return len(block.kernels) * np.size(getattr(block.kernels[0].y, name))
+    return getattr(block, "widths", {}).get(name)
 
 
 def spread(block: Block, port: str, values: Any, shape: tuple[int, ...]) -> Any:

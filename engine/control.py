@@ -5,28 +5,35 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from bdbattery.blocks.controllers import Balancer
-from bdbattery.blocks.python import Controller, required_inputs
+from bdbattery.blocks.python import EXTREMES, Controller, required_inputs
 from bdbattery.core.errors import unknown
-from bdbattery.engine.diagram import Diagram
+from bdbattery.engine.diagram import Diagram, is_signal
 
 
-def control(d: Diagram, function: Callable[..., Any], drives: str | Sequence[str] = "demand") -> Controller:
+def control(
+    d: Diagram,
+    function: Callable[..., Any],
+    drives: str | Sequence[str] = "demand",
+    *,
+    name: str | None = None,
+    **keywords: Any,
+) -> Controller:
     """Put a Python function in the loop: what it returns commands the plant's inputs named in `drives`.
 
     Its parameters name what it is given: `time`, `current`, `voltage`, `temperature`, the load's `demand`,
-    or an estimate that the diagram has recorded, such as `soc`.
+    or an estimate that the diagram has recorded, such as `soc`. `highest_voltage`, `lowest_soc` and the like
+    get that one value of a string's. A keyword gives it any other signal, a setting, or the block's `period`.
     """
-    whole_ports = [name for name, probe in d.probes.items() if probe.elements == slice(None)]
-    estimates = {name: d.signal(name) for name in whole_ports if "_true" not in name}
+    estimates = {name: signal for name, signal in d.signals.items() if "_true" not in name}
     signals = estimates | d.measurements | ({} if d.demand is None else {"demand": d.demand})
-    for name in required_inputs(function):
-        if name not in signals:
-            raise unknown("signal for a controller", name, ["time", *signals])
-    inputs = [name for name in inspect.signature(function).parameters if name in signals]
-    wired = [signals[name] for name in inputs]
+    extremes = {prefix + name: signal for name, signal in signals.items() for prefix in EXTREMES}
+    wired = {name: signals[name] for name in inspect.signature(function).parameters if name in signals}
+    for each in required_inputs(function):
+        if each not in {**signals, **extremes} and not is_signal(keywords.get(each)):
+            raise unknown("signal for a controller", each, ["time", *signals])
+        wired[each] = signals.get(each) or extremes.get(each)
     outputs = [drives] if isinstance(drives, str) else list(drives)
-    name = "_".join([*outputs, "controller"])
-    block = d.add(Controller, name, *wired, function=function, inputs=inputs, outputs=outputs)
+    block = d.add(function, name or "_".join([*outputs, "controller"]), outputs=outputs, **wired | keywords)
     d.drive(**{port: block[index] for index, port in enumerate(outputs)})
     return block
 

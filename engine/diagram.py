@@ -1,25 +1,35 @@
 """A bdsim block diagram, with what a run needs to know about it: its measurements, outputs and end."""
 
+import contextlib
+import inspect
 import weakref
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 from bdsim.components import Block
 from bdsim.connect import Plug
 
-from bdbattery.blocks.base import KernelBlock
+from bdbattery.blocks.base import KernelBlock, width
+from bdbattery.blocks.python import PER_CELL, Controller, required_inputs, settings_of
 from bdbattery.blocks.reference import parameters_of
 from bdbattery.blocks.signals import Delay
 from bdbattery.core.cell import Cell
 from bdbattery.core.errors import InputError, unknown
 from bdbattery.core.model import CIRCUIT
+from bdbattery.core.parameters import Parameter
+from bdbattery.engine.checks import WiringError, check_wiring
+from bdbattery.engine.rates import SlowClock, average_for_slow_estimators, samples_in, with_parts
 from bdbattery.engine.runtime import SampleClock, block_class, quiet_bdsim, simulator
+from bdbattery.engine.settings import Settings
 
-Values = Mapping[str, Any]
 Signal = Plug | Block
 """An output port, or a block that has only one."""
 
+PERIOD = Parameter(None, "how often it runs; by default every sample", positive=True, unit="s").named(
+    "period", float | None
+)
+_OFF_AT_FIRST = ("demand", "power", "bleed", "heating", "contactor")
 _COLUMN_OF_PORT = {
     "voltage_model": "voltage_model_volt",
     "voltage_noise": "voltage_noise_volt",
@@ -45,6 +55,23 @@ class Probe(NamedTuple):
         return np.ravel(self.block.outport_value(self.port))[self.elements]
 
 
+class _Scope(NamedTuple):
+    """The subsystem that is being built: what its names start with, and what was recorded around it."""
+
+    prefix: str
+    period: float | None
+    outer: Mapping[str, Probe]
+
+
+class Outputs(dict[str, Signal]):
+    """A subsystem's signals, as keys and as attributes."""
+
+    def __getattr__(self, name: str) -> Signal:
+        if name not in self:
+            raise AttributeError(str(unknown("output", name, self)))
+        return self[name]
+
+
 class Diagram:
     """What a diagram's `build` function works on.
 
@@ -58,7 +85,9 @@ class Diagram:
     draw: Callable[["Diagram"], str] | None = None
     """Makes its picture for a notebook. The layer that can draw supplies it."""
 
-    def __init__(self, name: str, cell: Cell, dt: float, shared: Values, settings: Values) -> None:
+    def __init__(
+        self, name: str, cell: Cell, dt: float, shared: Mapping[str, Any], settings: Settings
+    ) -> None:
         self.name, self.cell, self.dt = name, cell, dt
         self.cells = 1
         self.bd = simulator().blockdiagram(name=name)
@@ -66,6 +95,8 @@ class Diagram:
         weakref.finalize(self, self.clock.release)
         self.temperature: Plug | None = None
         self.demand: Plug | None = None
+        self.plant: Any = None
+        """The battery's own block, simulated or on the bench. Only a model of the world should read it."""
         self.commands: dict[str, Plug] = {}
         self.probes: dict[str, Probe] = {}
         self.stops: dict[str, Probe] = {}
@@ -74,8 +105,13 @@ class Diagram:
         """Each block's arguments, less those that the run supplied."""
         self.own: dict[Block, dict[Any, tuple[Block, Any]]] = {}
         """The blocks that are not the source's, with what feeds each input before subsystems dissolve."""
-        self._shared = {"clock": self.clock, **shared}
-        self._settings = _by_block(settings)
+        self.implied: list[Block] = []
+        """The blocks that a `period` brought with it, which no picture or file shows."""
+        self.subsystems: list[str] = []
+        self.parameters: dict[str, Mapping[str, Parameter]] = {}
+        """What `--set` can change in each block and subsystem."""
+        self.settings, self._shared = settings, shared
+        self._scope = _Scope("", None, {})
 
     @property
     def measurements(self) -> dict[str, Plug]:
@@ -83,44 +119,107 @@ class Diagram:
         wired = {"current": self.current, "voltage": self.voltage, "temperature": self.temperature}
         return {name: signal for name, signal in wired.items() if signal is not None}
 
-    def add(self, kind: type[Block] | str, name: str, /, *signals: Signal, **keywords: Any) -> Any:
-        """Add a block, by its class or by the name of one of bdsim's own, such as "GAIN".
+    @property
+    def signals(self) -> dict[str, Plug]:
+        """The ports that have been recorded whole, in this subsystem or around it."""
+        probes = {**self._scope.outer, **self.probes}
+        return {
+            name: probe.block[probe.port] for name, probe in probes.items() if probe.elements == slice(None)
+        }
+
+    def add(self, kind: Callable[..., Any] | str, name: str, /, *signals: Signal, **keywords: Any) -> Any:
+        """Add a block: by its class, by the name of one of bdsim's own such as "GAIN", or as a function.
 
         Signals go to its inputs, in order or by keyword, and other keywords are its parameters. The run
         supplies the clock, cell, first guesses and seed to a block that takes them; `--set` overrides any.
+        With a `period` in seconds it runs that seldom, and holds its outputs in between.
         A kernel block that is fed a value for each cell of a string runs once for each.
         """
-        kind = block_class(kind) if isinstance(kind, str) else kind
-        ports = {key: value for key, value in keywords.items() if isinstance(value, Plug | Block)}
+        name = self._new_name(name)
+        ports = {key: value for key, value in keywords.items() if is_signal(value)}
         given = {key: value for key, value in keywords.items() if key not in ports}
-        given |= self._settings.pop(name, {})
-        accepted = parameters_of(kind)
-        for key in given.keys() - accepted.keys() - {"cells"}:
-            raise unknown(f"parameter of {name}", key, accepted.keys() - {"clock", "cells"})
-        offered = self._shared | {"cell": self.cell, "cells": self.cells}
-        shared = {key: value for key, value in offered.items() if key in accepted and value is not None}
+        kind = block_class(kind) if isinstance(kind, str) else kind
+        if not (isinstance(kind, type) and issubclass(kind, Block)):
+            needed = {*required_inputs(kind), *ports}
+            inputs = [each for each in inspect.signature(kind).parameters if each in needed]
+            kind, given = Controller, {"function": kind, "inputs": inputs, "outputs": ["output"]} | given
+        accepted = dict(parameters_of(kind))
+        if kind is Controller and callable(function := given.get("function")):
+            # A function's own setting of this name leaves the block's to the keyword.
+            period = given.pop("period", self._scope.period)
+            accepted |= settings_of(function, given.get("inputs") or ())
+            given |= {} if period is None or "period" in accepted else {"period": period}
+        else:
+            period = self._scope.period
+        given |= self.settings.take(name, [*accepted, "period"])
+        for key in given.keys() - accepted.keys() - {"cells", "period"}:
+            raise _at(name, unknown(f"parameter of {name}", key, accepted.keys() - {"clock", "cells"}))
+        offered = {**self._shared, "cell": self.cell, "cells": self.cells}
+        arguments = {key: value for key, value in offered.items() if key in accepted and value is not None}
         if issubclass(kind, KernelBlock) and any(map(self._per_cell, [*signals, *ports.values()])):
-            shared["cells"] = self.cells
-        if name in self.bd.blocknames:
-            raise InputError(f"the diagram already has a block named {name!r}")
-        self.arguments[name], self.given[name] = shared | given, given
+            arguments["cells"] = self.cells
+        self.arguments[name], self.given[name] = arguments | given, given
+        self.parameters[name] = accepted if "period" in accepted else accepted | {"period": PERIOD}
+        arguments |= given
+        period = period if "period" in accepted else arguments.pop("period", period)
         try:
-            block = kind(**self.arguments[name], name=name, bd=self.bd)
+            every = 1 if period is None else samples_in(period, self.dt)
+            if "clock" in accepted:
+                arguments.setdefault("clock", self.clock if every == 1 else SlowClock(self.clock, every))
+            block = kind(**arguments, name=name, bd=self.bd)
         except (TypeError, ValueError) as error:
-            raise InputError(f"{name}: {error}") from error
+            raise WiringError(f"{name}: {error}", name) from error
+        self.clock.every |= dict.fromkeys(with_parts(block) if every > 1 else (), every)
         self.wire(block, *signals, **ports)
         return block
 
+    def subsystem(self, name: str, build: Callable[..., Any], /, **keywords: Any) -> Any:
+        """Call `build(d, **keywords)`, and put `name.` before the names of all that it adds and records.
+
+        Its parameters with defaults are settings, and a `period` is that of its blocks. Returns what it
+        returns; but a dictionary of signals, with those that it recorded, gives them as attributes too.
+        """
+        full, own = self._new_name(name), settings_of(build, [k for k, v in keywords.items() if is_signal(v)])
+        self.parameters[full] = accepted = {"period": PERIOD} | own
+        for key, value in self.settings.take(full, accepted).items():
+            if key not in accepted:
+                raise _at(full, unknown(f"parameter of {full}", key, accepted))
+            keywords[key] = accepted[key].check(value)
+        self.arguments[full] = self.given[full] = {k: v for k, v in keywords.items() if k in accepted}
+        period = keywords.get("period") if "period" in own else keywords.pop("period", None)
+        try:
+            inspect.signature(build).bind(self, **keywords)
+        except TypeError as error:
+            raise WiringError(f"the subsystem {full}: {error}", full) from None
+        self.subsystems.append(full)
+        outer, self.probes = self.probes, {}
+        period = self._scope.period if period is None or "period" in own else period
+        with self._inside(_Scope(f"{full}.", period, {**self._scope.outer, **outer})):
+            made = build(self, **keywords)
+        recorded = {key: probe.block[probe.port] for key, probe in self.probes.items()}
+        self.probes = outer | {f"{name}.{key}": probe for key, probe in self.probes.items()}
+        return Outputs(recorded | dict(made or {})) if isinstance(made, Mapping | None) else made
+
+    @contextlib.contextmanager
+    def _inside(self, scope: _Scope) -> Iterator[None]:
+        around, self._scope = self._scope, scope
+        try:
+            yield
+        finally:
+            self._scope = around
+
+    def _new_name(self, name: str) -> str:
+        if (name := f"{self._scope.prefix}{name}") in self.bd.blocknames or name in self.subsystems:
+            raise WiringError(f"the diagram already has a block named {name!r}", name)
+        return name
+
     def settings_for(self, name: str) -> dict[str, Any]:
         """What `--set` asks of a block that is yet to be added."""
-        return dict(self._settings.get(name, {}))
+        return self.settings.of(self._scope.prefix + name)
 
     def _per_cell(self, signal: Signal) -> bool:
         plug = _plug(signal)
-        if self.cells == 1 or not isinstance(block := plug.block, KernelBlock):
-            return False
-        value = getattr(block.kernels[0].y, block.output_names[cast(int, plug.port)])
-        return len(block.kernels) > 1 or np.size(value) == self.cells
+        return self.cells > 1 and (width(plug) == self.cells or len(getattr(plug.block, "kernels", ())) > 1)
 
     def wire(self, block: Block, /, *signals: Signal, **ports: Signal) -> None:
         """Connect signals to a block's inputs, in order or by name."""
@@ -134,10 +233,14 @@ class Diagram:
 
     def drive(self, **commands: Signal) -> None:
         """Command the plant's inputs, such as `demand`, in the profile's place, from the next sample on."""
-        for port, signal in commands.items():
-            initial = 0.0 if port in ("demand", "bleed") else np.nan
-            cells = self.cells if port == "bleed" else 1
-            self.commands[port] = self.add(Delay, f"{port}_delay", signal, initial=initial, cells=cells)[0]
+        with self._inside(_Scope("", None, {})):
+            for port, signal in commands.items():
+                if port in self.commands:
+                    raise InputError(f"{port} is driven twice. Join the two signals, and drive it once")
+                initial = 0.0 if port in _OFF_AT_FIRST else np.nan
+                cells = self.cells if port in PER_CELL else 1
+                delay = self.add(Delay, f"{port}_delay", signal, initial=initial, cells=cells)
+                self.commands[port] = delay[0]
 
     def record(self, **signals: Signal) -> None:
         """Keep signals in the result, under these names."""
@@ -155,9 +258,10 @@ class Diagram:
 
     def signal(self, name: str) -> Plug:
         """The port that a recorded signal comes from, such as "soc"."""
-        if name not in self.probes:
-            raise unknown("signal", name, self.probes)
-        return self.probes[name].block[self.probes[name].port]
+        probes = {**self._scope.outer, **self.probes}
+        if name not in probes:
+            raise unknown("signal", name, probes)
+        return probes[name].block[probes[name].port]
 
     def stop_when(self, signal: Signal, reason: str) -> None:
         """End the run with the first sample in which `signal` is positive."""
@@ -172,8 +276,9 @@ class Diagram:
 
     def compile(self) -> None:
         """Check the wiring and fix the order of the blocks."""
-        for name in self._settings:
-            raise unknown("block", name, self.arguments)
+        self.settings.must_be_taken(self.arguments)
+        check_wiring(self.bd)
+        self.implied = average_for_slow_estimators(self.clock, self.cell)
         self.bd.check = False  # NaN is a missing sample, which bdsim's check would refuse.
         with quiet_bdsim():
             self.bd.compile()
@@ -185,14 +290,12 @@ class Diagram:
 Build = Callable[[Diagram], object]
 
 
-def _by_block(settings: Values) -> dict[str, dict[str, Any]]:
-    grouped: dict[str, dict[str, Any]] = {}
-    for key, value in settings.items():
-        block, _, parameter = key.rpartition(".")
-        if not block:
-            raise InputError(f"a setting is named BLOCK.PARAM, as in filter.soc0_std, not {key!r}")
-        grouped.setdefault(block, {})[parameter] = value
-    return grouped
+def is_signal(value: object) -> bool:
+    return isinstance(value, Plug | Block)
+
+
+def _at(block: str, error: InputError) -> WiringError:
+    return WiringError(str(error), block)
 
 
 def _input_port(block: Block, name: str) -> int:
@@ -206,6 +309,8 @@ def _input_port(block: Block, name: str) -> int:
 
 def _plug(signal: Signal) -> Plug:
     if isinstance(signal, Plug):
+        if name := getattr(signal, "input_name", None):
+            raise WiringError(f"{name} is an input of {signal.block.name}, not a signal", signal.block.name)
         return signal
     if not isinstance(signal, Block):
         raise InputError(f"a signal is a block or one of its outputs, not {signal!r}")

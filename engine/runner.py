@@ -9,10 +9,12 @@ from bdbattery.core.errors import InputError, RunError, unknown
 from bdbattery.core.limits import MAX_SAMPLES
 from bdbattery.core.native import Matrix, Struct, Vector
 from bdbattery.engine.diagram import Build, Diagram, Probe
-from bdbattery.engine.engines import ENGINES, without_kernel
+from bdbattery.engine.engines import run_bdsim
+from bdbattery.engine.native import beyond_the_loop, run_compiled
 from bdbattery.engine.sources.base import Source
 from bdbattery.engine.sources.faults import add_faults
 
+ENGINES = {"bdsim": run_bdsim, "compiled": run_compiled}
 TIME = "test_time_second"
 _LEADING = [
     "current_ampere",
@@ -54,9 +56,9 @@ class Outcome:
     """To be raised once the signals are safe: the run that went wrong is the one most wanted."""
 
 
-def assemble(d: Diagram, build: Build, source: Source, settings: Iterable[str]) -> None:
+def assemble(d: Diagram, build: Build, source: Source) -> None:
     source.open(d)
-    add_faults(d, settings)
+    add_faults(d, d.settings.keys)
     d.build_with(build)
     d.record(current_ampere=d.current, voltage_volt=d.voltage)
     if d.temperature is not None:
@@ -122,10 +124,8 @@ def execute(
 def _choose(d: Diagram, engine: str) -> tuple[str, str | None]:
     if engine == "bdsim":
         return engine, None
-    block = without_kernel(d)
-    if block is None:
+    if not (reason := beyond_the_loop(d)):
         return "compiled", None
-    reason = f"the block {block.name} ({block.type.upper()}) has no kernel"
     if engine == "compiled":
         raise InputError(f"the compiled engine cannot run this diagram: {reason}. Use --engine auto.")
     return "bdsim", reason

@@ -69,7 +69,7 @@ def _one_case(study: Path, out: Path, number: int, trust: list[Path]) -> None:
     case = plan.case(number, folder)
     print_table([("case", number), ("seed", case.seed), *((k, plain(v)) for k, v in case.varied.items())])
     try:
-        print_figures(run_case(case, require=plan.require, progress=True, out=out))
+        print_figures(run_case(case, require=plan.require or None, progress=True, out=out))
     finally:
         if (out / "report.html").exists():
             print(f"Report: {out / 'report.html'}")

@@ -12,6 +12,7 @@ from bdbattery.core.errors import BatteryWarning, InputError, RunError
 from bdbattery.core.judging.requirements import parse_requirement
 from bdbattery.core.logs.log import Log
 from bdbattery.core.logs.readers import read_log
+from bdbattery.models import find
 from bdbattery.result import Result
 from bdbattery.study.journal import Row
 from bdbattery.study.plan import Case
@@ -39,7 +40,9 @@ def judge(case: Case, require: Sequence[str], fingerprint: str) -> Row:
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", BatteryWarning)
         try:
-            result = run_case(case, fingerprint)
+            model = find(case.options.get("diagram", "recommended"))
+            result = run_case(case, fingerprint, diagram=model, require=())
+            require = require or model.own_requirements(result)
             verdicts = [parse_requirement(text).check(result) for text in require]
             summary = result.summary
         except (Exception, SystemExit) as error:

@@ -16,7 +16,7 @@ _UNITS = {
     "Ah": (1.0, "_ah$"),
     "ohm": (1.0, "_ohm$"),
     "°C": (1.0, "_c(elsius)?$"),
-    "%": (0.01, "(^|_)soc(_|$)"),
+    "%": (0.01, "(^|[_.])soc(_|$)"),
 }
 """Each unit's factor, and the names of the signals that it suits."""
 
@@ -61,7 +61,7 @@ def _requirement(text: str) -> Requirement:
 
 
 def _quantity(words: str) -> Quantity:
-    found = re.fullmatch(r"(spread of )?(\w+)(?: ?- ?(\w+))?(?: of cell (\d{1,6}))?", words)
+    found = re.fullmatch(r"(spread of )?([\w.]+)(?: ?- ?([\w.]+))?(?: of cell (\d{1,6}))?", words)
     if not found or (found[1] and found[4]):
         raise InputError(
             f"{words!r} is not a signal, 'SIGNAL - SIGNAL', 'SIGNAL of cell N' or 'spread of SIGNAL'"

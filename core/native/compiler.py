@@ -31,6 +31,11 @@ def jit(function: F) -> F:
 class _Dispatcher(registry.CPUDispatcher):
     """Compiled code inlines what it calls, so a function gets machine code only once Python asks for it."""
 
+    def __reduce__(self) -> Any:
+        # By name, as a plain function is pickled: numba's own way would compile it again.
+        is_named = getattr(sys.modules.get(self.__module__), self.__qualname__, None) is self
+        return self.__qualname__ if is_named else super().__reduce__()
+
     @global_compiler_lock
     def compile(self, signature: Any) -> Any:
         # Code that was typed at a prompt, or comes from no importable module, has no place for a cache.

@@ -7,15 +7,17 @@ from typing import Any, Self
 
 import numpy as np
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from bdbattery.core.native.compiler import jit
 from bdbattery.core.native.lowering import POINTER
-from bdbattery.core.native.struct import Matrix, Struct
+from bdbattery.core.native.struct import Matrix, Struct, Vector
 
 Step = Callable[[Any, Any, Any, Any], None]
 Indices = NDArray[np.int64]
+SAMPLE, CALL, YIELD = range(3)
 
 
 @dataclass(frozen=True)
@@ -40,10 +42,47 @@ class Kernel:
         """A kernel that runs apart from this one. The settings are shared."""
         return replace(self, u=self.u.copy(), s=self.s.copy(), y=self.y.copy())
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return replace(self.copy(), p=self.p.copy())
+
     def call(self, function: Any) -> list[int]:
         """The addresses of `function`, compiled for these structs, and of its four arguments."""
         structs = (self.u, self.s, self.p, self.y)
         return [_entry(function, *map(type, structs)), *(struct.address for struct in structs)]
+
+
+class Copies:
+    """A kernel once for each row of `states`, laid out so that all their values of a port are one array."""
+
+    def __init__(self, kernel: Kernel, states: Matrix) -> None:
+        self.kernel, self.s = kernel, states
+        self.u, self.y = (np.repeat(each.buffer[None], len(states), axis=0) for each in (kernel.u, kernel.y))
+
+    def input(self, name: str) -> Matrix:
+        return self.u[:, self.kernel.u.span(name)]
+
+    def output(self, name: str) -> Matrix:
+        return self.y[:, self.kernel.y.span(name)]
+
+    def states(self) -> list[Struct]:
+        return [self.kernel.s.over(row) for row in self.s]
+
+    def calls(self, function: Any) -> Indices:
+        """A row for each copy, as `Kernel.call` gives it."""
+        entry, _, _, p, _ = self.kernel.call(function)
+        first = [entry, self.u.ctypes.data, self.s.ctypes.data, p, self.y.ctypes.data]
+        strides = [0, self.u.strides[0], self.s.strides[0], 0, self.y.strides[0]]
+        return np.array(first) + np.arange(len(self.s))[:, None] * strides
+
+
+def python_call(function: Callable[[], object]) -> Indices:
+    """A call of a Python function, which must outlive it. What that raises comes out of `run`."""
+    return np.array([[0, id(function), 0, 0, 0]])
+
+
+def addresses(view: Matrix) -> Indices:
+    (rows, columns), (down, across) = view.shape, view.strides
+    return view.ctypes.data + down * np.arange(rows)[:, None] + across * np.arange(columns)
 
 
 @functools.lru_cache(maxsize=512)
@@ -75,6 +114,19 @@ def _invoke(typing_context: Any, entry: Any, u: Any, s: Any, p: Any, y: Any) -> 
 
 
 @intrinsic
+def _call_python(typing_context: Any, address: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        python = context.get_python_api(builder)  # The loop never lets go of the interpreter's lock.
+        result = python.call_function_objargs(builder.inttoptr(arguments[0], python.pyobj), [])
+        with builder.if_then(cgutils.is_null(builder, result), likely=False):
+            context.call_conv.return_exc(builder)
+        python.decref(result)
+        return context.get_dummy_value()
+
+    return types.none(types.int64), build
+
+
+@intrinsic
 def _at(typing_context: Any, address: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.inttoptr(arguments[0], POINTER)
@@ -90,23 +142,39 @@ def invoke(calls: Indices) -> None:
 
 
 @jit
-def run(calls: Indices, wires: Indices, probes: Indices, stops: Indices, rows: Matrix) -> tuple[int, int]:
+def run(
+    calls: Indices, wires: Indices, probes: Indices, stops: Indices, rows: Matrix, time: Vector, at: Indices
+) -> int:
     """Fill `rows`, one a sample, with the numbers at the addresses `probes`.
 
     A row of `wires` copies one number from an address to another. The sixth column of `calls` says how many
-    wires must have been copied before that call. Returns the rows filled, and the index of the address in
-    `stops` that ended the run by turning positive, or -1.
+    wires come before that call, and the seventh in every how many samples it is made. `time` is bdsim's t,
+    then the clock's period and offset. `at` has the `SAMPLE` and the `CALL` that the loop has reached, even
+    after an exception, and a call can set its `YIELD` to end the batch early.
+
+    Returns the index of the address in `stops` that ended the run by turning positive, or -1.
     """
+    at[YIELD] = 0
     for k in range(len(rows)):
-        w = 0
+        sample, w = at[SAMPLE], 0
+        time[0] = (sample + 1) * time[1] + time[2]
         for c in range(len(calls)):
-            while w < calls[c, 5]:
-                _at(wires[w, 1])[0] = _at(wires[w, 0])[0]
-                w += 1
-            _invoke(calls[c, 0], calls[c, 1], calls[c, 2], calls[c, 3], calls[c, 4])
+            if calls[c, 6] == 1 or sample % calls[c, 6] == 0:
+                while w < calls[c, 5]:
+                    _at(wires[w, 1])[0] = _at(wires[w, 0])[0]
+                    w += 1
+                at[CALL] = c
+                if calls[c, 0]:
+                    _invoke(calls[c, 0], calls[c, 1], calls[c, 2], calls[c, 3], calls[c, 4])
+                else:
+                    _call_python(calls[c, 1])
+            w = calls[c, 5]
         for column in range(len(probes)):
             rows[k, column] = _at(probes[column])[0]
+        at[SAMPLE] = sample + 1
         for stop in range(len(stops)):
             if _at(stops[stop])[0] > 0:
-                return k + 1, stop
-    return len(rows), -1
+                return stop
+        if at[YIELD]:
+            break
+    return -1

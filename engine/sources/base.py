@@ -1,12 +1,16 @@
 """What a run asks of any source."""
 
 import contextlib
+import math
 from abc import ABC, abstractmethod
 from typing import Any
 
 from bdbattery.core.errors import within
+from bdbattery.core.limits import MAX_SAMPLES
 from bdbattery.engine.diagram import Diagram
 from bdbattery.engine.sources.loads import Load, ProfileLike, States, add_load
+
+_LONGEST_S = 30 * 24 * 3600.0
 
 
 class Source(ABC):
@@ -39,11 +43,31 @@ class Source(ABC):
         return None
 
 
+class NoLoad:
+    """The model supplies the load, and says when the run ends."""
+
+    charging = False
+
+    def __init__(self, d: Diagram) -> None:
+        self.commands = {"demand": d.add("CONSTANT", "no_load", value=0.0)[0]}
+
+    def close(self, d: Diagram, plant: Any) -> int:
+        """With nothing to end it, a run needs a duration."""
+        return min(math.ceil(_LONGEST_S / d.dt), MAX_SAMPLES) if d.stops else 0
+
+    def failure(self, states: States) -> None:
+        return None
+
+
+def is_none(profile: object) -> bool:
+    return isinstance(profile, str) and profile.strip().lower() == "none"
+
+
 class Driven(Source):
     """A source whose current a profile or a controller commands. A subclass adds its `plant`."""
 
     plant: Any
-    load: Load
+    load: "Load | NoLoad"
 
     def __init__(self, profile: ProfileLike | None, dt: float | None) -> None:
         self.profile = "udds" if profile is None else profile
@@ -54,9 +78,10 @@ class Driven(Source):
         """Set `self.plant`, and the diagram's measurements."""
 
     def open(self, d: Diagram) -> None:
-        self.load = add_load(d, self.profile)
+        self.load = NoLoad(d) if is_none(self.profile) else add_load(d, self.profile)
         d.demand = self.load.commands["demand"]
         self.add_plant(d)
+        d.plant = self.plant
 
     def close(self, d: Diagram) -> None:
         if "demand" in d.commands:

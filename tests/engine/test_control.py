@@ -99,7 +99,7 @@ def test_pid_s_and_a_kernel_of_the_same_law_regulate_alike(cell):
     pid, kernel = (
         bb.run(build, cell=cell, profile="Rest for 100 s", true_soc0=0.5) for build in (stock, own)
     )
-    assert (pid.summary["engine"], kernel.summary["engine"]) == ("bdsim", "compiled")
+    assert (pid.summary["engine"], kernel.summary["engine"]) == ("compiled", "compiled")
     assert pid["voltage_true_volt"][-1] == pytest.approx(3.8, abs=0.003)
     assert pid["current_true_ampere"] == pytest.approx(kernel["current_true_ampere"], abs=1e-9)
 

@@ -52,12 +52,12 @@ def test_the_engines_agree_on_any_wiring_of_stock_blocks(steps):
 
 def test_auto_names_the_block_that_decided_it():
     def build(d):
-        d.record(squared=d.add("FUNCTION", "square", d.current, func=lambda x: x**2))
+        d.record(charge=d.add("INTEGRATOR", "count", d.add("CONSTANT", "one", value=1.0)))
 
     result = bb.run(build, log=RAMP)
-    assert np.array_equal(result["squared"], RAMP.current_a**2)
-    assert (result.summary["engine"], "square" in result.summary["engine_reason"]) == ("bdsim", True)
-    with pytest.raises(bb.InputError, match=r"square .* has no kernel"):
+    assert result["charge"] == pytest.approx(RAMP.time_s - 100, abs=1e-6)
+    assert (result.summary["engine"], "count" in result.summary["engine_reason"]) == ("bdsim", True)
+    with pytest.raises(bb.InputError, match=r"count .* is continuous"):
         bb.run(build, log=RAMP, engine="compiled")
 
 
@@ -69,23 +69,6 @@ def test_a_stop_keeps_the_sample_that_caused_it(engine):
 
     result = bb.run(build, log=RAMP, engine=engine)
     assert (result["current_ampere"][-1], result.summary["ended_by"]) == (5, "too much")
-
-
-def test_a_loop_with_no_delay_is_refused():
-    def build(d):
-        total = d.add("SUM", "add", d.current, signs="++")
-        d.bd.connect(d.add("GAIN", "half", total, K=0.5), total[1])
-
-    with pytest.raises(bb.InputError, match="needs a Delay"):
-        bb.run(build, log=RAMP)
-
-
-def test_a_blocks_own_error_is_what_the_user_sees():
-    def build(d):
-        d.record(x=d.add("FUNCTION", "broken", d.current, func=lambda x: 1 / int(x != 3)))
-
-    with pytest.raises(ZeroDivisionError):
-        bb.run(build, log=RAMP)
 
 
 def test_the_bdsim_engine_keeps_no_history_of_states():

@@ -79,7 +79,11 @@ def test_a_run_has_the_bms_measurements_and_its_soc_and_sends_nothing(peer):
     with peer.saying(lambda: pack(peer)):
         result = bb.run("ekf", rig=peer.rig(TABLE), dt=0.1, duration=0.5, out="out")
     assert np.nanmax(result["voltage_volt"], axis=0) == pytest.approx([3.701, 3.702, 3.703, 3.704])
-    for name, value in {"current_ampere": -1.25, "surface_temperature_celsius": 31.5, "soc_bms": 0.555}.items():
+    for name, value in {
+        "current_ampere": -1.25,
+        "surface_temperature_celsius": 31.5,
+        "soc_bms": 0.555,
+    }.items():
         assert result[name] == pytest.approx(value)
     assert result["soc"].shape == (5, 4)
     assert "soc_bms" in (peer.folder / "out" / "recording.bdf.csv").read_text()
@@ -130,7 +134,9 @@ def test_a_bus_that_falls_silent_trips(peer):
     def build(d):
         bb.control(d, lambda current: running.append(1) or 0.0)
 
-    table = TABLE.replace("stale_s = 60", "stale_s = 1.5") + "[limits]\nmin_voltage_v = 3\nmax_voltage_v = 4.2\n"
+    table = (
+        TABLE.replace("stale_s = 60", "stale_s = 1.5") + "[limits]\nmin_voltage_v = 3\nmax_voltage_v = 4.2\n"
+    )
     with (
         peer.saying(lambda: [] if running else pack(peer)),
         pytest.raises(bb.RunError, match="trip: no valid reading.*was last heard"),

@@ -1,0 +1,83 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bdbattery as bb
+
+CAR = """
+import bdbattery as bb
+
+@bb.model(
+    cell="mine.toml", profile="none", dt=0.5, duration=10, true_soc0=0.8,
+    set={"plant.series": 2, "load.amperes": -2.0}, require=["current_true_ampere always above -2.5"],
+)
+def build(d):
+    bb.control(d, lambda amperes=-1.0: amperes, name="load")
+"""
+
+
+@pytest.fixture
+def car(tmp_path, cell):
+    (folder := tmp_path / "elsewhere").mkdir()
+    cell.save(folder / "mine.toml")
+    (folder / "car.py").write_text(CAR)
+    return folder / "car.py"
+
+
+def test_a_model_needs_no_flags(cli, car, tmp_path):
+    assert cli("run", car, "--out", "out")[0] == 0
+    summary = json.loads((tmp_path / "out/summary.json").read_text())
+    assert (summary["cell"], summary["samples"], summary["dt_s"]) == ("simple", 20, 0.5)
+    assert [each["passed"] for each in summary["requirements"]] == [True]
+
+
+def test_the_callers_options_win_key_by_key(cli, car):
+    assert cli("run", car, "--set", "load.amperes=-3")[0] == 1
+    result = bb.run(car, duration=2, set={"load.amperes": -3}, require=[])
+    assert result["soc_true"].shape == (4, 2)
+    assert result["current_true_ampere"].tolist() == [0, -3, -3, -3]
+
+
+def test_on_a_log_what_belongs_to_the_simulation_is_left_out_and_named(car):
+    log = bb.Log(np.arange(20.0), -np.ones(20), np.full(20, 3.7))
+    with pytest.warns(bb.BatteryWarning) as caught:
+        result = bb.run(car, log=log)
+    said = " ".join(str(each.message) for each in caught)
+    assert "plant.series" in said
+    assert "is not checked" in said
+    assert "soc_true" not in result
+    with pytest.raises(bb.InputError, match="unknown block 'plant'"):
+        bb.run(car, log=log, set={"plant.series": 2})
+
+
+def test_a_study_sweeps_a_functions_setting_against_the_models_requirements(car):
+    study = {"run": {"diagram": str(car)}, "grid": {"load.amperes": [-1, -3]}}
+    assert bb.sweep(study, workers=1, trust=[car])["status"].tolist() == ["passed", "failed"]
+
+
+def test_a_misspelt_option_of_a_model_is_named():
+    with pytest.raises(bb.InputError, match="Did you mean 'duration'"):
+        bb.model(durration=3)
+
+
+def test_with_no_profile_something_must_end_the_run():
+    with pytest.raises(bb.InputError, match="give a duration"):
+        bb.run("ekf", profile="none")
+    result = bb.run(lambda d: d.stop_when(d.add("STEP", "step", T=3), "the step"), profile="none")
+    assert (result.summary["samples"], result.summary["ended_by"]) == (4, "the step")
+
+
+@pytest.mark.parametrize("parquet", [False, True])
+def test_thinning_stores_less_and_judges_all(tmp_path, parquet):
+    options = {"profile": "Rest for 33 s; Discharge at 2 A for 1 s; Rest for 61 s", "out": tmp_path}
+    with pytest.raises(bb.RunError, match="at 33 s"):
+        bb.run(
+            "ekf", **options, store_every=10, parquet=parquet, require="current_true_ampere always above -1"
+        )
+    (file,) = tmp_path.glob("signals.*")
+    table = pd.read_parquet(file) if parquet else pd.read_csv(file)
+    assert table["test_time_second"].tolist() == [*range(0, 95, 10), 95]
+    assert table["current_true_ampere"].min() == 0
+    assert json.loads((tmp_path / "summary.json").read_text())["samples"] == 96
