@@ -18,6 +18,15 @@ _UNITS = {
     "watt": ("W", 1.0),
     "w": ("W", 1.0),
     "wh": ("Wh", 1.0),
+    "kw": ("kW", 1.0),
+    "kwh": ("kWh", 1.0),
+    "joule": ("J", 1.0),
+    "j": ("J", 1.0),
+    "m": ("m", 1.0),
+    "km": ("km", 1.0),
+    "m_per_s": ("m/s", 1.0),
+    "km_per_h": ("km/h", 1.0),
+    "w_per_k": ("W/K", 1.0),
     "farad": ("F", 1.0),
     "samples": ("samples", 1.0),
 }
@@ -34,6 +43,7 @@ class Quantity(NamedTuple):
 
 
 def quantity(name: str) -> Quantity:
+    subsystem, _, name = name.rpartition(".")
     words, suffix = _parts(name)
     if suffix:
         unit, scale = _UNITS[suffix]
@@ -43,7 +53,7 @@ def quantity(name: str) -> Quantity:
         unit, scale = ("%", 100.0) if _FRACTIONS & set(words) else ("", 1.0)
     first, *rest = [word.upper() if re.fullmatch(r"r\d", word) else word for word in words]
     title = [_SPELLINGS.get(first, first[:1].upper() + first[1:]), *(_SPELLINGS.get(w, w) for w in rest)]
-    return Quantity(" ".join(title), unit, scale)
+    return Quantity(" ".join(title) + (f" in {subsystem}" if subsystem else ""), unit, scale)
 
 
 def companion(name: str, kind: str) -> str:
@@ -62,5 +72,5 @@ def host(name: str) -> str | None:
 
 
 def _parts(name: str) -> tuple[list[str], str]:
-    *words, last = name.split("_")
-    return (words, last) if words and last in _UNITS else ([*words, last], "")
+    suffix = max((each for each in _UNITS if name.endswith(f"_{each}")), key=len, default="")
+    return (name.removesuffix(f"_{suffix}") if suffix else name).split("_"), suffix

@@ -1,11 +1,12 @@
 """Which plots a report has, and which signals go on each."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from bdbattery.blocks.system import state_names
 from bdbattery.core.judging.scores import ESTIMATES, true_bias
 from bdbattery.core.judging.verdicts import Verdict
 from bdbattery.core.native import Matrix, Vector
@@ -44,12 +45,16 @@ class Panel:
     scale: float = 1.0
     settles: bool = False
     """Its first minutes would flatten the rest, so they may run off the scale, where they are marked."""
+    levels: Sequence[str] = ()
+    """The names of a state machine's states, which stand for 0, 1, 2 and so on."""
 
 
 def chart(results: Sequence[Run]) -> tuple[dict[str, Any], list[Range]]:
     """What plots.js draws, and the traces that it refers to by number."""
     names = [result.diagram.name for result in results]
-    each = [_panels({**result, **true_bias(result, result.diagram.dt)}) for result in results]
+    each = [
+        _panels({**result, **true_bias(result, result.diagram.dt)}, _states(result)) for result in results
+    ]
     panels = each[0] if len(results) == 1 else _overlaid(names, each)
     traces: list[Range] = []
 
@@ -69,8 +74,9 @@ def chart(results: Sequence[Run]) -> tuple[dict[str, Any], list[Range]]:
             {
                 "title": panel.title,
                 "unit": panel.unit,
-                "main": key in _MAIN,
+                "main": key in _MAIN or bool(panel.levels),
                 "settles": panel.settles,
+                "levels": list(panel.levels),
                 "series": [
                     {"label": s.label, "colour": s.colour, "style": s.style, "trace": trace(s.low, s.high)}
                     for s in panel.series
@@ -93,6 +99,12 @@ def chart(results: Sequence[Run]) -> tuple[dict[str, Any], list[Range]]:
     }, traces
 
 
+def _states(result: Run) -> dict[str, list[str]]:
+    """The signals that are the state of a machine, each with the names of its values."""
+    probes = result.diagram.probes
+    return {name: names for name, probe in probes.items() if (names := state_names(probe.block, probe.port))}
+
+
 def _panel_of(verdict: Verdict, panels: Mapping[str, Panel]) -> Panel:
     """The plot of the first signal that a verdict names, or else the top one."""
     named = (panel for word in verdict.signal.split() for panel in panels.values() if word in panel.signals)
@@ -110,11 +122,11 @@ def _mark(verdict: Verdict, panel: Panel) -> dict[str, Any]:
     }
 
 
-def _panels(result: Mapping[str, Vector]) -> dict[str, Panel]:
+def _panels(result: Mapping[str, Vector], states: Mapping[str, Sequence[str]]) -> dict[str, Panel]:
     signals = {
         name: values.reshape(len(values), -1)
         for name, values in result.items()
-        if name != TIME and np.isfinite(values).any() and not _is_flag(name, values)
+        if name != TIME and np.isfinite(values).any() and (name in states or not _is_flag(name, values))
     }
     attached = {companion(name, kind) for name in signals for kind in ("std", "true", "model")}
     guests = {name: to for name in signals if (to := host(name)) in signals and to != name}
@@ -122,6 +134,7 @@ def _panels(result: Mapping[str, Vector]) -> dict[str, Panel]:
     for name in signals:
         if name not in attached and name not in guests:
             panels[name] = _panel(name, signals, [guest for guest, to in guests.items() if to == name])
+            panels[name].levels = states.get(name, ())
     panels = _errors(signals) | panels
     return {key: panels[key] for key in (*_MAIN, *ESTIMATES) if key in panels} | panels
 
@@ -212,7 +225,8 @@ def _overlaid(names: list[str], each: list[dict[str, Panel]]) -> dict[str, Panel
                         Series(label, series.low, series.high, COLOURS[i % len(COLOURS)], series.style)
                     )
         settles = any(panel.settles for _, panel in having)
-        merged[key] = Panel(first.title, first.unit, own + shared, first.signals, first.scale, settles)
+        levels = first.levels if all(panel.levels == first.levels for _, panel in having) else ()
+        merged[key] = replace(first, series=own + shared, settles=settles, levels=levels)
     return merged
 
 
@@ -221,15 +235,16 @@ def _has(panel: Panel, series: Series) -> bool:
 
 
 def _is_flag(name: str, values: Vector) -> bool:
-    about_soc = name.startswith("soc_") and not name.endswith(("_true", "_std"))
+    about_soc = name.rpartition(".")[2].startswith("soc_") and not name.endswith(("_true", "_std"))
     pure_number = about_soc or not (quantity(name).unit or name.endswith("_index"))
     return pure_number and bool(np.all((values == 0) | (values == 1)))
 
 
-def _flags(result: Mapping[str, Vector]) -> Iterator[tuple[str, Any]]:
+def _flags(result: Run) -> Iterator[tuple[str, Any]]:
     """Each flag, worded so that raised is the exception, and the gaps in any signal."""
+    unflagged = {TIME, *_states(result)}
     for name, values in result.items():
-        if not len(values) or name == TIME:
+        if not len(values) or name in unflagged:
             continue
         columns = values.reshape(len(values), -1)
         if not _is_flag(name, values):

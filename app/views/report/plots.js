@@ -190,7 +190,8 @@ class Plot {
 
 class Lines extends Plot {
   constructor(panel, wide) {
-    super(panel.title, panel.unit || "no unit", wide, panel.main ? 200 : 170);
+    const height = Math.max(panel.main ? 200 : 170, Math.min(600, MARGIN.bottom + 22 * panel.levels.length));
+    super(panel.title, panel.levels.length ? "by name" : panel.unit || "no unit", wide, height);
     this.panel = panel;
     for (const series of panel.series) {
       const button = element("button", { ariaPressed: "true" }, swatch(series), series.label);
@@ -208,13 +209,15 @@ class Lines extends Plot {
   readings(sample) {
     return this.shown.map((series) => {
       const { stride, step, low, high } = traces[series.trace], i = Math.floor(sample / stride);
-      const ends = [...new Set([low[i], high[i]])].filter(Number.isFinite).map((value) => number(value, step));
+      const ends = [...new Set([low[i], high[i]])].filter(Number.isFinite)
+        .map((value) => this.panel.levels[Math.round(value)] ?? number(value, step));
       return element("div", {}, swatch(series), ends.length ? `${ends.join(" to ")} ${this.panel.unit}` : "missing");
     });
   }
 
   // The range of the axis. While an estimator settles, its band or error would flatten all that follows.
   range(drawn) {
+    if (this.panel.levels.length) return [-0.3, this.panel.levels.length - 0.3];
     const settled = chart.settled / chart.dt, from = view[1] > 2 * settled ? settled : 0;
     let low = Infinity, high = -Infinity;
     for (const [series, points] of drawn) {
@@ -230,7 +233,8 @@ class Lines extends Plot {
     const { pen } = this, drawn = this.shown.map((series) => [series, visible(traces[series.trace], this.width)]);
     const [low, high] = (this.limits = this.range(drawn));
     this.y = (value) => this.bottom - (this.bottom - MARGIN.top) * Math.max(-50, Math.min(50, (value - low) / (high - low)));
-    for (const [value, text] of ticks(low, high, 6)) {
+    const { levels } = this.panel;
+    for (const [value, text] of levels.length ? levels.map((_, i) => [i, i]) : ticks(low, high, 6)) {
       this.rule(MARGIN.left, this.y(value), MARGIN.left + this.width, this.y(value), value ? RULE : "#b6c2d1");
       this.text(text, MARGIN.left - 7, this.y(value), "right");
     }
@@ -240,6 +244,7 @@ class Lines extends Plot {
     pen.clip();
     for (const [series, points] of drawn) for (const run of unbroken(points)) this.stroke(series, run);
     pen.restore();
+    levels.forEach((name, i) => this.note(name, MARGIN.left, this.y(i) - 9, "#334155"));
     this.markOffScale(drawn.filter(([series]) => series.style !== "band").flatMap(([, points]) => points));
     this.markFailures();
   }
