@@ -1,0 +1,1 @@
+"""Kernels that give the same numbers as bdsim's own blocks, for NaN too."""
