@@ -137,7 +137,7 @@ def test_a_vehicle_at_a_steady_speed_takes_the_power_of_the_closed_form(grade):
 def test_a_vehicle_on_us06_draws_the_profiles_power_and_covers_the_schedules_distance():
     speed = play(TimeSeries, 601, source="us06", interpolate=True, repeat=True)["value"]
     out, cell = play(Vehicle, 601, inputs={"speed": speed}), bb.load_cell("panasonic-18650pf")
-    profile_w = load_pattern("us06", cell).current_a / cell.capacity_ah * 24_000
+    profile_w = load_pattern("us06", cell).values / cell.capacity_ah * 24_000
     assert out["power"][1:] == pytest.approx(profile_w, rel=1e-12)
     assert out["distance"][-1] / 1609.344 == pytest.approx(8.01, abs=0.005)
 
@@ -182,7 +182,7 @@ def test_an_open_link_starves_its_load_and_survives_missing_inputs():
 @pytest.mark.parametrize("dt", [1e-3, 0.05, 1.0])
 def test_a_link_closed_on_the_plant_settles_to_its_load(dt):
     def build(d):
-        plant, on = d.signal("soc_true").block, d.add("CONSTANT", "on", value=1.0)
+        plant, on = d.plant, d.add("CONSTANT", "on", value=1.0)
         load = d.add("CONSTANT", "load", value=-100.0)
         link = d.add(DCLink, "link", plant.voltage, plant.current, plant.resistance, on, on, power=load)
         d.drive(demand=link.demand)
