@@ -3,7 +3,6 @@
 import contextlib
 import math
 import time
-from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -21,12 +20,14 @@ from bdbattery.engine.rates import samples_in
 from bdbattery.engine.runner import TIME, Observer, assemble, execute
 from bdbattery.engine.settings import Settings
 from bdbattery.engine.sources.base import Source
+from bdbattery.engine.sources.loads import files_of, reading_settings
 from bdbattery.engine.sources.recording import Recording
 from bdbattery.engine.sources.simulation import Simulation
 from bdbattery.models import Model, find
 from bdbattery.options import Options, spelt_out
 from bdbattery.progress import progress_bar
 from bdbattery.result import Result, signals_file
+from bdbattery.unused import warn_of_unused
 
 _DEMONSTRATION_GUESS = 0.6
 
@@ -39,16 +40,18 @@ def run(diagram: Any = "recommended", **given: Any) -> Result:
     A failed requirement raises `RunError`, once `out` has been written.
     """
     found = find(diagram)
-    options, optional = found.options(given), found.optional(given)
+    options = found.options(given)
     if options.out is not None:
-        must_spare([options.log, options.profile], Path(options.out, signals_file(options.parquet)))
+        must_spare(
+            [options.log, *files_of(options.profile)], Path(options.out, signals_file(options.parquet))
+        )
     elif options.store_every or options.parquet:
         raise InputError("store_every and parquet say how signals are written, so they need out")
     requirements = [parse_requirement(text) for text in options.require]
-    d, source = _wire(found, options, optional)
+    d, source = _wire(found, given)
     if options.store_every:
         samples_in(options.store_every, d.dt)
-    requirements = _possible(requirements, {TIME, *d.probes}, optional)
+    requirements = _possible(requirements, {TIME, *d.probes}, found.optional(given))
     required = {name for each in requirements for name in each.signals}
     keep = {TIME, *options.keep, *required} if options.keep is not None and required else options.keep
     samples = source.samples
@@ -81,8 +84,7 @@ def run(diagram: Any = "recommended", **given: Any) -> Result:
 @spelt_out(Options)
 def prepare(diagram: Any = "recommended", **given: Any) -> tuple[Diagram, Source]:
     """The wired diagram that `run` would run. No port is opened."""
-    found = find(diagram)
-    return _wire(found, found.options(given), found.optional(given))
+    return _wire(find(diagram), given)
 
 
 def _possible(requirements: list[Requirement], signals: set[str], optional: set[str]) -> list[Requirement]:
@@ -98,7 +100,8 @@ def _possible(requirements: list[Requirement], signals: set[str], optional: set[
     return kept
 
 
-def _wire(model: Model, options: Options, optional: Collection[str]) -> tuple[Diagram, Source]:
+def _wire(model: Model, given: dict[str, Any]) -> tuple[Diagram, Source]:
+    options = model.options(given)
     cell = load_cell(options.cell)
     memory = None if options.resume is None else read_memory(options.resume)
     if memory:
@@ -108,10 +111,15 @@ def _wire(model: Model, options: Options, optional: Collection[str]) -> tuple[Di
     source = _source(options, cell)
     shared = {"soc0": options.soc0, "capacity0_ah": options.capacity0, "seed": options.seed}
     shared["published"] = options.published or None
-    d = Diagram(model.name, cell, source.dt, shared, Settings(options.set or {}, optional))
+    reading = reading_settings(
+        options.profile, columns=options.columns, units=options.units, sign=options.sign
+    )
+    settings = Settings({**reading, **(options.set or {})}, model.optional(given))
+    d = Diagram(model.name, cell, source.dt, shared, settings)
     assemble(d, model.build, source)
     if options.published and not any("published" in each for each in d.arguments.values()):
         raise InputError(f"{model.name} has no published form: none of its blocks comes from a paper")
+    warn_of_unused(model._replace(defaults={}).options(given), d)
     d.draw = _svg
     if memory:
         restore(d, memory)

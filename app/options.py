@@ -71,13 +71,13 @@ class Options:
         "auto", str, "auto|bdsim|compiled", "what runs the diagram", choices=("auto", "bdsim", "compiled")
     )
     columns: Mapping[str, str] | None = option(
-        None, dict, "ROLE=NAME", "the log's column for a role, as in current=Amps", flag="--column"
+        None, dict, "ROLE=NAME", "a log's or profile's column for a role, as in current=Amps", flag="--column"
     )
     units: Mapping[str, str] | None = option(
-        None, dict, "ROLE=UNIT", "the unit of a log's column, as in current=mA", flag="--unit"
+        None, dict, "ROLE=UNIT", "the unit of such a column, as in current=mA", flag="--unit"
     )
     sign: str | None = option(
-        None, str, "SIGN", "the log's sign of current: charge-positive or discharge-positive"
+        None, str, "SIGN", "a log's or profile's sign: charge-positive or discharge-positive"
     )
     require: Iterable[str] = option(
         (), list, "TEXT", "a requirement on the signals, which fails the run if it is not met", scope="run"

@@ -1,7 +1,6 @@
 """The one adapter between kernels and bdsim."""
 
 import copy
-import inspect
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -164,9 +163,8 @@ class LibraryBlock(Declared, KernelBlock):
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        clock = inspect.Parameter("clock", inspect.Parameter.POSITIONAL_OR_KEYWORD)
         is_declared = cls.__init__ is LibraryBlock.__init__
-        cls.__signature__ = cls.signature(clock) if is_declared else None  # type: ignore[attr-defined]
+        cls.__signature__ = cls.signature("clock") if is_declared else None  # type: ignore[attr-defined]
 
     def __init__(self, clock: Clock, *arguments: Any, **keywords: Any) -> None:
         blockargs = self.take(arguments, keywords)

@@ -126,6 +126,9 @@ class Controller(Declared, CopyableBlock):
         )
 
 
+Controller.__signature__ = Controller.signature("clock")  # type: ignore[attr-defined]
+
+
 def required_inputs(function: Callable[..., Any]) -> list[str]:
     parameters = inspect.signature(function).parameters.values()
     return [p.name for p in parameters if p.kind in _NAMED and p.default is p.empty and p.name != "time"]

@@ -156,12 +156,12 @@ class Declared:
             raise InputError(f"{lower} ({low:g}) must be below {upper} ({high:g})")
 
     @classmethod
-    def signature(cls, *first: inspect.Parameter) -> inspect.Signature:
+    def signature(cls, *first: str) -> inspect.Signature:
         kinds = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
-        own = [
-            inspect.Parameter(n, kinds[p.keyword_only], default=p.default) for n, p in cls.declared.items()
-        ]
-        return inspect.Signature([*first, *own])
+        every = dict.fromkeys(first, Parameter()) | cls.declared
+        return inspect.Signature(
+            [inspect.Parameter(name, kinds[p.keyword_only], default=p.default) for name, p in every.items()]
+        )
 
 
 def _is_list(value: Any) -> bool:

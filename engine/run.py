@@ -12,6 +12,7 @@ from bdbattery.core.native import Vector
 from bdbattery.engine.diagram import Diagram
 from bdbattery.engine.runner import Outcome
 from bdbattery.engine.sources.base import Source
+from bdbattery.engine.sources.loads import how_taken
 
 
 class Run(Mapping[str, Vector]):
@@ -50,6 +51,7 @@ class Run(Mapping[str, Vector]):
             "diagram": self.diagram.name,
             "cell": self.diagram.cell.name,
             "source": self._source.name,
+            **how_taken(self.diagram),
             "engine": outcome.engine,
             **({"engine_reason": outcome.engine_reason} if outcome.engine_reason else {}),
             "samples": outcome.samples,

@@ -134,11 +134,22 @@ def surface():
         yield f"$ bdbattery {name}".strip(), flags + [f"argument{i}" for i in range(len(places))]
 
 
+def holds(fact, facts):
+    """What a caller had to give may have become optional."""
+    if fact.startswith("needs("):
+        return any(
+            set(each[6:-1].split()) <= set(fact[6:-1].split()) for each in facts if each[:6] == "needs("
+        )
+    return fact in facts or any(each.startswith(f"{fact}=") for each in facts)
+
+
 @pytest.mark.parametrize("listing", LISTINGS, ids=lambda path: path.stem)
 def test_nothing_that_was_released_is_gone(listing):
     released, present = json.loads(listing.read_text(encoding="utf-8")), dict(surface())
     assert sorted(released.keys() - present.keys()) == []
-    gone = {name: [fact for fact in facts if fact not in present[name]] for name, facts in released.items()}
+    gone = {
+        name: [fact for fact in facts if not holds(fact, present[name])] for name, facts in released.items()
+    }
     assert {name: facts for name, facts in gone.items() if facts} == {}
 
 

@@ -23,6 +23,8 @@ def command(
     if save_state:
         result.save_state(save_state)
     summary = result.summary
+    if "profile_taken" in summary:
+        print(f"note: {summary['profile_taken']}", file=sys.stderr)
     if "engine_reason" in summary:
         print(f"note: the bdsim engine ran this, since {summary['engine_reason']}", file=sys.stderr)
     print("{diagram} on {source}, with the cell {cell}".format_map(summary))

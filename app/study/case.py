@@ -25,13 +25,16 @@ _ONE_AT_A_TIME = threading.Lock()
 def run_case(case: Case, fingerprint: str = "", **options: Any) -> Result:
     """`fingerprint` stands for the contents of the study's files."""
     given = {key: value for key, value in case.options.items() if "." not in key}
-    reading = {key: given.pop(key) for key in ("columns", "units", "sign") if key in given}
     if "log" in given:
+        reading = {key: given.pop(key) for key in ("columns", "units", "sign") if key in given}
         given["log"], warned = _log(given["log"], json.dumps(reading), fingerprint)
         for warning in warned:
             warnings.warn(warning, stacklevel=1)
     settings = {key: value for key, value in case.options.items() if "." in key}
-    return run(**given | options, seed=case.seed, set=settings)
+    with warnings.catch_warnings():
+        if case.is_drawn:
+            warnings.filterwarnings("ignore", "seed had no effect")
+        return run(**given | options, seed=case.seed, set=settings)
 
 
 def judge(case: Case, require: Sequence[str], fingerprint: str) -> Row:
