@@ -1,6 +1,6 @@
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,20 +20,13 @@ def command(
     ] = ...,  # type: ignore[assignment]
 ) -> None:
     """Draw a diagram as `run` would wire it with these options."""
+    from bdbattery.api import prepare
+
     suffix = output.suffix.lower()
     if suffix not in (".svg", ".png", ".bd"):
         raise InputError(f"cannot draw {output}: the name must end in .svg, .png or .bd")
-    _draw(diagram, options, output)
-    for name in list(_not_shown(diagram, options, ".bd" if suffix == ".bd" else ".svg")):
-        warn(f"{OPTIONS[name].spelling} had no effect: {output.name} is the same without it")
-    print(f"Wrote {output}")
-
-
-def _draw(diagram: str, options: dict[str, Any], output: Path) -> None:
-    from bdbattery.api import prepare
-
     d, _ = prepare(diagram, **options)
-    if output.suffix.lower() == ".bd":
+    if suffix == ".bd":
         from bdbattery.views.editor import write_model
 
         write_model(d, output)
@@ -41,19 +34,40 @@ def _draw(diagram: str, options: dict[str, Any], output: Path) -> None:
         from bdbattery.views.drawing import save
 
         save(d, output)
+    for name in _not_shown(diagram, options, _model if suffix == ".bd" else _picture):
+        warn(f"{OPTIONS[name].spelling} had no effect: {output.name} is the same without it")
+    print(f"Wrote {output}")
 
 
-def _not_shown(diagram: str, options: dict[str, Any], suffix: str) -> Iterator[str]:
-    """A diagram may be built in any way from any option, so only drawing it without one can tell."""
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+def _not_shown(diagram: str, options: dict[str, Any], content: Callable[[Any], object]) -> list[str]:
+    """A diagram may be built in any way from any option, so only wiring it without one can tell."""
+    from bdbattery.api import prepare
 
-        def drawn(without: str = "") -> bytes | None:
-            path = Path(folder, f"trial{suffix}")
-            try:
-                _draw(diagram, {name: value for name, value in options.items() if name != without}, path)
-            except InputError:
-                return None
-            return path.read_bytes()
+    def shown(without: str = "") -> object:
+        try:
+            return content(prepare(diagram, **{k: v for k, v in options.items() if k != without})[0])
+        except InputError:
+            return None
 
-        whole = drawn() if options else None
-        yield from (name for name in options if drawn(without=name) == whole)
+    with warnings.catch_warnings(action="ignore"):
+        whole = options and shown()
+        return [name for name in options if shown(without=name) == whole]
+
+
+def _picture(d: Any) -> object:
+    from bdbattery.views.drawing.schematic import schematic
+
+    nodes = schematic(d)
+    nets = [net for node in nodes for net in node.outputs]
+    wires = [
+        (n.source.name, n.name, n.vector, n.stops, [(s.node.name, s.port) for s in n.sinks]) for n in nets
+    ]
+    return [(node.name, node.kind, node.copies, node.inputs) for node in nodes], wires
+
+
+def _model(d: Any) -> bytes:
+    from bdbattery.views.editor import write_model
+
+    with tempfile.TemporaryDirectory() as folder:
+        write_model(d, path := Path(folder, "trial.bd"))
+        return path.read_bytes()

@@ -33,6 +33,8 @@ _OUR_WORDS = {
     "big5": "電池 電芯 電壓 電流 充電 放電 時間 容量 溫度 鐵鋰 測試",
 }
 """A name of a few characters is valid in several code pages, but only in one does it speak of batteries."""
+_MISREAD = {"cp949": "[\u4e00-\u9fff]", "cp932": "[\uff61-\uff9f]"}
+"""Chinese comes out as Korean with Hanja in it, or as half-width Japanese, and both are rare in truth."""
 
 
 def encoding_of(start: bytes, origin: str, needed: str) -> str:
@@ -61,13 +63,15 @@ def _code_page(start: bytes) -> str:
     if any(counts.values()):
         return max(counts, key=counts.__getitem__)
     # Stray accents and degree signs are too little to guess from; whole words in another script are enough.
-    if not re.search(rb"[\x80-\xff]{4}", start):
+    if not re.search(rb"[\x80-\xff]{4}|(?:[\x82\x83].){3}", start):
         return "cp1252"
     from charset_normalizer import from_bytes
 
     foreign = b"\n".join(line for line in start.splitlines() if not line.isascii())
-    # Chinese that is read as Korean comes out as a mixture of both scripts, which Korean rarely is.
-    is_mixed = re.search("[\u4e00-\u9fff]", foreign.decode("cp949", errors="ignore"))
-    pages = [page for page in _CODE_PAGES if not (is_mixed and page == "cp949")]
+    pages = [
+        page
+        for page in _CODE_PAGES
+        if page not in _MISREAD or not re.search(_MISREAD[page], foreign.decode(page, errors="ignore"))
+    ]
     match = from_bytes(foreign, cp_isolation=pages).best()
     return match.encoding if match else "cp1252"

@@ -14,7 +14,7 @@ from bdbattery.core.native import Struct, Vector, jit
 RUNNING, DONE, CUT_OFF, STUCK = range(4)
 _SOC_MARGIN = 0.1
 # A bench's supply and its monitor disagree a little on the voltage.
-_NEAR_V, _BEYOND_V = 0.01, 0.002
+_NEAR_V, _BEYOND_V = 0.025, 0.002
 
 
 class Threshold(Struct):
