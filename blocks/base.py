@@ -95,6 +95,8 @@ class KernelBlock(CopyableBlock):
             onames=self.output_names,
             **blockargs,
         )
+        if cells > 1:
+            self.state_names([f"{self.name}:X"] * self.ndstates)  # bdsim would spell out millions of names.
         for name in [ports] if isinstance(ports, str) else ports:
             self.input_port(name)
 
