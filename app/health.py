@@ -15,9 +15,11 @@ from bdbattery.core.cell import Cell, CellLike, load_cell
 from bdbattery.core.errors import InputError, warn
 from bdbattery.core.files.spreadsheet import write_csv
 from bdbattery.core.files.writing import replacing
+from bdbattery.core.logs.flow import flow
 from bdbattery.core.logs.log import Log
 from bdbattery.core.logs.readers import read_log
 from bdbattery.engine.diagram import Build
+from bdbattery.engine.sources.recording import matched
 from bdbattery.result import Result
 
 RETIREMENT_SOH = 0.8
@@ -43,7 +45,7 @@ def track_health(
     rows: list[dict[str, Any]] = []
     learned: dict[str, Any] = {}
     for source in [logs] if isinstance(logs, str | os.PathLike) else logs:
-        log = read_log(source)
+        log = matched(read_log(source), cell).mean_cell()
         if cell.modes and _is_a_charge(log):
             warn(f"{log.name} is a charge, and the modes of {cell.name} are discharges, so its row is empty")
             rows.append({"file": log.name, "capacity_ah": math.nan, "soh": math.nan})
@@ -65,7 +67,7 @@ def track_health(
 
 
 def _is_a_charge(log: Log) -> bool:
-    moved = np.nan_to_num(log.current_a[:-1]) * np.diff(log.time_s)
+    moved = np.diff(flow(log).charge_ah())
     return bool(moved.sum() > 0.8 * np.abs(moved).sum())
 
 

@@ -20,7 +20,7 @@ class Replay(LibraryBlock):
     """Plays a log in the plant's place. A missing reading is NaN.
 
     The log is averaged onto the clock with its charge conserved. `held` marks a sample for which it has no
-    row, and `ended` the last one.
+    row, and `ended` the last one. A pack's `voltage` is each logged cell's, or else their mean.
     """
 
     log: Log | Sampled | str | os.PathLike[str] = parameter(REQUIRED, "a file or a `Log`")
@@ -34,9 +34,15 @@ class Replay(LibraryBlock):
         soc = unknown = np.full(len(rows), math.nan)
         if self.true_soc0 is not None:
             soc = self.true_soc0 + rows.soc_moved(self.cell.capacity_ah, self.cell.coulombic_efficiency)
-        temperature = unknown if rows.temperature_c is None else rows.temperature_c
-        table = signals.Rows(table=[rows.current_a, rows.voltage_v, temperature, soc, rows.held])
-        return Kernel(signals.replay, Empty(), signals.Position(), table, signals.ReplayOutputs())
+        voltages = [rows.voltage_v] if rows.cell_voltages_v is None else list(rows.cell_voltages_v.T)
+        temperatures = [unknown if rows.temperature_c is None else rows.temperature_c]
+        if rows.cell_temperatures_c is not None:
+            temperatures = list(rows.cell_temperatures_c.T)
+        table = signals.Rows(table=[rows.current_a, soc, rows.held, *voltages, *temperatures])
+        outputs = signals.ReplayOutputs(
+            voltage=np.zeros(len(voltages)), temperature=np.zeros(len(temperatures))
+        )
+        return Kernel(signals.replay, Empty(), signals.Position(), table, outputs)
 
 
 class Delay(LibraryBlock):

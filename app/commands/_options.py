@@ -16,7 +16,9 @@ from bdbattery.core.files.writing import must_spare
 from bdbattery.options import OPTIONS, Option
 
 Command = Callable[..., None]
-READING = ("columns", "units", "sign")
+READING = tuple(
+    name for name in ("columns", "units", "sign", "battery", "series", "parallel") if name in OPTIONS
+)
 
 
 def with_options(names: Iterable[str]) -> Callable[[Command], Command]:

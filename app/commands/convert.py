@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from bdbattery.commands._options import READING, open_log, with_options
-from bdbattery.core.errors import InputError, warn
+from bdbattery.core.errors import InputError
 from bdbattery.core.files.writing import must_spare
 
 
@@ -18,25 +18,31 @@ def command(
     ],
     out: Annotated[Path, typer.Option("--out", "-o", metavar="FILE.bdf.csv", help="The file to write.")],
 ) -> None:
-    """Write a log in the Battery Data Format (BDF), row for row."""
-    import numpy as np
+    """Write a log in the Battery Data Format (BDF), row for row.
 
+    With --series or --parallel, the file is that of the pack's average cell.
+    """
     from bdbattery.core.logs.bdf import write_bdf
+    from bdbattery.core.logs.flow import flow
 
     must_spare([log], out)
     if out.suffix.lower() in (".gz", ".parquet", ".xlsx", ".xls", ".mat"):
         raise InputError(f"convert writes CSV, not {out.suffix}; end the name with .bdf.csv")
     read = open_log(log, reading)
+    if {"series", "parallel"} & set(reading):
+        read = read.mean_cell()
     signals = {
         "test_time_second": read.time_s,
         "current_ampere": read.current_a,
         "voltage_volt": read.voltage_v,
+        "temperature_t1_celsius": read.temperature_c,
+        "net_capacity_ah": read.charge_ah,
     }
-    if read.temperature_c is not None:
-        signals["temperature_t1_celsius"] = read.temperature_c
-    write_bdf(out, signals)
-    if read.charge_ah is not None:
-        unlogged = np.abs(np.diff(read.charge_ah)[read.gaps()]).sum()
-        if unlogged > 1e-3 * np.ptp(read.charge_ah):
-            warn(f"{out} has no Ah counter, so it lacks the {unlogged:.4g} Ah that passed in the log's gaps")
+    if read.charge_ah is None and (read.looks_back or read.paused_s is not None):
+        # The columns that showed when the current flowed are not written, so a count has to stand for them.
+        signals["net_capacity_ah"] = flow(read).charge_ah()
+    tables = {"voltage_volt": read.cell_voltages_v, "surface_temperature_celsius": read.cell_temperatures_c}
+    for name, table in tables.items():
+        signals |= {f"{name}_{i}": column for i, column in enumerate(() if table is None else table.T, 1)}
+    write_bdf(out, {name: values for name, values in signals.items() if values is not None})
     print(f"{out}: {len(read)} rows over {read.time_s[-1] - read.time_s[0]:.0f} s")

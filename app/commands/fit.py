@@ -71,7 +71,7 @@ def command(
     words += [word for flag, value in numbers.items() if value is not None for word in (flag, f"{value:g}")]
     for name, given in reading.items():
         texts = [f"{role}={value}" for role, value in given.items()] if isinstance(given, dict) else [given]
-        words += [word for text in texts for word in (OPTIONS[name].spelling, text)]
+        words += [word for text in texts for word in (OPTIONS[name].spelling, str(text))]
     cell = cell.changed(name=output.stem, credit=credit, command=shlex.join([*words, "-o", output.name]))
     cell.save(output)
     draw_fit(cell, runs, picture)

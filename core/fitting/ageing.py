@@ -1,5 +1,6 @@
 """A cell's ageing modes: one model for each of several discharges over its life."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from bdbattery.core.errors import InputError, positive
 from bdbattery.core.fitting.circuit import as_list, fit_tracks
 from bdbattery.core.fitting.residuals import error_tables
 from bdbattery.core.fitting.tracks import Track, track
+from bdbattery.core.logs.flow import flow
 from bdbattery.core.logs.log import Log
 from bdbattery.core.logs.readers import read_log
 
@@ -55,14 +57,22 @@ def _with_error_between(modes: list[Cell], discharges: list[Track]) -> list[Cell
 
 def discharge_to(log: Log, cutoff_v: float) -> tuple[float, Track]:
     """The charge delivered until the first row at the cut-off, and the log with SOC counted by it."""
+    log = log.mean_cell()
     lowest = np.nanmin(log.voltage_v, initial=np.inf)
     if lowest > positive("cutoff", cutoff_v) + _NEAR_CUTOFF_V:
         raise InputError(
             f"{log.name} never reaches the cut-off of {cutoff_v:g} V: its lowest is {lowest:.3f} V"
         )
     rows = int(np.argmax(log.voltage_v <= max(cutoff_v, lowest))) + 1
-    delivered = -np.trapezoid(np.nan_to_num(log.current_a[:rows]), log.time_s[:rows]) / 3600
+    delivered = -_moved_ah(log, rows)
     if delivered <= 0:
         raise InputError(f"{log.name} is no discharge: it delivers no charge before {cutoff_v:g} V")
     capacity_ah = float(f"{delivered:.5g}")
     return capacity_ah, track(log, capacity_ah, soc0=1.0)
+
+
+def _moved_ah(log: Log, rows: int) -> float:
+    """The charge of the first `rows`. Where the log does not say when its current changed, it did halfway."""
+    if log.charge_ah is not None or log.looks_back:
+        return float(flow(log).charge_ah()[rows - 1])
+    return float(sum(flow(replace(log, looks_back=way)).charge_ah()[rows - 1] for way in (False, True)) / 2)

@@ -50,7 +50,7 @@ class Track:
 
 def track(log: Log, capacity_ah: float, soc0: float | None = None, dt: float | None = None) -> Track:
     """SOC is `soc0` at the first row; by default 1 at the end of the first full charge, or the first row."""
-    rows = resample(log, dt)
+    rows = resample(log.mean_cell(), dt)
     if np.isfinite(rows.voltage_v + rows.current_a).sum() < 10:
         raise InputError(f"{log.name} has too few rows with both a current and a voltage to fit")
     moved = rows.soc_moved(capacity_ah)

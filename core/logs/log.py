@@ -1,22 +1,22 @@
-"""Measurements of one cell, row for row as they were recorded."""
+"""Measurements of one cell or pack, row for row as they were recorded."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bdbattery.core.errors import InputError
+from bdbattery.core.errors import InputError, whole
+from bdbattery.core.logs.gaps import find_gaps
 
-_SHORTEST_GAP_S = 10.0
-_GAP_RATIO = 10.0
-_NEIGHBOURS = 5
+_COLUMNS = ("time_s", "current_a", "voltage_v", "temperature_c", "charge_ah", "paused_s")
+_TABLES = ("cell_voltages_v", "cell_temperatures_c")
 
 
 @dataclass(frozen=True, eq=False)
 class Log:
     """A recording. Time is finite and never falls; NaN marks a missing reading.
 
-    Positive current charges the cell, and a row's current flows until the next row.
+    Positive current charges. Current and voltage are those at the terminals, also for a pack.
     """
 
     time_s: NDArray[np.float64]
@@ -28,11 +28,22 @@ class Log:
     name: str = "log"
     notes: tuple[str, ...] = ()
     """What the reader decided, dropped or repaired."""
+    looks_back: bool = False
+    """Whether a row's current has flowed since the row before. Otherwise it flows until the next."""
+    paused_s: NDArray[np.float64] | None = None
+    """How long the test stood still after each row, where the file tells of a pause."""
+    series: int = 1
+    parallel: int = 1
+    cell_voltages_v: NDArray[np.float64] | None = None
+    """A column for each cell of the string, or for its lowest and its highest."""
+    cell_temperatures_c: NDArray[np.float64] | None = None
 
     def __post_init__(self) -> None:
-        for name in ("time_s", "current_a", "voltage_v", "temperature_c", "charge_ah"):
+        for name in (*_COLUMNS, *_TABLES):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, self._column(name))
+        for name in ("series", "parallel"):
+            object.__setattr__(self, name, whole(name, getattr(self, name), 1))
         time = self.time_s
         if not (np.isfinite(time).all() and (time[1:] >= time[:-1]).all()):
             raise InputError(f"{self.name}: time_s must be finite and never fall; read_log repairs it")
@@ -42,7 +53,7 @@ class Log:
             values = np.asarray(getattr(self, name), dtype=np.float64)
         except (TypeError, ValueError):
             raise InputError(f"{self.name}: {name} must be an array of numbers") from None
-        if values.ndim != 1 or values.shape != np.shape(self.time_s):
+        if values.ndim != 1 + (name in _TABLES) or values.shape[:1] != np.shape(self.time_s):
             raise InputError(f"{self.name}: {name} has the shape {values.shape}, not one value a row")
         return values
 
@@ -50,25 +61,21 @@ class Log:
         return len(self.time_s)
 
     def gaps(self) -> NDArray[np.bool_]:
-        """For each interval between two rows, whether logging stopped there.
+        """For each interval between two rows, whether logging stopped there."""
+        gaps = find_gaps(self.time_s, self.current_a)
+        return gaps if self.paused_s is None else gaps | (self.paused_s[:-1] > 0)
 
-        A gap lasts over 10 s, and over ten times the usual interval on both sides of it. An interval
-        that is as long as the next or the one before is slow logging.
-        """
-        intervals = np.diff(self.time_s)
-        gaps = intervals > _SHORTEST_GAP_S
-        if not gaps.any():
-            return gaps
-        moving = intervals[intervals > 0]
-        if len(moving) == 1:
-            return np.zeros_like(gaps)
-        long = np.flatnonzero(moving > _SHORTEST_GAP_S)
-        padded = np.pad(moving, _NEIGHBOURS)
-        around = np.lib.stride_tricks.sliding_window_view(padded, 2 * _NEIGHBOURS + 1)[long]
-        before, after = around[:, :_NEIGHBOURS], around[:, _NEIGHBOURS + 1 :]
-        usual = np.maximum(np.median(before, axis=1), np.median(after, axis=1))
-        usual[usual == 0] = np.median(moving)
-        length = moving[long]
-        regular = np.isclose(before[:, -1], length, rtol=0.02) | np.isclose(after[:, 0], length, rtol=0.02)
-        gaps[np.flatnonzero(gaps)] = (length > _GAP_RATIO * usual) & ~regular
-        return gaps
+    def mean_cell(self) -> "Log":
+        """The log of the pack's average cell."""
+        if self.series == self.parallel == 1 and self.cell_voltages_v is None:
+            return self
+        return replace(
+            self,
+            current_a=self.current_a / self.parallel,
+            voltage_v=self.voltage_v / self.series,
+            charge_ah=None if self.charge_ah is None else self.charge_ah / self.parallel,
+            series=1,
+            parallel=1,
+            cell_voltages_v=None,
+            cell_temperatures_c=None,
+        )

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from bdbattery.core.errors import InputError, positive
 from bdbattery.core.limits import MAX_SAMPLES
+from bdbattery.core.logs.flow import Flow, flow, plain
 from bdbattery.core.logs.log import Log
-from bdbattery.core.native import Vector, jit
+from bdbattery.core.native import Matrix, Vector, jit
 
 _JITTER = 1e-4
 """Times within this fraction of a period of a tick are on it."""
@@ -24,9 +25,12 @@ class Sampled:
     start_s: float
     current_a: Vector
     voltage_v: Vector
+    """For a pack, the mean of its cells."""
     temperature_c: Vector | None
     held: NDArray[np.bool_]
     """True where the log has no row near the sample, so that an earlier one stands in."""
+    cell_voltages_v: Matrix | None = None
+    cell_temperatures_c: Matrix | None = None
 
     def __len__(self) -> int:
         return len(self.current_a)
@@ -62,28 +66,35 @@ def natural_period(log: Log) -> float:
 def resample(log: Log, dt: float | None = None) -> Sampled:
     """Average a log over each period of `dt`. Current and voltage get the same weights, so they match."""
     dt = natural_period(log) if dt is None else positive("dt", dt)
-    _snap(ticks := (log.time_s - log.time_s[0]) / dt)
+    return on_clock(log, flow(log), dt, float(log.time_s[0]))
+
+
+def on_clock(log: Log, stretches: Flow, dt: float, start_s: float) -> Sampled:
+    """The samples from `start_s`, which is not before the first row, to the one that the last row is in."""
+    _snap(ticks := (stretches.time_s - start_s) / dt)
     if ticks[-1] >= MAX_SAMPLES:
         raise InputError(
             f"{log.name} would take {ticks[-1]:,.0f} samples of {dt:g} s, and the limit is {MAX_SAMPLES:,}. "
             "Check its time column, or choose a longer --dt."
         )
     count = int(ticks[-1]) + 1
-    if len(log) == count and np.array_equal(ticks, np.arange(count)):
-        on_clock = (log.current_a, log.voltage_v, log.temperature_c)
-        return Sampled(dt, float(log.time_s[0]), *on_clock, np.zeros(count, dtype=bool))
-
-    gaps = np.append(log.gaps(), False)
-    held = np.ones(count, dtype=bool)
+    is_on_clock = len(ticks) == count and np.array_equal(ticks, np.arange(count))
+    held = np.full(count, not is_on_clock)
 
     def mean(values: Vector) -> Vector:
-        _average(ticks, np.require(values, requirements=["C", "W"]), found := np.empty(count), held)
+        if is_on_clock:
+            return values
+        _average(ticks, plain(values), found := np.empty(count), held)
         return found
 
-    current = mean(_bridged(log, gaps) if gaps.any() else log.current_a)
-    voltage = mean(np.where(gaps, np.nan, log.voltage_v) if gaps.any() else log.voltage_v)
-    temperature = None if log.temperature_c is None else mean(log.temperature_c)
-    return Sampled(dt, float(log.time_s[0]), current, voltage, temperature, held)
+    def means(table: Matrix | None, lasts: bool) -> Matrix | None:
+        return None if table is None else np.transpose([mean(stretches.of(each, lasts)) for each in table.T])
+
+    current, voltage = mean(stretches.current_a), mean(stretches.of(log.voltage_v))
+    voltage = voltage if log.series == 1 else voltage / log.series
+    temperature = None if log.temperature_c is None else mean(stretches.of(log.temperature_c, lasts=True))
+    cells = means(log.cell_voltages_v, lasts=False), means(log.cell_temperatures_c, lasts=True)
+    return Sampled(dt, start_s, current, voltage, temperature, held, *cells)
 
 
 @jit
@@ -110,16 +121,3 @@ def _average(ticks: Vector, values: Vector, mean: Vector, held: NDArray[np.bool_
                 held[sample] = False
             at = end
         mean[sample] = total / known
-
-
-def _bridged(log: Log, gaps: NDArray[np.bool_]) -> Vector:
-    """The current across each gap: the counter's, or that of both ends if they agree, or else unknown."""
-    start = np.flatnonzero(gaps)
-    current = log.current_a.copy()
-    before, after = current[start], current[start + 1]
-    steady = np.abs(after - before) <= 0.01 * np.nanmax(np.abs(current), initial=0)
-    current[start] = np.where(steady, before, np.nan)
-    if log.charge_ah is not None:
-        counted = 3600 * np.diff(log.charge_ah)[start] / np.diff(log.time_s)[start]
-        current[start] = np.where(np.isfinite(counted), counted, current[start])
-    return current

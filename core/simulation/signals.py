@@ -8,15 +8,15 @@ class Position(Struct):
 
 
 class Rows(Struct):
-    """Current, voltage, temperature, reference SOC and the held flag, a row each."""
+    """Current, reference SOC, the held flag, each voltage and each temperature, a row each."""
 
     table: Matrix
 
 
 class ReplayOutputs(Struct):
     current: float
-    voltage: float
-    temperature: float
+    voltage: Vector
+    temperature: Vector
     soc: float
     held: bool
     ended: bool
@@ -27,8 +27,13 @@ def replay(u: Empty, s: Position, p: Rows, y: ReplayOutputs) -> None:
     table = p.table
     last = table.shape[1] - 1
     k = min(s.sample, last)
-    y.current, y.voltage, y.temperature, y.soc = table[0, k], table[1, k], table[2, k], table[3, k]
-    y.held = table[4, k] > 0 or s.sample > last
+    y.current, y.soc = table[0, k], table[1, k]
+    y.held = table[2, k] > 0 or s.sample > last
+    voltage, temperature = y.voltage, y.temperature
+    for i in range(len(voltage)):
+        voltage[i] = table[3 + i, k]
+    for i in range(len(temperature)):
+        temperature[i] = table[3 + len(voltage) + i, k]
     y.ended = s.sample >= last
     s.sample += 1
 

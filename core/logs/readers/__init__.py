@@ -6,12 +6,13 @@ A source becomes a `Table` of raw cells (`sources`), whose columns get their rol
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from bdbattery.core.errors import whole
 from bdbattery.core.logs.log import Log
 
 if TYPE_CHECKING:
@@ -35,21 +36,32 @@ def read_log(
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
     sign: str | None = None,
+    battery: str | int | None = None,
+    series: int | None = None,
+    parallel: int | None = None,
 ) -> Log:
     """Read a cycler's export, or any table of time, current and voltage, row for row.
 
     What was decided is in the log's `notes`. Repairs and doubtful data also raise a `BatteryWarning`.
 
-    :param source: a file, a DataFrame or a mapping of arrays. A `Log` is returned as it is.
-    :param columns: the column for "time", "current", "voltage", "temperature" or "state" (C or D).
+    :param source: a file, a DataFrame or a mapping of arrays. A `Log` takes only `series` and `parallel`.
+    :param columns: the column for "time", "current", "voltage", "temperature", "state" (C or D), "battery",
+        or a pack's "lowest" and "highest" cell. For "cells" it is a pattern, such as "Cell*".
     :param units: the unit for any of the first four, such as ``{"current": "mA"}``.
     :param sign: "charge-positive" or "discharge-positive": how the source counts its current.
+    :param battery: the one to read, if the source holds several.
+    :param series: the number of cells in series, if the source is a pack's log.
+    :param parallel: the number in parallel.
     """
+    given = {"series": series, "parallel": parallel}
+    pack: dict[str, Any] = {name: whole(name, count, 1) for name, count in given.items() if count is not None}
     if isinstance(source, Log):
-        return source
+        return replace(source, **pack) if pack else source
     from bdbattery.core.logs.readers import logs
 
-    return logs.read(source, columns or {}, units or {}, sign)
+    return logs.read(
+        source, columns or {}, units or {}, sign, None if battery is None else str(battery), **pack
+    )
 
 
 def read_load(path: str | os.PathLike[str]) -> Load:

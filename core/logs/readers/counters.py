@@ -1,4 +1,4 @@
-"""The cycler's own count of charge, and what it says about gaps in a log."""
+"""The charge between a log's rows: by the cycler's own count, or else by when its current flowed."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,22 +6,68 @@ from dataclasses import replace
 import numpy as np
 
 from bdbattery.core.logs.log import Log
+from bdbattery.core.logs.readers.evidence import Clue, Weight, decide
 from bdbattery.core.logs.readers.headers import Column
 from bdbattery.core.logs.readers.numbers import numbers
 from bdbattery.core.logs.readers.table import Floats, Mask, Table
+from bdbattery.core.logs.readers.times import seconds_if_readable
 
 _TOLERANCE = 0.02
+_ENOUGH = 20_000
+"""The most rows that are asked which way they look."""
+_BRIEF_S = 3.0
+"""Which way rows look is of no account if no step moves by more than this long at the peak current."""
+_BEFORE = "a row's current has flowed since the row before"
 
 
-def with_counter(table: Table, log: Log) -> Log:
-    """`log` with the first counter that agrees with its current. Its gaps are reported."""
+def with_charge(table: Table, log: Log) -> Log:
+    """`log` with the first counter that agrees with its current, and with the way its rows look."""
     gaps = log.gaps()
     counter = _counter(table, log, gaps) if {"net", "charged"} & set(table.header.roles) else None
-    if counter is not None:
-        log = replace(log, charge_ah=np.r_[0.0, np.cumsum(counter)])
+    clues = list(_timing_clues(table, log, counter, gaps))
+    looks_back = bool(clues and clues[0].answer)
+    if looks_back:
+        decide(table.request, clues[:1], lambda _: _BEFORE, "")
+    log = replace(
+        log, looks_back=looks_back, charge_ah=None if counter is None else np.r_[0, np.cumsum(counter)]
+    )
     if gaps.any():
         _report(table, log, gaps)
     return log
+
+
+def _timing_clues(table: Table, log: Log, counter: Floats | None, gaps: Mask) -> Iterator[Clue[bool]]:
+    """Whether a row tells of the time before it, by the surest evidence first."""
+    seconds, current = np.diff(log.time_s[:_ENOUGH]), np.nan_to_num(log.current_a[:_ENOUGH])
+    logged = seconds[~gaps[: len(seconds)]]
+    if len(logged) < 4 or np.ptp(logged) < 1e-3 * logged.max():
+        return  # A log that is on a clock is a row a sample.
+    # The charge that depends on the answer, in each interval.
+    at_stake = np.where(gaps[: len(seconds)], 0, np.diff(current) * seconds)
+    steps = np.abs(np.diff(current)) > 0.1 * np.maximum(np.abs(current[1:]), np.abs(current[:-1]))
+    steps &= np.abs(np.diff(current)) > 0.02 * np.abs(current).max()
+
+    if np.abs(at_stake[steps]).max(initial=0) < _BRIEF_S * np.abs(current).max():
+        return
+
+    def vote(back: Mask, ahead: Mask, weight: Weight, source: str) -> Iterator[Clue[bool]]:
+        yes, no = (np.abs(at_stake[steps & rows]).sum() for rows in (back, ahead))
+        if yes + no:
+            yield Clue(bool(yes > 2 * no), weight, source)
+
+    if counter is not None:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            share = (3600 * counter[: len(seconds)] - current[:-1] * seconds) / at_stake
+        yield from vote(share > 0.75, share <= 0.75, Weight.MEASURED, "the counter")
+    for column in table.header.roles.get("step_time", ())[:1]:
+        if (since := seconds_if_readable(table, "step_time", column, np.arange(len(current)))) is not None:
+            # A step's first row is as old as the interval before it, or else new.
+            starts, aged = since[1:] < since[:-1] + 0.5 * seconds, since[1:] > 0.75 * seconds
+            yield from vote(starts & aged, starts & ~aged, Weight.STATED, repr(column.name))
+    # A logger that looks back ends a step with a row, and then waits one interval of the new step.
+    as_next = np.isclose(seconds, np.r_[seconds[1:], np.nan], rtol=0.05)
+    as_last = np.isclose(seconds, np.r_[np.nan, seconds[:-1]], rtol=0.3)
+    yield from vote(as_next & ~as_last, ~as_next, Weight.HINT, "the spacing of the rows at steps in current")
 
 
 def _counter(table: Table, log: Log, gaps: Mask) -> Floats | None:
@@ -32,7 +78,9 @@ def _counter(table: Table, log: Log, gaps: Mask) -> Floats | None:
     throughput = np.abs(expected).sum()
     # Between two rows, the current may have changed at any moment.
     slack = np.linalg.norm((np.diff(log.current_a) * hours)[judged])
-    allowed = min(_TOLERANCE * throughput + slack, 0.3 * throughput)
+    allowed = min(
+        _TOLERANCE * throughput + slack + _rounding(log.current_a) * hours[judged].sum(), 0.3 * throughput
+    )
     name = ""
     for name, counted in _candidates(table, log, expected, gaps):
         if counted.any() and np.abs(np.cumsum((counted - expected) * judged)).max() <= allowed:
@@ -41,6 +89,13 @@ def _counter(table: Table, log: Log, gaps: Mask) -> Floats | None:
     if name and throughput:
         table.request.notes.append(f"left out the counter {name}, which does not agree with the current")
     return None
+
+
+def _rounding(current: Floats) -> float:
+    """Half of the last digit of a current so small that only one digit of it was written."""
+    sample = np.nan_to_num(current[:: len(current) // 1000 + 1])
+    digit = 10 ** np.floor(np.log10(np.abs(sample).max() or 1))
+    return float(digit / 2) if digit < 0.01 and np.allclose(sample / digit, np.rint(sample / digit)) else 0.0
 
 
 def _candidates(table: Table, log: Log, expected: Floats, gaps: Mask) -> Iterator[tuple[str, Floats]]:
@@ -90,7 +145,7 @@ def _report(table: Table, log: Log, gaps: Mask) -> None:
         )
 
     if log.charge_ah is None:
-        table.request.warn(f"{described(gaps)}, and no Ah counter tells whether the cell was at rest")
+        table.request.warn(f"{described(gaps)}, and no Ah counter tells what flowed: taken as a rest")
         return
     charge = np.diff(log.charge_ah)
     unlogged = gaps & (np.abs(charge) > 1e-4 * np.ptp(log.charge_ah))

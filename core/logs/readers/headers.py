@@ -1,5 +1,6 @@
 """Finding a table's header, and what each of its columns holds."""
 
+import fnmatch
 import itertools
 import math
 import re
@@ -13,6 +14,7 @@ from bdbattery.core.logs.readers.vocabulary import (
     KEYWORDS,
     NAMES,
     NOT_MEASURED,
+    PACK_NAMES,
     STATE_WORDS,
     SURROUNDINGS,
     UNITS,
@@ -26,7 +28,7 @@ LIKELY, CERTAIN = 4.0, 5.0
 
 _RANKS = {role: {name: rank for rank, name in enumerate(names.split())} for role, names in NAMES.items()}
 _MARKED_UNIT = re.compile(r"(.+?)\s*(?:[(\[{]([^()\[\]]*)[)\]}]|(?:/|,| in )\s*([^/,]+))")
-_LAST_WORD = re.compile(r"(.+?)[\s_.-]+([^\s_.-]+)|(.*[a-z])((?:[mM]?[AV]|Sec|Ms))")
+_LAST_WORD = re.compile(r"(.+?)[\s_.-]+([^\s_.-]+)|(.*[a-z])((?:[mM]?[AV]|Sec|Ms|MS|U[sS]))")
 _LONGEST_NAME = 100
 _WIDEST = 16_384  # columns, as in a spreadsheet
 _NUMBER = re.compile(r"\s*[-+−]?[.,]?\d")
@@ -61,7 +63,7 @@ class Header:
             picked = [role for role, wanted in chosen.items() if _is_named(name, wanted, names)]
             for role in picked:
                 roles.setdefault(role, []).append(Column(-1, index, name, _stated_unit(name, role) or unit))
-            for role, rank, stated in () if picked else _meanings(name, unit):
+            for role, rank, stated in () if picked else (*_meanings(name, unit), *_in_pack(name, unit)):
                 if rank < worst and ("time" if role in CLOCKS else role) not in chosen:
                     roles.setdefault(role, []).append(Column(rank, index, name, stated))
         return cls(names, {role: sorted(found, key=lambda c: c.rank) for role, found in roles.items()})
@@ -88,7 +90,8 @@ class Header:
     @property
     def essential(self) -> list[int]:
         """The columns of time, load and voltage, as far as there are any."""
-        found = self.best(*CLOCKS), self.best("current", "power", "rate"), self.best("voltage")
+        voltage = self.best("voltage") or self.best("cells", "lowest")
+        found = self.best(*CLOCKS), self.best("current", "power", "rate"), voltage
         return [pair[1].index for pair in found if pair]
 
     @property
@@ -159,6 +162,8 @@ def _plain(name: str) -> str:
 
 
 def _is_named(name: str, wanted: str, names: Sequence[str]) -> bool:
+    if "*" in wanted and wanted not in names:
+        return fnmatch.fnmatch(name.lower(), wanted.lower())
     return name == wanted if wanted in names else bool(name) and _plain(name) == _plain(wanted)
 
 
@@ -174,7 +179,7 @@ def _is_units(row: Sequence[str]) -> bool:
 
 def _readings(name: str) -> Iterator[tuple[str, str, bool]]:
     """Each way to split a name: its stem, its unit, and whether punctuation marks the unit as one."""
-    name = unicodedata.normalize("NFKC", name)
+    name = unicodedata.normalize("NFKC", name).strip("<>")
     if marked := _MARKED_UNIT.fullmatch(name):
         yield marked[1], plain_unit(marked[2] or marked[3] or ""), True
     if worded := _LAST_WORD.fullmatch(name):
@@ -205,6 +210,19 @@ def _meanings(name: str, unit_below: str) -> tuple[tuple[str, float, str], ...]:
     return tuple(found.values()) or tuple(odd[:1]) or tuple(_guesses(name, unit_below))
 
 
+@lru_cache(maxsize=4096)
+def _in_pack(name: str, unit_below: str) -> tuple[tuple[str, float, str], ...]:
+    """The role, if any, of a column that tells of one cell among many."""
+    for stem, unit, _ in _readings(name):
+        for role, pattern in PACK_NAMES.items():
+            stated = unit or unit_below
+            if (not stated or stated in UNITS[role]) and re.fullmatch(
+                pattern, re.sub(r"\d+", "#", _plain(stem))
+            ):
+                return ((role, GUESS - 1.0, stated),)
+    return ()
+
+
 def _guesses(name: str, unit_below: str) -> Iterator[tuple[str, float, str]]:
     stem, unit, marked = next(_readings(name))
     for role, keywords in KEYWORDS.items():
@@ -219,6 +237,7 @@ def _guesses(name: str, unit_below: str) -> Iterator[tuple[str, float, str]]:
         )
         if role == "temperature":
             words.discard("aux")  # where a cycler logs its thermocouples
+            words -= {"max"} if "cell" in name.lower() else set()  # a pack's warmest cell
         if (words & keywords or by_unit) and not words & NOT_MEASURED:
             is_ambient = role == "temperature" and words & SURROUNDINGS
             yield "ambient" if is_ambient else role, GUESS + (not words & keywords), stated

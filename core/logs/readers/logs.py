@@ -1,5 +1,6 @@
-"""Reading a log: from a table's cells to checked measurements of one cell."""
+"""Reading a log: from a table's cells to checked measurements of one battery."""
 
+import io
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -10,79 +11,77 @@ import numpy as np
 
 from bdbattery.core.errors import unknown
 from bdbattery.core.logs.log import Log
-from bdbattery.core.logs.readers.counters import with_counter
+from bdbattery.core.logs.readers.counters import with_charge
 from bdbattery.core.logs.readers.headers import Column, plain_unit
 from bdbattery.core.logs.readers.numbers import numbers, readings
+from bdbattery.core.logs.readers.packs import find_cells, read_voltages
 from bdbattery.core.logs.readers.signs import SIGNS, charging_current
 from bdbattery.core.logs.readers.sources import open_table
 from bdbattery.core.logs.readers.table import Floats, Request, Table
 from bdbattery.core.logs.readers.times import find_clock, read_time
 from bdbattery.core.logs.readers.vocabulary import UNITS
 
-_ROLES = {
-    "time": ("s", "ms", "min", "h", "days"),
+_WITH_UNITS = {
+    "time": ("s", "ms", "us", "min", "h", "days"),
     "current": ("A", "mA", "uA"),
     "voltage": ("V", "mV"),
     "temperature": ("C", "K", "F"),
 }
+_ROLES = (*_WITH_UNITS, "state", "cells", "lowest", "highest", "battery")
 _NEEDED = "a log is a table with columns of time, current and voltage (--column ROLE=NAME names them)"
-_HIGHEST_CELL_V = 5.5
 
 
-def read(source: Any, columns: Mapping[str, str], units: Mapping[str, str], sign: str | None) -> Log:
+def read(
+    source: Any,
+    columns: Mapping[str, str],
+    units: Mapping[str, str],
+    sign: str | None,
+    battery: str | None,
+    series: int | None = None,
+    parallel: int | None = None,
+) -> Log:
     _check_options(columns, units, sign)
-    name = Path(source).name or str(source) if isinstance(source, str | os.PathLike) else "log"
+    path = getattr(source, "name", "log") if isinstance(source, io.BytesIO) else source
+    name = Path(path).name or str(path) if isinstance(path, str | os.PathLike) else "log"
     request = Request(name, _NEEDED, {role: str(column) for role, column in columns.items()})
+    request.units = {role: plain_unit(unit) for role, unit in units.items()}
     table = open_table(source, request)
 
     def in_given_unit(what: str, column: Column) -> Column:
-        return replace(column, unit=plain_unit(units[what])) if what in units else column
+        return replace(column, unit=request.units.get(what, column.unit))
 
     clock, times = find_clock(table)
-    amperes, volts = (in_given_unit(what, table.require(what, what)[1]) for what in ("current", "voltage"))
-    used = f"{times.name!r}, {_described(amperes, 'A')} and {_described(volts, 'V')}"
+    amperes = in_given_unit("current", table.require("current", "current")[1])
+    cells = find_cells(table)
+    volts = None
+    if "voltage" in table.header.roles or "voltage" in columns or not cells:
+        volts = in_given_unit("voltage", table.require("voltage", "voltage")[1])
+    used = f"{times.name!r}, {_described(amperes, 'A')} and {_described(volts or cells[0], 'V')}"
     request.notes.insert(0, f"read as {table.header.format or 'a plain table'}, from {used}")
-    for role in columns:
+    for role in columns.keys() - {"cells"}:
         table.require(role, role)
     time = read_time(table, clock, in_given_unit("time", times))
-    voltage = _voltage(table, volts, is_given="voltage" in units)
-    current = charging_current(table, time, _current(table, amperes), voltage, sign)
-    temperature = _temperature(table, plain_unit(units.get("temperature", "")))
-    log = with_counter(table, Log(time, current, voltage, temperature, name=name))
+    pack = read_voltages(table, volts, cells, series, parallel)
+    current = charging_current(table, time, _current(table, amperes), pack["voltage_v"], sign)
+    temperature = _temperature(table, request.units.get("temperature", ""))
+    log = with_charge(table, Log(time, current, temperature_c=temperature, name=request.name, **pack))
     request.issue_warnings()
     return replace(log, notes=tuple(request.notes))
 
 
 def _check_options(columns: Mapping[str, str], units: Mapping[str, str], sign: str | None) -> None:
     for role in (*columns, *units):
-        if role not in (known := _ROLES if role in units else [*_ROLES, "state"]):
+        if role not in (known := _WITH_UNITS if role in units else _ROLES):
             raise unknown("role", str(role), known)
     for role, unit in units.items():
         if plain_unit(unit) not in UNITS[role]:
-            raise unknown(f"unit of {role}", unit, _ROLES[role])
+            raise unknown(f"unit of {role}", unit, _WITH_UNITS[role])
     if sign is not None and sign not in SIGNS:
         raise unknown("sign", str(sign), SIGNS)
 
 
 def _described(column: Column, default: str) -> str:
     return repr(column.name) if column.unit else f"{column.name!r} (taken as {default})"
-
-
-def _voltage(table: Table, column: Column, is_given: bool) -> Floats:
-    voltage = readings(table, "voltage", column)
-    sample = voltage[:: len(voltage) // 10_000 + 1]
-    usual = float(np.nanmedian(sample if np.isfinite(sample).any() else voltage))
-    if not is_given and table.size_of("voltage", column) == 1 and 1000 < usual < 1000 * _HIGHEST_CELL_V:
-        found = f"{column.name!r} holds values around {usual:.0f}"
-        table.request.warn(f"{found}, which were taken as mV; --unit voltage=V overrides that")
-        voltage, usual = voltage / 1000, usual / 1000
-    odd = (voltage > _HIGHEST_CELL_V) | (voltage < min(usual - 1, 0.01))
-    if 0 < usual < _HIGHEST_CELL_V and odd.any():
-        found = f"the voltage is beyond what a cell can have in {table.count(odd)}"
-        table.request.warn(f"{found}, such as {voltage[odd.argmax()]:.4g} V; the readings were kept")
-    if usual < 0:
-        table.request.warn(f"the voltage is negative, around {usual:.3g} V; the sense leads may be swapped")
-    return voltage
 
 
 def _current(table: Table, column: Column) -> Floats:

@@ -49,6 +49,13 @@ def readings(table: Table, role: str, column: Column) -> Floats:
     return values
 
 
+def usual(values: Floats) -> float:
+    """The median of a sample of the known values, or NaN if there are none."""
+    sample = values[:: len(values) // 10_000 + 1]
+    known = sample[np.isfinite(sample)] if np.isfinite(sample).any() else values[np.isfinite(values)]
+    return float(np.median(known)) if len(known) else np.nan
+
+
 def strings(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     """Cells as text, without the spaces and quotes around it."""
     return pc.utf8_trim(cells.cast(pa.string()), " \t\u00a0\u202f\u3000\"'=").fill_null("")

@@ -1,7 +1,10 @@
 """Telling a file's kind by its content, and opening it as a table."""
 
 import gzip
+import io
 import os
+import shutil
+import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -27,6 +30,7 @@ _KINDS: dict[bytes, tuple[str, _Reader]] = {
     b"NEWARE": ("Neware file", binary.read_nda),
     b"\xd0\xcf\x11\xe0": ("workbook", read_workbook),
 }
+_UNPACKED = "unpacked from an archive"
 _GZIP_RATIO = 1032  # the most that deflate can pack
 
 
@@ -34,6 +38,8 @@ def open_table(source: Any, request: Request) -> Table:
     """The table in a file, a DataFrame or a mapping of arrays, without its summary rows."""
     if isinstance(source, str | os.PathLike):
         table = _open_file(Path(source).expanduser(), request)
+    elif isinstance(source, io.BytesIO):
+        table = read_delimited(source, request)
     elif hasattr(source, "keys"):
         table = binary.from_arrays(source, request)
     elif isinstance(source, np.ndarray) and source.dtype.names:
@@ -88,7 +94,13 @@ def _read_zip(path: Path, request: Request) -> Table:
         return binary.read_ndax(path, request)
     if any(member.startswith("xl/") or member == "content.xml" for member in members):
         return read_workbook(path, request)
-    raise request.unusable("is a zip archive, to be unpacked first")
+    files = [member for member in members if not member.endswith("/") and not member.startswith("__MACOSX")]
+    if len(files) != 1 or path.name == _UNPACKED:
+        raise request.unusable("is a zip archive of more than one log, to be unpacked first")
+    with tempfile.TemporaryDirectory() as folder, zipfile.ZipFile(path) as archive:
+        with archive.open(files[0]) as packed, Path(folder, _UNPACKED).open("wb") as unpacked:
+            shutil.copyfileobj(packed, unpacked)
+        return _open_file(Path(folder, _UNPACKED), request)
 
 
 def _read_text(file: IO[bytes], largest_size: int, request: Request) -> Table:

@@ -1,7 +1,7 @@
 """A table's cells as they were found, and the record of what was made of them."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -26,6 +26,7 @@ class Request:
     chosen: Mapping[str, str] = field(default_factory=dict)
     is_log: bool = True
     """Otherwise it is a profile, for which no option names columns or units."""
+    units: Mapping[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     _warnings: list[str] = field(default_factory=list)
 
@@ -86,6 +87,12 @@ class Table:
         """Keep only these rows, in this order."""
         self.cells = {index: cells.take(rows) for index, cells in self.cells.items()}
         self.places = self.places[rows]
+
+    def excerpt(self, rows: NDArray[np.intp]) -> "Table":
+        """Some rows as a table of their own, whose notes go nowhere."""
+        part = replace(self, request=Request(self.request.name, self.request.needed))
+        part.take(rows)
+        return part
 
     def require(self, what: str, *roles: str) -> tuple[str, Column]:
         """The role and column that hold `what`, or an error that lists the columns there are."""

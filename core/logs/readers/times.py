@@ -3,7 +3,9 @@
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
+from bdbattery.core.errors import InputError
 from bdbattery.core.logs.readers import stamps
 from bdbattery.core.logs.readers.headers import CLOCKS, Column, is_number
 from bdbattery.core.logs.readers.numbers import numbers, strings
@@ -73,6 +75,15 @@ def _seconds(table: Table, role: str, column: Column) -> tuple[Floats, bool]:
     return (time if column.unit else _in_likely_unit(table, column, time)), False
 
 
+def seconds_if_readable(table: Table, role: str, column: Column, rows: NDArray[np.intp]) -> Floats | None:
+    """A second clock's seconds in some rows. It is only a witness, so its faults are no faults of the log."""
+    try:
+        seconds = _seconds(table.excerpt(rows), role, column)[0]
+    except InputError:
+        return None
+    return seconds if np.isfinite(seconds).mean() > 0.9 else None
+
+
 def _days_beside(table: Table, column: Column) -> pa.ChunkedArray | None:
     """The dates that go with a column of times of day."""
     for other in table.header.roles.get("date", ()):
@@ -84,10 +95,10 @@ def _days_beside(table: Table, column: Column) -> pa.ChunkedArray | None:
 
 def _in_likely_unit(table: Table, column: Column, time: Floats) -> Floats:
     """Seconds, unless the size of the numbers marks them as dates of another kind."""
+    if (spelt := stamps.from_digits(time)) is not None:
+        table.request.notes.append(f"the digits of {column.name!r} spell the time of day, and any date")
+        return spelt
     first = time[np.isfinite(time).argmax()]
-    if 1.97e13 < first < 2.1e13:  # as in 20240331235959
-        digits = pa.array(np.floor(time), from_pandas=True).cast(pa.int64(), safe=False)
-        return stamps.dates(table, column, strings(pa.chunked_array([digits])))
     rises = np.diff(time[:1000])
     usual = np.median(rises[rises > 0]) if (rises > 0).any() else 1.0
     may_be_days = "date" in column.name.lower() or usual < 9e-4

@@ -4,16 +4,17 @@
 NAMES = {
     "time": """testtime totaltime cumulativetime progtime programtime programmdauer runtime elapsedtime
         timeelapsed elapsed test time relativetime reltime simtime times t seconds secs sec s minutes hours
-        millis duration zeit temps tiempo tempo время 总时间 测试时间 时间 時間 시간""",
+        millis micros duration zeit temps tiempo tempo время 总时间 测试时间 时间 時間 시간""",
     "date": """unixtime timestamp datetime dateandtime datetimeisostring dpttime realtime absolutetime
-        systemtime epoch zeitstempel date datum""",
+        systemtime epoch ts lastchanged lastupdated zeitstempel date datum""",
     "step_time": "steptime tstep schrittdauer",
     "current": """current currentmeasured measuredcurrent currentmeas cellcurrent batterycurrent i amps amp
-        amperes mamps cur curr ibat ibatt icell imeas ipack iout strom courant corriente corrente ток 电流
-        電流 전류 a ma""",
+        amperes amperage mamps cur curr ibat ibatt icell imeas ipack iout strom courant corriente corrente ток
+        电流 電流 전류 packcurrent a ma""",
     "voltage": """voltage voltagemeasured measuredvoltage voltagemeas cellvoltage batteryvoltage
         terminalvoltage ecell ewe potential volts volt mvolts vol u v vbat vbatt vcell vmeas vt ubat ucell
-        vpack upack vout spannung tension tensión tensione voltaje напряжение 电压 電圧 전압 mv""",
+        vpack upack vout spannung tension tensión tensione voltaje напряжение
+        电压 電圧 전압 packvoltage mv""",
     "temperature": """celltemperature celltemp batterytemperature batterytemp surfacetemperature surfacetemp
         surfacetemperaturet1 temperaturet1 temperaturemeasured temperature temp temperature1 temp1 t1
         auxtemperature1 auxtemperature logtemp001 tcell tbat tbatt tsurf surfacetemperaturet2 temperaturet2
@@ -21,12 +22,23 @@ NAMES = {
     "ambient": "ambienttemperature ambienttemp chambertemperature chambertemp tamb tambient tchamber evtemp",
     "power": "power p watts leistung w",
     "rate": "crate rate current c",
-    "net": "netcapacity qqo ah ahaccu ahakku amphr mamphr capacity cap charge",
-    "charged": "chargecapacity chargingcapacity chgcap qcharge",
-    "discharged": "dischargecapacity dischargingcapacity dchgcap qdischarge",
+    "net": """netcapacity qqo ah ahaccu ahakku amphr amphours mamphr capacity cap charge mah currtot consumed
+        remainingcapacity packamphours""",
+    "charged": "chargecapacity chargingcapacity chgcap qcharge chgah amphourscharge",
+    "discharged": "dischargecapacity dischargingcapacity dchgcap qdischarge disah amphoursdischarge",
     "state": """state md status steptype stepname command mode direction cd dc cdr chargedischarge chgdchg
         chgdis stepmode zustand type step""",
     "step": "stepindex step stepcount stepnumber stepid schritt ns",
+}
+
+# The columns of a pack's cells, by their plain names with # for a number.
+_VOLTAGE = "(volts?|voltages?|spannung|m?v|u)"
+_END = ".*({0}(cell)?V(cell)?|V(cell)?{0}|({0}|{1})cellV?|cellV?({0}|{1}))".replace("V", _VOLTAGE)
+PACK_NAMES = {
+    "cells": rf"(.*cell|zelle|c|{_VOLTAGE}(volt|c|cell)?|.*cell{_VOLTAGE}[a-z]?)#{_VOLTAGE}?",
+    "cell_temperatures": "surfacetemperaturecelsius#",
+    "lowest": _END.format("(min|minimum|lowest)", "low"),
+    "highest": _END.format("(max|maximum|highest)", "high"),
 }
 
 # A column that is not listed above still counts if it has one of these words, and is the only one that does.
@@ -57,7 +69,7 @@ _SECONDS = _units(
     {
         "s sec secs sek second seconds mmss": 1,
         "ms msec millis millisecond milliseconds": 1e-3,
-        "us microsecond microseconds": 1e-6,
+        "us usec micros microsecond microseconds": 1e-6,
         "ns": 1e-9,
         "min mins minute minutes": 60,
         "h hr hrs hour hours hhmm": 3600,
@@ -66,7 +78,8 @@ _SECONDS = _units(
     }
 )
 _DEGREES = _units({"c degc celsius oc degreesc k kelvin f degf fahrenheit": 1})
-_AMPERE_HOURS = _units({"ah ahr amphr amperehour": 1, "mah mamphr": 1e-3, "uah": 1e-6})
+_VOLTS = _units({"v volt volts": 1, "mv mvolts millivolt millivolts": 1e-3, "uv": 1e-6})
+_AMPERE_HOURS = _units({"ah ahr amphr amphours amperehour": 1, "mah mamphr": 1e-3, "uah": 1e-6})
 
 # Each role's units, as multiples of the one that the package uses.
 UNITS = {
@@ -81,16 +94,14 @@ UNITS = {
             "ka": 1e3,
         }
     ),
-    "voltage": _units({"v volt volts": 1, "mv mvolts millivolt millivolts": 1e-3, "uv": 1e-6}),
-    "temperature": _DEGREES,
-    "ambient": _DEGREES,
+    **dict.fromkeys(("voltage", "cells", "lowest", "highest"), _VOLTS),
+    **dict.fromkeys(("temperature", "ambient", "cell_temperatures"), _DEGREES),
     "power": _units({"w watt watts": 1, "mw": 1e-3, "kw": 1e3}),
     "rate": _units({"c crate 1h": 1}),
     "net": _AMPERE_HOURS,
     "charged": _AMPERE_HOURS,
     "discharged": _AMPERE_HOURS,
-    "state": {},
-    "step": {},
+    **{role: {} for role in ("state", "step", "battery")},
 }
 
 # The columns that give a format away. In all of them but Maccor's, positive current charges.
@@ -98,7 +109,7 @@ FORMATS = {
     "BDF": (r"test_time_(milli)?second|test time / m?s", r"current_ampere|current / a"),
     "Arbin": (r"data[ _]point", r"test[ _]time.*"),
     "Basytec": (r"dataset", r"command", r"i\[m?a\]"),
-    "BioLogic": (r"time/s", r"<?(ecell|ewe)>?/v"),
+    "BioLogic": (r"time/s", r"<?(ecell|ewe)>?/v>?"),
     "Digatron": (r"prog(ram)? time", r"status"),
     "Landt": (r"channel_index", r"test_time_s", r"step_name"),
     "Maccor": (r"rec#?", r"cyc#|cycle.*"),

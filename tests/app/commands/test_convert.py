@@ -56,11 +56,14 @@ def test_the_log_is_not_overwritten(drive, saved, cli):
     assert log.read_bytes() == before
 
 
-def test_unlogged_charge_is_not_lost_in_silence(drive, saved, cli, tmp_path):
+def test_the_counter_is_kept(drive, saved, cli, tmp_path):
     later = drive.index >= 300
     counter = drive["Current (A)"].cumsum() / 3600 - 0.5 * later
     log = saved(drive.assign(**{"Time (s)": drive["Time (s)"] + 3600 * later, "Ah": counter}))
-    assert "Ah that passed in the log's gaps" in cli("convert", log, "-o", tmp_path / "out.bdf.csv")[2]
+    assert cli("convert", log, "-o", tmp_path / "out.bdf.csv")[0] == 0
+    np.testing.assert_allclose(
+        bb.read_log(tmp_path / "out.bdf.csv").charge_ah, counter - counter[0], atol=1e-9
+    )
 
 
 SAVINGS = {

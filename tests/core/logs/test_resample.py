@@ -42,9 +42,11 @@ def test_a_gap_has_the_counters_charge_and_no_voltage():
     assert np.isnan(rows.voltage_v[20:119]).all()
 
 
-def test_a_gap_between_unlike_currents_is_unknown_without_a_counter():
+@pytest.mark.parametrize("after", [-1, 2])
+def test_no_current_is_held_across_a_gap(after):
     time = np.r_[:20, 119:140]
-    assert np.isnan(resample(log_of(time, np.where(time > 100, -1, 0))).current_a[20:119]).all()
+    rows = resample(log_of(time, np.where(time > 100, after, -1)))
+    assert not rows.current_a[19:119].any() and rows.held[20:119].all()
 
 
 def test_too_many_samples_are_refused():
