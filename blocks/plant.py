@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, replace
+from typing import Any
 
 from bdbattery.blocks.base import CELL, SEED, LibraryBlock
 from bdbattery.core.cell import Cell
@@ -14,7 +15,20 @@ from bdbattery.core.simulation.pack_cell import PackCell, Physics, draw_cells
 _STILL_AIR_W_PER_K = 0.05
 
 
-class Plant(LibraryBlock):
+class PowerOrDemand:
+    """A plant's first port is `demand`, unless `power` is asked for."""
+
+    _claimed_by = ""
+
+    def claim_first_port(self: Any, name: str) -> None:
+        if name in ("demand", "power"):
+            if self._claimed_by not in ("", name):
+                raise InputError(f"{self.name} takes either power or demand, but both are driven")
+            self._claimed_by = self.input_names[0] = name
+            self.inport_names(self.input_names)
+
+
+class Plant(PowerOrDemand, LibraryBlock):
     """A simulated cell or pack, behind a supply that passes the demanded current within its limits.
 
         V[k]     = OCV(soc[k]) + h[k] + R0 I[k] + sum of U_j[k]
@@ -74,8 +88,6 @@ class Plant(LibraryBlock):
     fault_at_s: float = parameter(0.0, "when the fault starts", 0)
     fault_cell: int = parameter(1, "its place in the string, counted from 1", 1)
     seed: int = SEED
-
-    _asked_by = ""
 
     def kernel(self) -> Kernel:
         model = self.cell.model
@@ -140,11 +152,7 @@ class Plant(LibraryBlock):
                 f"{name} needs cells with a thermal mass: set {self.name}.heat_capacity_j_per_k, "
                 "which is about 45 for an 18650"
             )
-        if name in ("demand", "power"):
-            if self._asked_by not in ("", name):
-                raise InputError(f"{self.name} takes either power or demand, but both are driven")
-            self._asked_by = self.input_names[0] = name
-            self.inport_names(self.input_names)
+        self.claim_first_port(name)
         if name != "demand":
             self.kernels = [replace(kernel, step=pack) for kernel in self.kernels]
         return super().input_port(name)

@@ -5,6 +5,7 @@ from pathlib import Path
 CELLS = Path(__file__).with_name("cells")
 SCHEDULES = Path(__file__).with_name("schedules")
 DEFAULT_CELL = "panasonic-18650pf"
+PYBAMM_CELL = "pybamm-chen2020"
 
 
 def cell_names() -> list[str]:

@@ -1,5 +1,7 @@
 """The simulated battery as a diagram's source."""
 
+from typing import Any
+
 from bdbattery.blocks.plant import Plant
 from bdbattery.blocks.sensors import CurrentSensor, TemperatureSensor, VoltageSensor
 from bdbattery.core.simulation.pack import in_parallel
@@ -29,7 +31,7 @@ class Simulation(Driven):
     def add_plant(self, d: Diagram) -> None:
         full = 0.0 if self.load.charging else 1.0
         true_soc0 = full if self.true_soc0 is None else self.true_soc0
-        self.plant = d.add(Plant, "plant", cell=self._cell, true_soc0=true_soc0)
+        self.plant = self._battery(d, true_soc0)
         d.current = d.add(CurrentSensor, "current_sensor", self.plant.current)[0]
         d.voltage = d.add(VoltageSensor, "voltage_sensor", self.plant.voltage)[0]
         d.temperature = self.plant.temperature
@@ -41,7 +43,7 @@ class Simulation(Driven):
             voltage_true_volt=self.plant.voltage,
         )
         given = d.arguments["plant"]
-        if "heat_capacity_j_per_k" in given or "temperature_sensor" in d.arguments:
+        if given.keys() & {"heat_capacity_j_per_k", "thermal"} or "temperature_sensor" in d.arguments:
             d.record(temperature_true_celsius=self.plant.temperature)
         if any(name.startswith(("capacity_", "weak_capacity_")) for name in given):
             d.record(capacity_true_ah=self.plant.capacity)
@@ -49,6 +51,9 @@ class Simulation(Driven):
             d.record(r0_true_ohm=self.plant.resistance)
         if given.get("parallel", 1) > 1:
             d.record(cell_current_ampere=self.plant.cell_current)
+
+    def _battery(self, d: Diagram, true_soc0: float) -> Any:
+        return d.add(Plant, "plant", cell=self._cell, true_soc0=true_soc0)
 
     def close(self, d: Diagram) -> None:
         if "power" in d.commands:
