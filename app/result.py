@@ -6,7 +6,9 @@ from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
+from bdbattery.core.errors import InputError
 from bdbattery.core.files.writing import replacing
 from bdbattery.core.logs.bdf import write_bdf
 from bdbattery.core.native import Vector
@@ -22,6 +24,15 @@ class Result(Run):
         from bdbattery.views.report import inline
 
         return inline(self)
+
+    def states(self, name: str) -> NDArray[np.str_]:
+        """A state machine's recorded `state`, as the name of the state in each sample."""
+        from bdbattery.blocks.system import state_names
+
+        values, probe = self[name], self.diagram.probes.get(name)
+        if not probe or not (names := state_names(probe.block, probe.port)):
+            raise InputError(f"{name} is not the state of a StateMachine")
+        return np.array(names)[values.astype(int)]
 
     def save(
         self, folder: str | os.PathLike[str], *, every: float | None = None, parquet: bool = False

@@ -68,7 +68,12 @@ def is_compact(node: Node) -> bool:
 
 
 def caption(node: Node) -> str:
-    return node.name + (f" ×{node.copies}" if node.copies > 1 else "")
+    copies = f" ×{node.copies}" if node.copies > 1 else ""
+    return node.name + copies + (f" · {_duration(node.period_s)}" if node.period_s else "")
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds:g} s" if seconds >= 1 else f"{1000 * seconds:g} ms"
 
 
 def size(node: Node) -> tuple[int, int]:

@@ -36,6 +36,17 @@ class Layout:
         return [net for node in self.nodes for net in node.outputs]
 
     @property
+    def subsystems(self) -> list[Box]:
+        """A box round each subsystem, unless it would take in a block of another."""
+        boxes, forward = [], [node for node in self.nodes if not node.returning]
+        for name in dict.fromkeys(each.subsystem for each in forward if each.subsystem):
+            inside = [node for node in forward if node.subsystem == name]
+            box = around(map(footprint, inside)).grown(GRID)
+            if not any(box.overlaps(footprint(node)) for node in self.nodes if node.subsystem != name):
+                boxes.append(box)
+        return boxes
+
+    @property
     def title_box(self) -> Box | None:
         if not self.frame:
             return None
@@ -63,9 +74,13 @@ def _place(nodes: list[Node], wires: list[tuple[Net, Sink]]) -> None:
     graph = pygraphviz.AGraph(directed=True, strict=False, rankdir="LR", nodesep=0.2, ranksep=0.5)
     graph.node_attr.update(shape="plain")
     source = graph.add_subgraph(name="cluster_source", margin=3 * GRID)
+    names = dict.fromkeys(node.subsystem for node in nodes if node.subsystem)
+    groups = {name: graph.add_subgraph(name=f"cluster_{i}", margin=2 * GRID) for i, name in enumerate(names)}
     key = {node: f"n{i}" for i, node in enumerate(nodes)}
     for node in nodes:
-        (source if node.in_source else graph).add_node(key[node], label=_table(node))
+        (source if node.in_source else groups.get(node.subsystem, graph)).add_node(
+            key[node], label=_table(node)
+        )
     for net, sink in wires:
         if not sink.node.returning and not sink.feedback:
             tail, head = outlet(net)[1] // GRID, inlet(sink.node, sink.port)[1] // GRID

@@ -28,6 +28,7 @@ _COLOURS = {
     "other": "#64748b",
 }
 _INK, _FAINT, _FEEDBACK = "#1e293b", "#64748b", "#e11d48"
+_SUBSYSTEM = "#e8edf5"
 _SWAPS = "swaps: plant, log or bench"
 _STYLE = {
     "font.family": ["sans-serif", "DejaVu Sans"],  # For the letters that the first lacks, as in z⁻¹.
@@ -60,6 +61,8 @@ def figure(layout: Layout) -> Figure:
     if frame := layout.frame:
         sheet.box(frame, "#f8fafc", "#94a3b8", radius=10, linestyle=(0, (4, 3)))
         sheet.text(frame.left + 10, frame.top + 18, layout.frame_title, _INK, weight="bold")
+    for box in layout.subsystems:
+        sheet.box(box, _SUBSYSTEM, radius=10)
     for net in layout.nets:
         _paint_net(sheet, net, [wire for wire in wires if wire.net is net])
     for node in layout.nodes:
@@ -149,6 +152,7 @@ def _keys(layout: Layout) -> list[str]:
     roles = {node.role for node in layout.nodes} - {"other"}
     marks = {
         _SWAPS: layout.frame is not None,
+        "subsystem": bool(layout.subsystems),
         "feedback": any(sink.feedback for net in layout.nets for sink in net.sinks),
         "vector": any(net.vector for net in layout.nets),
         "recorded": any(not net.stops and not net.sinks for net in layout.nets),
@@ -159,8 +163,8 @@ def _keys(layout: Layout) -> list[str]:
 
 def _paint_keys(sheet: _Sheet, keys: list[str], x: int, y: int) -> None:
     for key in keys:
-        if key in _COLOURS:
-            sheet.box(g.Box(x + 2, y - 9, x + 12, y + 1), _COLOURS[key], radius=2)
+        if key in _COLOURS or key == "subsystem":
+            sheet.box(g.Box(x + 2, y - 9, x + 12, y + 1), _COLOURS.get(key, _SUBSYSTEM), radius=2)
         elif key == _SWAPS:
             sheet.box(g.Box(x, y - 9, x + 13, y + 1), "#f8fafc", _FAINT, radius=2, linestyle=(0, (2, 1.5)))
         elif key in ("recorded", "ends the run"):

@@ -8,7 +8,9 @@ import numpy as np
 from bdsim.components import Block
 from scipy.sparse.csgraph import connected_components
 
+from bdbattery.blocks.python import Controller
 from bdbattery.blocks.signals import Delay, Replay
+from bdbattery.blocks.system import StateMachine
 from bdbattery.engine.diagram import Diagram
 
 _ROLE_OF_MODULE = {
@@ -23,7 +25,9 @@ _ROLE_OF_MODULE = {
     "health": "health",
     "controllers": "controller",
     "python": "controller",
+    "system": "load",
 }
+_ROLE_OF_KIND = {Delay: "other", Replay: "plant", StateMachine: "controller"}
 _ROLE_OF_SIGNAL = {"soc": "filter", "capacity_ah": "health", "r0_ohm": "identifier"}
 _SOURCE_ROLES = ("load", "plant", "sensor")
 
@@ -40,6 +44,10 @@ class Node:
     role: str
     copies: int
     in_source: bool
+    period_s: float | None = None
+    """Of a block that is slower than the base step."""
+    subsystem: str = ""
+    """The outermost one that it is in."""
     inputs: list[str] = field(default_factory=list)
     outputs: list["Net"] = field(default_factory=list)
     returning: bool = False
@@ -72,6 +80,7 @@ def schematic(d: Diagram) -> list[Node]:
     """The blocks of a compiled diagram, with the outputs that are wired, recorded or end the run."""
     # Compiling dissolves a subsystem into blocks named SUBSYSTEM/BLOCK, so its wires are taken from before.
     outer = [block for block in d.bd.blocklist if str(block.name).partition("/")[0] not in d.bd.subsystems]
+    outer = [block for block in outer if block not in d.implied]
     feeds: _Feeds = {block: {i: (p.block, p.port) for i, p in enumerate(block.inports)} for block in outer}
     feeds |= d.own
     nodes = {block: _node(d, block, feeds) for block in feeds}
@@ -88,25 +97,31 @@ def schematic(d: Diagram) -> list[Node]:
         for port, feed in sorted(feeds[block].items()):
             nets[feed].sinks.append(Sink(node, len(node.inputs)))
             node.inputs.append(_input_name(block, port))
-    found = list(nodes.values())
+    found = [node for block, node in nodes.items() if block in d.own or node.inputs or node.outputs]
     _mark_loops(found, {node for block, node in nodes.items() if isinstance(block, Delay)})
     _put_feedback_last(found)
     return found
 
 
 def _node(d: Diagram, block: Block, feeds: _Feeds) -> Node:
-    kind = "z⁻¹" if isinstance(block, Delay) else type(block).__name__
+    kind = (
+        "z⁻¹" if isinstance(block, Delay) else "Python" if type(block) is Controller else type(block).__name__
+    )
     value = getattr(block, {"gain": "K", "constant": "value"}.get(block.type, ""), None)
     kind += f" {float(value):.4g}" if isinstance(value, numbers.Real) else ""
     role, copies = _role(d, block, feeds), len(getattr(block, "kernels", [block]))
-    return Node(str(block.name), kind, role, copies, block not in d.own and role in _SOURCE_ROLES)
+    in_source = block not in d.own and (role in _SOURCE_ROLES or block.type == "constant")
+    every = d.clock.every.get(block)
+    name = str(block.name)
+    subsystem = next((each for each in d.subsystems if name.startswith(f"{each}.")), "")
+    return Node(name, kind, role, copies, in_source, every and every * d.dt, subsystem)
 
 
 def _role(d: Diagram, block: Block, feeds: _Feeds) -> str:
     """From the block's family, or else from what the diagram does with its output."""
-    if isinstance(block, Delay | Replay):
-        return "plant" if isinstance(block, Replay) else "other"
     for base in type(block).__mro__:
+        if base in _ROLE_OF_KIND:
+            return _ROLE_OF_KIND[base]
         package, _, module = base.__module__.rpartition(".")
         if package == "bdbattery.blocks" and module in _ROLE_OF_MODULE:
             return _ROLE_OF_MODULE[module]
@@ -119,20 +134,25 @@ def _role(d: Diagram, block: Block, feeds: _Feeds) -> str:
 def _wire_name(d: Diagram, block: Block, port: Any) -> str:
     """The port's name, unless the diagram has a more telling one for a block's only output."""
     own = block.outport_name(port)
-    if block.nout > 1 and not own.startswith("["):
+    is_unnamed = own.startswith("[") or own in ("output", "value", "Z")
+    if block.nout > 1 and not is_unnamed:
         return own
     known: list[tuple[str, Any]] = [*d.measurements.items(), *d.commands.items(), *d.probes.items()]
     for name, signal in known:
         if signal.block is block and signal.port == port:
-            return name
+            return name.rpartition(".")[2]
     if isinstance(block, Delay) and not isinstance((before := block.inports[0]).block, Delay):
         return f"last {_wire_name(d, before.block, before.port)}"
-    return str(block.name).strip("_") if own.startswith("[") else own
+    return str(block.name).strip("_").rpartition(".")[2] if is_unnamed else own
 
 
 def _input_name(block: Block, port: int) -> str:
     signs = getattr(block, "signs", None) or getattr(block, "ops", None)
-    name = signs[port].replace("-", "−") if isinstance(signs, str) else block.inport_name(port)
+    name = (
+        signs[port].translate(str.maketrans("-*/", "−×÷"))
+        if isinstance(signs, str)
+        else block.inport_name(port)
+    )
     return "" if name.startswith("[") else name
 
 

@@ -7,7 +7,6 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-from bdbattery.blocks.reference import parameters_of
 from bdbattery.engine.diagram import Diagram
 from bdbattery.engine.run import Run
 from bdbattery.views.drawing import svg
@@ -67,11 +66,9 @@ def _page(results: Sequence[Run], drawings: list[str], size: int) -> str:
 
 def _settings(d: Diagram) -> dict[str, dict[str, Any]]:
     """Each block's parameters that are a number or a word, as `--set` would name them."""
-    blocks = {block.name_tex: block for block in [*d.bd.blocklist, *d.bd.subsystems.values()]}
     found = {}
     for name, given in d.arguments.items():
-        kind: type = type(blocks[name])
-        values = {key: parameter.default for key, parameter in parameters_of(kind).items()} | given
+        values = {key: parameter.default for key, parameter in d.parameters[name].items()} | given
         plain = numbers.Real | str | os.PathLike
         found[name] = {
             key: value for key, value in values.items() if isinstance(value, plain) and key != "cells"

@@ -123,10 +123,13 @@ def _mark(verdict: Verdict, panel: Panel) -> dict[str, Any]:
 
 
 def _panels(result: Mapping[str, Vector], states: Mapping[str, Sequence[str]]) -> dict[str, Panel]:
+    twins = ["step_id"] if "step_index" in result else []
     signals = {
         name: values.reshape(len(values), -1)
         for name, values in result.items()
-        if name != TIME and np.isfinite(values).any() and (name in states or not _is_flag(name, values))
+        if name not in (TIME, *twins)
+        and np.isfinite(values).any()
+        and (name in states or not _is_flag(name, values))
     }
     attached = {companion(name, kind) for name in signals for kind in ("std", "true", "model")}
     guests = {name: to for name in signals if (to := host(name)) in signals and to != name}
@@ -156,10 +159,15 @@ def _panel(name: str, signals: Mapping[str, Matrix], guests: list[str]) -> Panel
         panel.series += _lines("reference", scale * true, _REFERENCE, style="dashed")
     elif true is not None and _departs(signals[name], true):
         panel.series += _lines("true", scale * true, COLOURS[2], style="dashed")
-    for i, guest in enumerate(guests):
+    for i, guest in enumerate(each for each in guests if not _is_twin(each, name, signals)):
         colour = COLOURS[(6 + i) % len(COLOURS)]
         panel.series += _lines(quantity(guest).title.lower(), scale * signals[guest], colour, style="dashed")
     return panel
+
+
+def _is_twin(guest: str, name: str, signals: Mapping[str, Matrix]) -> bool:
+    """Whether this is the truth behind a measurement that has no sensor, and so the same line."""
+    return "_true" in guest and np.array_equal(signals[guest], signals[name])
 
 
 def _departs(measured: Matrix, true: Matrix) -> bool:

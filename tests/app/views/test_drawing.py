@@ -1,5 +1,6 @@
 import itertools
 import xml.etree.ElementTree as ET
+from pathlib import Path
 
 import matplotlib.style
 import pytest
@@ -132,3 +133,13 @@ def test_draw_refuses_bad_input(cli, tmp_path, diagram, name, cause):
 def test_the_fonts_have_the_sign_of_a_delay():
     with matplotlib.style.context(["default", painting._STYLE]):
         FigureCanvasAgg(painting.figure(lay_out(prepare("ffrls-aekf")[0]))).draw()
+
+
+@pytest.mark.parametrize(("name", "subsystems"), [("car", 1), ("home_battery", 2), ("precharge", 0)])
+def test_a_whole_system_is_drawn_with_its_rates_and_subsystems(name, subsystems):
+    layout = lay_out(prepare(Path(__file__).parents[3] / "examples" / f"{name}.py")[0])
+    assert_tidy(layout)
+    assert len(layout.subsystems) == subsystems
+    nodes = {node.name: node for node in layout.nodes}
+    assert not {"no_load", "filter.mean"} & nodes.keys()
+    assert geometry.caption(nodes["filter"]).endswith("· 60 s" if name == "home_battery" else "· 1 s")

@@ -13,6 +13,7 @@ from playwright.sync_api import sync_playwright
 
 import bdbattery as bb
 from bdbattery.blocks.filters import EKF
+from bdbattery.blocks.system import StateMachine
 from bdbattery.views import report
 from bdbattery.views.quantities import quantity
 from bdbattery.views.report.traces import pack
@@ -240,3 +241,21 @@ def test_a_result_shows_itself_in_a_notebook(show, result):
 )
 def test_a_name_gives_a_title_and_a_unit(name, expected):
     assert quantity(name) == expected
+
+
+def test_a_machines_state_shows_by_name(show):
+    def build(d):
+        machine = d.add(
+            StateMachine, "machine", states=["idle", "busy"], transitions="idle -> busy after 5 s"
+        )
+        d.record(phase=machine.state)
+
+    page = show(report.render([bb.run(build, duration=20)]))
+    plot = page.locator("section.plot", has=page.locator("canvas[aria-label=Phase]"))
+    plot.locator("canvas").hover()
+    assert plot.locator(".tip").inner_text().strip() == "busy"
+
+
+def test_a_dotted_name_keeps_its_unit():
+    assert quantity("pack.rear.soc") == ("SOC in pack.rear", "%", 100)
+    assert quantity("speed_m_per_s") == ("Speed", "m/s", 1)
