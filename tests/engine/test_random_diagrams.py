@@ -50,7 +50,7 @@ def any_block(rng):
             ("WAVEFORM", 0, {"wave": rng.choice(["sine", "square", "triangle"]), "freq": x / 3, "offset": x}),
             ("STEP", 0, {"T": rng.randrange(12), "off": -x, "on": x}),
             ("RAMP", 0, {"T": 9 * x, "slope": x / 9}),
-            ("FUNCTION", 1, {"func": lambda a: math.atan(a)}),  # noqa: PLW0108 (bdsim reads its signature)
+            ("FUNCTION", 1, {"func": lambda a: math.atan(a)}),
             (blend, 2, {"share": x}),
             (peak_detector(), 1, {}),
             (StateMachine, 1, chart),
