@@ -33,7 +33,8 @@ def with_options(names: Iterable[str]) -> Callable[[Command], Command]:
             given = {each.name: _parsed(each, v) for each, v in typed.items() if v not in (None, [])}
             if "log" in given:
                 must_spare([given["log"]] if out else [], Path(out or "", "signals.csv"))
-                given["log"] = open_log(given["log"], {n: given.pop(n) for n in READING if n in given})
+                if not given.keys() & {"follow", "rig"}:  # Those read it in their own way.
+                    given["log"] = open_log(given["log"], {n: given.pop(n) for n in READING if n in given})
             command(given, **values)
 
         _, first, *others = inspect.signature(command).parameters.values()

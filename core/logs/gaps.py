@@ -36,3 +36,12 @@ def find_gaps(time_s: NDArray[np.float64], current_a: NDArray[np.float64]) -> ND
     rests = (np.abs(first) <= noise) & (nearest <= 0.02)
     gaps[rows] = alone | ((length > max(_LONG_S, _RATIO * overall)) & ~goes_on & ~rests)
     return gaps
+
+
+def last_settled(time_s: NDArray[np.float64]) -> int:
+    """The first row whose interval may yet prove a gap, or not, when more rows come; or else the last row."""
+    first = max(len(time_s) - _NEIGHBOURS - 2, 0)
+    intervals = np.diff(time_s[first:])
+    regular = np.isclose(intervals[1:], intervals[:-1], rtol=0.02) & (intervals[1:] <= _LONG_S)
+    doubtful = np.flatnonzero((intervals[1:] > _SHORTEST_S) & ~regular)
+    return first + 1 + int(doubtful[0]) if len(doubtful) else len(time_s) - 1

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +31,7 @@ class Recording(Source):
         d.cell = in_parallel(d.cell, self.parallel)
         if self.rows.cell_voltages_v is not None:
             d.cells = self.rows.cell_voltages_v.shape[1]
-        log = d.add(Replay, "log", log=self.rows, true_soc0=self.true_soc0)
+        log = self.add_log(d)
         d.current = d.add(CurrentSensor, "current_sensor", log.current, noise_a=0.0)[0]
         d.voltage = d.add(VoltageSensor, "voltage_sensor", log.voltage, noise_v=0.0)[0]
         temperatures = self.rows.temperature_c, self.rows.cell_temperatures_c
@@ -41,6 +42,9 @@ class Recording(Source):
         if self.rows.held.any():
             d.record(sample_held=log.held)
         d.stop_when(log.ended, "the end of the log")
+
+    def add_log(self, d: Diagram) -> Any:
+        return d.add(Replay, "log", log=self.rows, true_soc0=self.true_soc0)
 
     def close(self, d: Diagram) -> None:
         """A log cannot be commanded, so a controller's output is only there to be recorded."""

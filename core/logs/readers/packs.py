@@ -60,7 +60,7 @@ def _string(
         raise request.unusable(f"has no row with a voltage in each of {named}")
     if total is None:
         if not (series or are_ends or cells[0].rank < 0):
-            fix = f"if they are in series give --series {len(cells)}, or else pick one with --column voltage=NAME"
+            fix = f"give --series {len(cells)} if they are in series, or else --column voltage=NAME"
             raise request.error(f"it has {len(cells)} voltages, {named}; {fix}")
         series = series or (1 if are_ends else len(cells))
         total = series * mean
@@ -81,12 +81,12 @@ def _string(
 def _total(table: Table, column: Column, is_pack: bool) -> Floats:
     request, voltage = table.request, readings(table, "voltage", column)
     level = usual(voltage)
-    if "voltage" not in request.units and table.size_of("voltage", column) == 1 and level > 1000:
-        # No battery has thousands of volts, though a store for the grid may have fifteen hundred.
-        if level > 2000 or not is_pack:
-            found = f"{column.name!r} holds values around {level:.0f}"
-            request.warn(f"{found}, which were taken as mV; --unit voltage=V overrides that")
-            voltage, level = voltage / 1000, level / 1000
+    # No battery has thousands of volts, though a store for the grid may have fifteen hundred.
+    is_open = "voltage" not in request.units and table.size_of("voltage", column) == 1
+    if is_open and level > (2000 if is_pack else 1000):
+        found = f"{column.name!r} holds values around {level:.0f}"
+        request.warn(f"{found}, which were taken as mV; --unit voltage=V overrides that")
+        voltage, level = voltage / 1000, level / 1000
     odd = (voltage > HIGHEST_CELL_V) | (voltage < min(level - 1, 0.01))
     if 0 < level < HIGHEST_CELL_V and not is_pack and odd.any():
         found = f"the voltage is beyond what a cell can have in {table.count(odd)}"
