@@ -48,6 +48,9 @@ $(INSTALLED) $(VENV)/runnable: pyproject.toml $(FOLDERS)
 
 CALCE := CALCE, University of Maryland
 FIT = $(BIN)/bdbattery fit
+PULSES := (Discharge at 10 A for 20 s or until 2.5 V; Rest for 40 s; Charge at 5 A for 20 s or until 4.2 V; \
+	Discharge at 2.5 A for 5 minutes or until 2.5 V; Rest for 5 minutes) * 23; \
+	Charge at 5 A until 4.2 V; Hold at 4.2 V until 0.25 A
 
 cells: $(INSTALLED)
 	$(FIT) $(foreach t,25 10 0 n10,$(DATA)/panasonic_18650pf/$(t)C_Cycle[12].mat) --capacity 2.9 \
@@ -60,4 +63,11 @@ cells: $(INSTALLED)
 	$(FIT) $(foreach n,05122 05218 05344 05495 05708,$(DATA)/nasa_pcoe/B0005/$(n).csv) --ageing --cutoff 2.7 \
 		--capacity 2.0 --credit "Data: B. Saha and K. Goebel, NASA Ames Prognostics Data Repository" \
 		-o out/cells/nasa-b0005.toml
+	for t in 25 5 45; do \
+		$(BIN)/bdbattery run coulomb --plant pybamm --set plant.ambient_c=$$t --profile "$(PULSES)" --dt 2 \
+			--out out/cells/$${t}C || exit; \
+	done
+	$(FIT) $(foreach t,25 5 45,out/cells/$(t)C/signals.csv) --capacity 5.153 --true-soc0 1 \
+		--credit "Data: simulated by PyBaMM's SPMe, with the parameters of Chen et al. (2020) for the LG M50" \
+		-o out/cells/pybamm-chen2020.toml
 	cp out/cells/*.toml core/data/cells/

@@ -27,7 +27,8 @@ from bdbattery.models import Model, find
 from bdbattery.options import Options, spelt_out
 from bdbattery.progress import progress_bar
 from bdbattery.result import Result, signals_file
-from bdbattery.unused import warn_of_unused
+from bdbattery.sources import source_of
+from bdbattery.unused import READING, warn_of_unused
 
 _DEMONSTRATION_GUESS = 0.6
 
@@ -108,7 +109,7 @@ def _wire(model: Model, given: dict[str, Any]) -> tuple[Diagram, Source]:
         options = _resumed(options, memory, model)
     elif all(getattr(options, each) is None for each in ("profile", "log", "rig", "soc0", "true_soc0")):
         options = replace(options, soc0=_DEMONSTRATION_GUESS)
-    source = _source(options, cell)
+    source = source_of(options, cell)
     shared = {"soc0": options.soc0, "capacity0_ah": options.capacity0, "seed": options.seed}
     shared["published"] = options.published or None
     reading = reading_settings(
@@ -134,24 +135,6 @@ def _resumed(options: Options, memory: Memory, model: Model) -> Options:
             f"{options.resume} is the state of the diagram {memory.diagram}, not of {model.name}"
         )
     return replace(options, dt=options.dt or memory.dt_s, set=memory.settings | dict(options.set or {}))
-
-
-def _source(options: Options, cell: Cell) -> Source:
-    if options.log is not None:
-        for other in ("rig", "profile"):
-            if getattr(options, other) is not None:
-                raise InputError(f"a log takes the place of the {other}: give only one")
-        log = read_log(options.log, columns=options.columns, units=options.units, sign=options.sign)
-        return Recording(log, cell, options.dt, options.true_soc0)
-    if options.rig is None:
-        return Simulation(options.profile, options.dt, options.true_soc0)
-    if options.true_soc0 is not None:
-        raise InputError("true_soc0 is for a simulation or a log; replay the bench's recording to use it")
-    from bdbattery.engine.sources.bench import Cycled, Watched
-    from bdbattery.hardware.rig import load_rig
-
-    rig = load_rig(options.rig)
-    return (Cycled if rig.cycler else Watched)(rig, options.profile, options.dt, options.out)
 
 
 def _svg(d: Diagram) -> str:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Container, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+from bdbattery.core.data import PYBAMM_CELL
 from bdbattery.core.errors import InputError, unknown
 from bdbattery.core.files.values import named_file
 from bdbattery.core.judging.requirements import parse_requirement
@@ -66,6 +67,8 @@ class Model(NamedTuple):
         if "log" in given or ("rig" in given and "rig" not in own) or ("profile" in given and "log" in own):
             kept = ("profile",) if "rig" in given else ()
             own = {key: value for key, value in own.items() if key in kept or key not in _OF_THE_SOURCE}
+        if (own | given).get("plant") == "pybamm":
+            own.setdefault("cell", PYBAMM_CELL)
         settings = {**(own.get("set") or {}), **given.get("set", {})}
         return Options(self.build, **own | given | ({"set": settings} if settings else {}))
 

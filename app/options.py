@@ -46,10 +46,16 @@ def option(default: Any, kind: type, metavar: str | None, meaning: str, *bounds:
 class Options:
     diagram: "PathLike | Build" = "recommended"
     cell: "CellLike" = option(DEFAULT_CELL, str, "CELL", "a built-in cell or a cell file")
+    plant: str = option(
+        "circuit", str, "circuit|pybamm", "the physics of the simulated cell", choices=("circuit", "pybamm")
+    )
     profile: "ProfileLike | None" = option(
         None, str, "PROFILE", "the load: a built-in name, a CSV file, steps, or none"
     )
     log: Any = option(None, Path, "FILE", "replay this log in the plant's place")
+    follow: bool = option(
+        False, bool, None, "go on reading the log as it is written, until Ctrl-C", scope="run"
+    )
     rig: PathLike | None = option(None, Path, "RIG.toml", "use this bench in the plant's place")
     soc0: float | None = option(
         None, float, "GUESS", "the estimator's first SOC; by default from the voltage", 0, 1

@@ -25,6 +25,10 @@ class Settings:
     def of(self, block: str) -> dict[str, Any]:
         return dict(self._left.get(block, {}))
 
+    def suggest(self, block: str, **values: Any) -> None:
+        """Set what the user has not."""
+        self._left[block] = values | self.of(block)
+
     def take(self, block: str, accepted: Collection[str]) -> dict[str, Any]:
         """A block's settings, less the optional ones that it does not accept."""
         given = self._left.pop(block, {})

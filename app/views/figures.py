@@ -38,11 +38,13 @@ FIGURES = {
     "final_capacity_ah": Figure("Final capacity (Ah)"),
     "final_r0_ohm": Figure("Final R0 (mΩ)", None, 1000),
     "final_current_bias_ampere": Figure("Final current bias (mA)", 1, 1000),
+    "final_soc_bms": Figure("The BMS's own final SOC (%)", 1, 100),
     "scored_from_s": Figure("Scored from (s)", 0),
     "late_samples": Figure("Late samples", 0),
     "invalid_samples": Figure("Invalid samples", 0),
     "limited_samples": Figure("Samples cut back to the rig's limits", 0),
     "failed_exchanges": Figure("Failed exchanges", 0),
+    "frames_sent": Figure("CAN frames sent", 0),
     "worst_delay_s": Figure("Worst delay (ms)", 1, 1000),
 }
 TRUTHS = {f"final_{name}": f"final_{truth}" for name, truth in ESTIMATES.items()}

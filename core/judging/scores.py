@@ -47,6 +47,8 @@ def scores(signals: Mapping[str, Vector], dt: float) -> dict[str, float]:
     for estimate, truth in ESTIMATES.items():
         if estimate in s:
             found |= {f"final_{name}": np.mean(s[name][-1]) for name in (estimate, truth) if name in s}
+    if "soc_bms" in s:
+        found["final_soc_bms"] = s["soc_bms"][-1]
     found["scored_from_s"] = first * dt
     return {name: float(value) for name, value in found.items() if np.isfinite(value)}
 
