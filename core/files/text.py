@@ -33,6 +33,7 @@ _OUR_WORDS = {
     "big5": "電池 電芯 電壓 電流 充電 放電 時間 容量 溫度 鐵鋰 測試",
 }
 """A name of a few characters is valid in several code pages, but only in one does it speak of batteries."""
+_ONLY_SIGNS = re.compile("[\0-\x7f±°℃×]*")
 _MISREAD = {"cp949": "[\u4e00-\u9fff]", "cp932": "[\uff61-\uff9f]"}
 """Chinese comes out as Korean with Hanja in it, or as half-width Japanese, and both are rare in truth."""
 
@@ -64,7 +65,8 @@ def _code_page(start: bytes) -> str:
         return max(counts, key=counts.__getitem__)
     # Stray accents and degree signs are too little to guess from; whole words in another script are enough.
     if not re.search(rb"[\x80-\xff]{4}|(?:[\x82\x83].){3}", start):
-        return "cp1252"
+        signs = (page for page in _CODE_PAGES if _ONLY_SIGNS.fullmatch(start.decode(page, errors="replace")))
+        return next(signs, "cp1252")
     from charset_normalizer import from_bytes
 
     foreign = b"\n".join(line for line in start.splitlines() if not line.isascii())

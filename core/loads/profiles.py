@@ -13,6 +13,7 @@ from bdbattery.core.cell import Cell
 from bdbattery.core.data import SCHEDULES
 from bdbattery.core.errors import InputError, unknown
 from bdbattery.core.native import Empty, Matrix, Struct, Vector, jit
+from bdbattery.core.system.vehicle import trace_power_w
 
 PROFILES = {
     "udds": "EPA urban driving schedule",
@@ -103,13 +104,7 @@ def _standard(name: str) -> tuple[list[int] | Vector, list[float] | Vector]:
 
 def _battery_power_w(schedule: str) -> Vector:
     """What a compact electric car draws, second by second, to follow a speed trace."""
-    trace = np.loadtxt(SCHEDULES / f"{schedule}.csv", delimiter=",", skiprows=1)[:, 1]
-    speed, acceleration = (trace[1:] + trace[:-1]) / 2, np.diff(trace)
-    mass_kg, rolling, drag_area_m2, air_kg_per_m3 = 1500, 0.009, 0.65, 1.2
-    drive_efficiency, braking_recovered, auxiliary_w = 0.88, 0.6, 300
-    force = mass_kg * (acceleration + 9.81 * rolling) + air_kg_per_m3 * drag_area_m2 * speed**2 / 2
-    wheels = force * speed
-    return -np.where(wheels > 0, wheels / drive_efficiency, wheels * braking_recovered) - auxiliary_w
+    return trace_power_w(np.loadtxt(SCHEDULES / f"{schedule}.csv", delimiter=",", skiprows=1)[:, 1])
 
 
 def _from_file(path: Path, cell: Cell, reading: Reading) -> Pattern:

@@ -17,6 +17,9 @@ from bdbattery.core.files.text import encoding_of
         ("電池", "cp932"),
         ("パナソニックの円筒形", "cp932"),
         ("Литиевый аккумулятор", "cp1251"),
+        ("within ±0.1", "gbk"),
+        ("within ±0.1", "cp949"),
+        ("within ±0.1 at 25°C", "cp1252"),
         ("Zelle für 25 °C", "cp1252"),
     ],
 )
