@@ -33,7 +33,6 @@ _OUR_WORDS = {
     "big5": "電池 電芯 電壓 電流 充電 放電 時間 容量 溫度 鐵鋰 測試",
 }
 """A name of a few characters is valid in several code pages, but only in one does it speak of batteries."""
-_ONLY_SIGNS = re.compile("[\0-\x7f±°℃×]*")
 _MISREAD = {"cp949": "[\u4e00-\u9fff]", "cp932": "[\uff61-\uff9f]"}
 """Chinese comes out as Korean with Hanja in it, or as half-width Japanese, and both are rare in truth."""
 
@@ -60,13 +59,15 @@ def encoding_of(start: bytes, origin: str, needed: str) -> str:
 
 
 def _code_page(start: bytes) -> str:
-    counts = {page: sum(w.encode(page) in start for w in words.split()) for page, words in _OUR_WORDS.items()}
+    counts = {
+        page: sum(word.encode(page) in start for word in (*words.split(), " ±"))
+        for page, words in _OUR_WORDS.items()
+    }
     if any(counts.values()):
         return max(counts, key=counts.__getitem__)
     # Stray accents and degree signs are too little to guess from; whole words in another script are enough.
     if not re.search(rb"[\x80-\xff]{4}|(?:[\x82\x83].){3}", start):
-        signs = (page for page in _CODE_PAGES if _ONLY_SIGNS.fullmatch(start.decode(page, errors="replace")))
-        return next(signs, "cp1252")
+        return "cp1252"
     from charset_normalizer import from_bytes
 
     foreign = b"\n".join(line for line in start.splitlines() if not line.isascii())
