@@ -32,7 +32,16 @@ _UNITS = {
 }
 _FRACTIONS = {"soc", "soh", "probability", "probabilities"}
 _SMALL = {"noise", "bias", "error", "hysteresis", "bleed", "leak", "spread"}
-_SPELLINGS = {"soc": "SOC", "soh": "SOH", "ocv": "OCV", "rc": "RC", "tau1": "τ1", "tau2": "τ2", "tau3": "τ3"}
+_SPELLINGS = {
+    "bms": "BMS",
+    "soc": "SOC",
+    "soh": "SOH",
+    "ocv": "OCV",
+    "rc": "RC",
+    "tau1": "τ1",
+    "tau2": "τ2",
+    "tau3": "τ3",
+}
 
 
 class Quantity(NamedTuple):
@@ -64,6 +73,8 @@ def companion(name: str, kind: str) -> str:
 
 def host(name: str) -> str | None:
     """The measurement that a limit, a demand or another temperature is plotted with."""
+    if name == "soc_bms":
+        return "soc"
     words, suffix = _parts(name)
     unit = quantity(name).unit
     if unit == "°C" or (suffix and {"limit", "demand"} & set(words)):

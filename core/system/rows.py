@@ -1,5 +1,6 @@
 """The rows of a time series, from a built-in schedule, a table or a list."""
 
+import operator
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -52,7 +53,7 @@ def _listed(source: Any, times_s: Any, every_s: float | None) -> tuple[Vector, V
 
 
 def _numbers(name: str, given: Any) -> Vector:
-    if hasattr(given, "__len__") and getattr(given, "ndim", 1) and len(given) > limits.MAX_ROWS:
+    if operator.length_hint(given) > limits.MAX_ROWS:
         raise InputError(f"{name} has more rows than the limit of {limits.MAX_ROWS:,}")
     try:
         values = np.array(given, dtype=float)
