@@ -204,6 +204,8 @@ def _read(path: Path) -> Database:
     if len(data) > MAX_DBC_BYTES:
         raise InputError(f"{path} is larger than the limit of {MAX_DBC_BYTES // 2**20} MiB for a DBC file")
     text = data.decode(encoding_of(data, str(path), "a DBC file is needed"), errors="replace")
+    if not text.strip():
+        raise InputError(f"{path} is empty; a DBC file is needed")
     # Makers' files often have overlapping signals in messages that the rig does not use.
     database = Database(strict=False)
     logging.getLogger("cantools").setLevel(logging.ERROR)

@@ -105,6 +105,7 @@ class Measurements(Quantities):
     current: Received | None = None
     temperature: Received | None = None
     soc: Received | None = None
+    parallel: int = Field(1, ge=1, le=10_000, strict=True)
 
     @property
     def cells(self) -> int:
