@@ -60,6 +60,8 @@ def main(arguments: list[str] | None = None) -> None:
             _fail(str(error), status=1)
         except InputError as error:
             _fail(str(error), status=2)
+        except MemoryError:
+            _fail("there is not enough memory; choose a longer --dt or a shorter --duration", status=2)
         except OSError as error:
             _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), status=2)
 

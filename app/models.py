@@ -14,13 +14,13 @@ from bdbattery.core.errors import InputError, unknown
 from bdbattery.core.files.values import named_file
 from bdbattery.core.judging.requirements import parse_requirement
 from bdbattery.engine.diagram import Build
-from bdbattery.options import OPTIONS, Options
+from bdbattery.options import OPTIONS, READING, Options
 
 B = TypeVar("B", bound=Callable[..., Any])
 
 MODEL_SUFFIX = ".bd"
 _SOURCES = ("profile", "log", "rig")
-_OF_THE_SOURCE = (*_SOURCES, "true_soc0", "columns", "units", "sign", "plant", "series", "parallel", "follow")
+_OF_THE_SOURCE = (*_SOURCES, *READING, "follow", "true_soc0", "plant")
 
 
 def model(**options: Any) -> Callable[[B], B]:

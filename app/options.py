@@ -85,6 +85,9 @@ class Options:
     sign: str | None = option(
         None, str, "SIGN", "a log's or profile's sign: charge-positive or discharge-positive"
     )
+    battery: str | None = option(None, str, "ID", "the battery to replay, if the log holds several")
+    series: int | None = option(None, int, "N", "the cells in series, if the log is a pack's", 1)
+    parallel: int | None = option(None, int, "N", "the cells in parallel, if the log is a pack's", 1)
     require: Iterable[str] = option(
         (), list, "TEXT", "a requirement on the signals, which fails the run if it is not met", scope="run"
     )
@@ -119,6 +122,9 @@ OPTIONS: dict[str, Option] = {
     for each in fields(Options)
     if (declared := each.metadata.get("option"))
 }
+
+READING = ("columns", "units", "sign", "battery", "series", "parallel")
+"""The options that say how to read a log."""
 
 
 def spelt_out(make: Callable[P, Options]) -> Callable[[Callable[..., R]], Callable[P, R]]:

@@ -6,8 +6,7 @@ from bdbattery.core.logs.readers import read_log
 from bdbattery.engine.sources.base import Source
 from bdbattery.engine.sources.recording import Recording
 from bdbattery.engine.sources.simulation import Simulation
-from bdbattery.options import Options
-from bdbattery.unused import READING
+from bdbattery.options import READING, Options
 
 
 def source_of(options: Options, cell: Cell) -> Source:
@@ -60,5 +59,3 @@ def _on_can(options: Options, cell: Cell) -> Source | None:
 
         return OnBus(can, options.profile, options.dt, options.true_soc0)
     return None
-
-

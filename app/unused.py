@@ -34,6 +34,11 @@ def _unused(given: Options, d: Diagram) -> Iterator[tuple[str, str]]:
             yield name, "the log is already read; give it to read_log"
         elif given.log is None and not files_of(given.profile):
             yield name, "the run reads no log, and no profile from a file"
+    for name in ("series", "parallel"):
+        if getattr(given, name) and given.log is None:
+            yield name, f"it describes a log's pack; a simulated one is set with plant.{name}"
+    if given.battery is not None and (given.log is None or isinstance(given.log, Log)):
+        yield "battery", "the run reads no log from a file"
 
 
 def _is_random(arguments: dict[str, object]) -> bool:

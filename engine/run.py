@@ -1,5 +1,7 @@
 """A finished run: its signals, figures and verdicts."""
 
+import math
+import re
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
@@ -60,5 +62,15 @@ class Run(Mapping[str, Vector]):
             **({"failed": True} if outcome.failure else {}),
             "wall_s": self._wall_s,
             **scores(self, self.diagram.dt),
+            **self._totals(),
             **self._source.figures(),
         }
+
+    def _totals(self) -> dict[str, float]:
+        """The last value of each signal in km or kWh, such as a car's range."""
+        totals = {
+            re.sub(r"[^.]*$", r"final_\g<0>", name, count=1): float(values[-1])
+            for name, values in self.items()
+            if name.endswith(("_km", "_kwh")) and values.ndim == 1 and len(values)
+        }
+        return {name: value for name, value in totals.items() if math.isfinite(value)}

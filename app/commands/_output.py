@@ -23,11 +23,12 @@ def print_table(rows: Iterable[Sequence[Any]], header: Sequence[str] = (), numbe
 
 
 def print_figures(run: "Run") -> None:
-    from bdbattery.views.figures import FIGURES, TRUTHS, estimates
+    from bdbattery.views.figures import FIGURES, TRUTHS, estimates, figure
 
     if table := estimates(run):
         print()
         print_table(table[1:], table[0], numbers=True)
     print()
     keys = [key for key in FIGURES if key in run.summary and key not in TRUTHS]
-    print_table(([FIGURES[key].label, FIGURES[key].text(run.summary[key])] for key in keys), numbers=True)
+    keys += [key for key in run.summary if key.endswith(("_km", "_kwh"))]
+    print_table(([figure(key).label, figure(key).text(run.summary[key])] for key in keys), numbers=True)

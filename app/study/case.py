@@ -13,6 +13,7 @@ from bdbattery.core.judging.requirements import parse_requirement
 from bdbattery.core.logs.log import Log
 from bdbattery.core.logs.readers import read_log
 from bdbattery.models import find
+from bdbattery.options import READING
 from bdbattery.result import Result
 from bdbattery.study.journal import Row
 from bdbattery.study.plan import Case
@@ -26,7 +27,7 @@ def run_case(case: Case, fingerprint: str = "", **options: Any) -> Result:
     """`fingerprint` stands for the contents of the study's files."""
     given = {key: value for key, value in case.options.items() if "." not in key}
     if "log" in given:
-        reading = {key: given.pop(key) for key in ("columns", "units", "sign") if key in given}
+        reading = {key: given.pop(key) for key in READING if key in given}
         given["log"], warned = _log(given["log"], json.dumps(reading), fingerprint)
         for warning in warned:
             warnings.warn(warning, stacklevel=1)
