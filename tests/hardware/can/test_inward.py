@@ -139,7 +139,7 @@ def test_a_bus_that_falls_silent_trips(peer):
     )
     with (
         peer.saying(lambda: [] if running else pack(peer)),
-        pytest.raises(bb.RunError, match="trip: no valid reading.*was last heard"),
+        pytest.raises(bb.RunError, match=r"trip: no valid reading.*was last heard"),
     ):
         bb.run(build, rig=peer.rig(table + "max_stale_s = 0.1"), dt=0.1, duration=120)
 
