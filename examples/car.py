@@ -1,7 +1,7 @@
 """How far does a car get on a hot day, driving US06 over and over, with a fan and derating?
 
 bdbattery run examples/car.py
-bdbattery run examples/car.py --set thermal.fan_w_per_k=0.03 --set vehicle.mass_kg=1900
+bdbattery run examples/car.py --set thermal.fan_w_per_k=0.03 --set vehicle.mass_kg=1900     # It falls short.
 """
 
 import bdbattery as bb
