@@ -16,7 +16,7 @@ from bdbattery.core.native import Vector
 _D, _W = 1 - math.sqrt(0.5), math.sqrt(0.125)
 _MOST_HALVINGS = 20
 _MOST_ITERATIONS = 100
-_CONVERGED = 1e-6
+_CONVERGED, _SLOW = 1e-6, 0.5
 _LARGEST_MOVE = 0.1
 """Of an algebraic state in one iteration. They are potentials, and currents grow exponentially with them."""
 
@@ -27,7 +27,7 @@ class System(Protocol):
     differential: int
 
     def rates(self, y: Vector) -> Vector: ...
-    def jacobian(self, y: Vector) -> Any: ...
+    def jacobian(self, y: Vector) -> sparse.csc_matrix: ...
     def error(self, y: Vector, off: Vector) -> float:
         """How much it matters that `y` is `off` by this much, where 1 is just acceptable."""
 
@@ -38,6 +38,7 @@ class Stepper:
     def __init__(self, system: System, size: int) -> None:
         self.system = system
         self._moves = np.arange(size) < system.differential
+        self._mass = sparse.diags(1.0 * self._moves, format="csc")
         self._algebraic = system.differential < size
         self._factors: dict[float, Any] = {}
         self._halvings = 0
@@ -81,9 +82,10 @@ class Stepper:
             if not math.isfinite(residual.sum()):
                 break
             if h not in self._factors:
-                matrix = sparse.diags(1.0 * self._moves) - sparse.diags(weights) @ self.system.jacobian(y)
+                jacobian = self.system.jacobian(y)
+                jacobian.data *= weights[jacobian.indices]
                 try:
-                    self._factors[h] = splu(matrix.tocsc())
+                    self._factors[h] = splu(self._mass - jacobian)
                 except RuntimeError:  # It is singular.
                     break
             move = self._factors[h].solve(residual)
@@ -92,11 +94,10 @@ class Stepper:
                 move /= max(1.0, abs(move[self.system.differential :]).max() / _LARGEST_MOVE)
             if size < _CONVERGED:
                 return y + move
-            if size < last:
-                y = y + move
-            if size > 0.3 * last:
+            if size < _SLOW * last:
+                y, last = y + move, size
+            else:
                 del self._factors[h]
-                size = math.inf
-            last = size
+                last = math.inf
         self._factors.pop(h, None)
         return y * math.nan

@@ -36,9 +36,9 @@ class Electrochemical(Simulation):
         if apart_v > _SAME_LIMIT_V or not math.isclose(cell.capacity_ah, capacity_ah, rel_tol=_SAME_CAPACITY):
             warn(
                 f"PyBaMM's {plant.parameter_set} has {capacity_ah:.4g} Ah from {low_v:g} to {high_v:g} V, "
-                f"but the load and the estimator go by the cell {cell.name}, with {cell.capacity_ah:.4g} Ah from "
-                f"{cell.min_voltage_v:g} to {cell.max_voltage_v:g} V. Fit a cell file to the plant, and give "
-                "it as --cell."
+                f"but the load and the estimator go by the cell {cell.name}, with {cell.capacity_ah:.4g} Ah "
+                f"from {cell.min_voltage_v:g} to {cell.max_voltage_v:g} V. Fit a cell file to the plant, and "
+                "give it as --cell."
             )
         return plant
 

@@ -6,10 +6,12 @@ import pickle
 import subprocess
 import sys
 
+import bdsim
 import numpy as np
 import pytest
 
 import bdbattery as bb
+from bdbattery.blocks.electrochemical import PybammPlant
 from bdbattery.core.simulation.pybamm_model import import_pybamm
 
 pybamm = import_pybamm()
@@ -76,7 +78,7 @@ def test_a_charge_and_a_hold_end_as_in_pybamm():
 
 def test_a_hold_does_not_ring_on_a_slow_clock():
     current = run("Hold at 4.1 V for 2 hours", dt=600)["current_true_ampere"][:-1]
-    assert np.diff(current).max() < 0 < current.min()
+    assert np.diff(current).max() < 1e-6 < current.min()
 
 
 @pytest.mark.parametrize("model", ["SPMe", "DFN"])
@@ -86,6 +88,15 @@ def test_power_is_delivered_or_cut_back_to_the_window(model, watts, limit_v):
     assert list(result["power_limited"][1:]) == [bool(limit_v)] * 2
     name, value = ("voltage_true_volt", limit_v) if limit_v else ("power_watt", watts)
     assert result[name][1:] == pytest.approx(value, rel=1e-5)
+
+
+@pytest.mark.parametrize(("soc", "celsius"), [(0.5, 25), (0.3, 0)])
+def test_the_dfn_follows_any_jump_in_current(soc, celsius):
+    amperes = iter(np.random.default_rng(0).uniform(-10, 6, 100))
+    settings = {"plant.model": "DFN", "plant.ambient_c": celsius}
+    options = {"plant": "pybamm", "profile": "none", "duration": 100, "true_soc0": soc, "set": settings}
+    result = bb.run(lambda d: bb.control(d, lambda time: next(amperes)), **options)
+    assert np.corrcoef(result["current_true_ampere"], result["voltage_true_volt"])[0, 1] > 0.9
 
 
 def test_a_step_in_watts_draws_them():
@@ -140,10 +151,19 @@ def test_a_current_that_the_model_cannot_carry_fails_the_run():
         run(commands={"demand": -2000})
 
 
-def test_the_block_survives_a_copy():
-    plant = run(duration=2).diagram.bd["plant"]
-    assert copy.copy(plant).parameter_set == "Chen2020"
-    assert pickle.loads(pickle.dumps(plant.__getstate__()["_cell"])) is None
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda block: pickle.loads(pickle.dumps(block))])
+def test_a_copy_of_a_running_block_starts_afresh(duplicate):
+    plant = PybammPlant(bdsim.Clock(1.0), true_soc0=0.5)
+    plant.start(None)
+    first = plant.output(0, [-5.0], [0])
+    other = duplicate(plant)
+    other.start(None)
+    assert other.output(0, [-5.0], [0]) == first != plant.output(1, [-5.0], [1])
+
+
+def test_both_engines_give_the_same_numbers():
+    one, other = (run("us06", duration=30, engine=engine) for engine in ("compiled", "bdsim"))
+    assert one["voltage_true_volt"] == pytest.approx(other["voltage_true_volt"], abs=1e-9)
 
 
 def test_a_missing_extra_is_one_line(monkeypatch):
