@@ -21,10 +21,10 @@ from bdbattery.core.logs.flow import counter_slack_ah, flow
 from bdbattery.core.logs.gaps import last_settled
 from bdbattery.core.logs.log import Log
 from bdbattery.core.logs.readers import read_log
-from bdbattery.core.logs.readers.signs import SIGNS
 from bdbattery.core.logs.readers.table import Request
 from bdbattery.core.logs.resample import Sampled, natural_period, on_clock
 from bdbattery.core.logs.tail import ENOUGH_ROWS, Tail
+from bdbattery.core.native import Vector
 
 WINDOW_CHARACTERS = 2**18
 POLL_S = 0.1
@@ -32,6 +32,8 @@ _CONTEXT_ROWS = 200
 _FIRST_ROWS = 6
 _LONGEST_LEAP = 10_000_000
 """The samples in a window. More than that is a wrong time, which would take all the memory."""
+_LONGEST_DOUBT = 2**24
+"""The characters within which the sign must show."""
 _QUIET_S = 2.0
 _STAMP_S = 1.0
 """Rows that share a date stamp are spread over it, so the newest second may yet move."""
@@ -65,7 +67,7 @@ class Follower:
         self._tail = Tail(path, Request(path.name, "a log has columns of time, current and voltage", chosen))
         self._rows, self._dropped, self._said = list[str](), 0, set[str]()
         self._offset_s, self._surplus_ah, self._slack_ah = 0.0, 0.0, slack_ah
-        self._looks_back = False
+        self._looks_back, self._unread = False, 0
         self._duration_s, self._grown_at, self._slide_at = duration_s or math.inf, 0.0, 2 * WINDOW_CHARACTERS
         self._given, self._before = 0, np.empty(0)
         try:
@@ -89,48 +91,44 @@ class Follower:
         self._tail.close()
 
     def _first_log(self) -> Log:
-        waited = 0
-        while True:
-            if self._grow() and len(self._rows) >= _FIRST_ROWS:
-                try:
-                    if log := self._read_if_signed():
-                        return log
-                except InputError:
-                    if len(self._rows) >= ENOUGH_ROWS:
-                        raise
-            if (waited := waited + 1) * POLL_S > _QUIET_S and len(self._rows) < _FIRST_ROWS:
-                self._say(
-                    f"{self._name} {'has too few rows' if self._tail.path.exists() else 'does not exist'} yet"
-                )
+        started = time.monotonic()
+        while not (self._grow() and len(self._rows) >= _FIRST_ROWS and (log := self._reread())):
+            if len(self._rows) < _FIRST_ROWS and time.monotonic() - started > _QUIET_S:
+                lack = "has too few rows" if self._tail.path.exists() else "does not exist"
+                self._say(f"{self._name} {lack} yet, so the run waits for it")
             time.sleep(POLL_S)
+        return log
 
     def _await_rows(self) -> None:
-        while True:
+        log = None
+        while not (log or self.is_over):
             time.sleep(0 if self._tail.has_more else POLL_S)
-            is_stopping, log = self.stopping, self._read_if_signed() if self._grow() else None
-            self._log = log or self._log
-            is_long_enough = self._log.time_s[-1] - self.start_s + self.dt > self._duration_s - 1e-6 * self.dt
+            is_stopping, has_grown = self.stopping, self._grow()
+            is_long_enough = self._log.time_s[-1] - self.start_s + self.dt * (1 + 1e-6) > self._duration_s
             is_quiet = time.monotonic() - self._grown_at > _QUIET_S
             self.is_over = (is_stopping or (is_long_enough and is_quiet)) and not self._tail.has_more
-            if log or self.is_over:
-                return
+            log = self._reread() if has_grown or self.is_over else None
+        self._log = log or self._log
 
     def _grow(self) -> bool:
         if rows := self._tail.rows():
             self._rows += rows
-            self._grown_at = time.monotonic()
+            self._unread, self._grown_at = self._unread + len(rows), time.monotonic()
         return bool(rows)
 
-    def _read_if_signed(self) -> Log | None:
-        """None if only the direction of the current is in doubt, which later rows may settle."""
+    def _reread(self) -> Log | None:
+        """None if more rows may make it readable: by showing the sign, or that a time was a glitch."""
         try:
-            return self._placed(self._read(self._rows))
+            log = self._placed(self._read(self._rows))
         except InputError as error:
-            if self._reading.get("sign") or sum(map(len, self._rows)) > 64 * WINDOW_CHARACTERS:
+            if self.is_over or sum(map(len, self._rows)) > _LONGEST_DOUBT:
                 raise
-            self._read(self._rows, sign="charge-positive", quietly=True)
-            self._say(f"{error}, or wait for more rows")
+            if self._unread >= ENOUGH_ROWS:
+                self._read(self._rows, quietly=True, sign=self._reading.get("sign") or "charge-positive")
+                self._say(f"{error}, or wait for more rows")
             return None
+        self._unread = 0
+        return log
 
     def _placed(self, log: Log) -> Log:
         looks_back = log.looks_back or self._looks_back  # A window may have no step to show it by.
@@ -183,7 +181,7 @@ class Follower:
         self._given, self._before = first + end, samples.current_a[:end]
         return _between(samples, old, end)
 
-    def _must_agree(self, current_a: Any) -> None:
+    def _must_agree(self, current_a: Vector) -> None:
         """The reader weighs all of its rows, so more of them can change its mind about the earlier ones."""
         count = min(len(current_a), len(self._before)) - (_CONTEXT_ROWS if self._dropped else 0)
         if count <= 0:
@@ -194,37 +192,35 @@ class Follower:
                 f"{self._name}: its first rows gave the wrong sign of current. Start again with --sign"
             )
         if not np.allclose(now, before, rtol=1e-6, atol=1e-6):
+            ah = abs((now - before).sum()) * self.dt / 3600
             self._say(
-                f"{self._name}: later rows have changed how earlier ones are read, so a replay will differ"
+                f"{self._name}: later rows changed how earlier ones are read; a replay differs by {ah:.4f} Ah"
             )
 
     def _slide(self) -> None:
-        """Drop the oldest rows, if the rest are read the same without them."""
+        """Drop the oldest rows if the rest are read the same without them, or else try at twice the size."""
         if (size := sum(map(len, self._rows))) < self._slide_at:
             return
         log, self._slide_at = self._log, 2 * size
         waiting = len(log) - np.searchsorted(log.time_s, self.start_s + self._given * self.dt)
-        keep = waiting + max(_CONTEXT_ROWS, len(self._rows) * WINDOW_CHARACTERS // size)
-        for sign in [self._reading.get("sign")] if self._reading.get("sign") else SIGNS:
-            try:
-                short = self._read(self._rows[-keep:], quietly=True, sign=sign)
-            except InputError:
-                return
-            if (cut := len(log) - len(short)) > 0 and _is_end_of(short, log):
-                if np.nan_to_num(log.current_a).any() and not self._reading.get("sign"):
-                    if not np.array_equal(
-                        self._read(self._rows, True, sign=sign).current_a, log.current_a, True
-                    ):
-                        continue
-                    self._reading["sign"] = sign
-                self._looks_back = log.looks_back
-                self._surplus_ah = flow(
-                    _between(log, 0, cut + 1), self._slack_ah, self._surplus_ah
-                ).surplus_ah
-                self._offset_s = float(log.time_s[-1] - short.time_s[-1])
-                self._dropped, self._rows = self._dropped + len(self._rows) - keep, self._rows[-keep:]
-                self._log, self._slide_at = self._placed(short), 2 * sum(map(len, self._rows))
-                return
+        keep = int(waiting) + max(_CONTEXT_ROWS, len(self._rows) * WINDOW_CHARACTERS // size)
+        try:
+            self._keep_sign()
+            short = self._read(self._rows[-keep:], quietly=True)
+        except InputError:
+            return
+        if (cut := len(log) - len(short)) > 0 and _is_end_of(short, log):
+            self._surplus_ah = flow(_between(log, 0, cut + 1), self._slack_ah, self._surplus_ah).surplus_ah
+            self._offset_s, self._looks_back = float(log.time_s[-1] - short.time_s[-1]), log.looks_back
+            self._dropped, self._rows = self._dropped + len(self._rows) - keep, self._rows[-keep:]
+            self._log, self._slide_at = self._placed(short), 2 * sum(map(len, self._rows))
+
+    def _keep_sign(self) -> None:
+        """A window of steady current would not show it."""
+        if not self._reading.get("sign") and np.nan_to_num(self._log.current_a).any():
+            as_written = self._read(self._rows, quietly=True, sign="charge-positive").current_a
+            agrees = np.array_equal(as_written, self._log.current_a, equal_nan=True)
+            self._reading["sign"] = "charge-positive" if agrees else "discharge-positive"
 
 
 def _between(rows: Rows, start: int, end: int) -> Rows:

@@ -32,8 +32,8 @@ class Tail:
         self.has_more = False
         """Whether the last call of `rows` left some of the file unread."""
         self._names: list[str] = []
-        self._given = array("q")
-        """The hash of each row so far."""
+        self._given, self._first = array("q"), 0
+        """The hash of each row so far, and where among them the present file starts."""
         self._file: IO[bytes] | None = None
         self._start_over()
 
@@ -123,28 +123,30 @@ class Tail:
         return sum(line.lstrip(' \t"')[:1].isdigit() for line in self._above or ()) >= ENOUGH_ROWS
 
     def _not_yet_given(self, rows: list[str]) -> list[str]:
-        if rows and self._place is None:
-            first = hash(rows[0])
-            self._place = self._given.index(first) if first in self._given else len(self._given)
-            if self._given and self._place == len(self._given):
-                warn(f"{self._request.name} was replaced by a new file, whose rows follow the old ones")
-        for index, row in enumerate(rows):
-            assert self._place is not None
-            if self._place == len(self._given):
-                rows = rows[index:]
-                break
-            if hash(row) != self._given[self._place]:
-                if len(self._repeated) > _CHANCE_ROWS:
-                    raise self._request.error(
-                        f"it was rewritten with other rows than before, as in {row[:60]!r}"
-                    )
-                warn(f"{self._request.name} was replaced by a new file, whose rows follow the old ones")
-                rows = self._repeated + rows[index:]
-                break
-            self._place += 1
-            self._repeated += [row][: _CHANCE_ROWS + 1 - len(self._repeated)]
-        else:
-            return []
+        """Pass over the rows with which a file repeats the one before."""
+        given = self._given
+        if not rows:
+            return rows
+        if self._place is None:
+            try:
+                self._place = self._first = given.index(hash(rows[0]), self._first)
+            except ValueError:
+                return self._of_a_new_log(rows)
+        count = min(len(rows), len(given) - self._place)
+        for index, row in enumerate(rows[:count]):
+            if hash(row) != given[self._place + index]:
+                if self._place + index - self._first > _CHANCE_ROWS:
+                    raise self._request.error(f"it was rewritten with other rows, such as {row[:60]!r}")
+                return self._of_a_new_log(self._repeated + rows)
+        self._repeated = (self._repeated + rows[:count])[:_CHANCE_ROWS]
+        self._place += len(rows)
+        given.extend(map(hash, rows[count:]))
+        return rows[count:]
+
+    def _of_a_new_log(self, rows: list[str]) -> list[str]:
+        if self._given:
+            warn(f"{self._request.name} was replaced by a new file, whose rows follow the old ones")
+        self._first = len(self._given)
         self._given.extend(map(hash, rows))
         self._place = len(self._given)
         return rows

@@ -136,3 +136,13 @@ def test_a_trace_past_a_limit_is_refused(peer, monkeypatch, limit):
 def test_an_option_that_a_trace_has_no_use_for_is_refused(peer, option):
     with pytest.raises(bb.InputError, match=next(iter(option))):
         bb.run("coulomb", log=written("a.log", frames_of(peer)), rig=peer.rig(TABLE), **option)
+
+
+def test_cells_in_parallel_share_the_current(peer, cell):
+    path = written("a.log", frames_of(peer))
+    one, three = (
+        bb.run("coulomb", cell=cell, log=path, rig=peer.rig(f"{TABLE}parallel = {count}"), dt=1, soc0=0.8)
+        for count in (1, 3)
+    )
+    assert 0.8 - one["soc"][-1] == pytest.approx(3 * (0.8 - three["soc"][-1]))
+    assert one["soc"][-1].max() < 0.8
