@@ -63,7 +63,7 @@ def cycler_kernel(
         cycler.CyclerSettings(
             dt=dt,
             idle_a=cell.capacity_ah / 100,
-            inner_ohm=cells * float(np.median(cell.circuit.r0_ohm)),
+            inner_ohm=cells * float(np.median(cell.circuit.r0_ohm or 0.0)),
             overcharged_v=_OVERCHARGED * cell.max_voltage_v,
             program=instructions,
             rows=_joined(list(patterns.values())),

@@ -167,7 +167,7 @@ def test_the_bench_takes_the_same_steps(cell, tmp_path):
         "Discharge at 0 A for 3 s; Discharge at 8 Ohm for 12 s; Run 'a (1).csv'; Hold at 3.72 V until > -5 A"
     )
     with EmulatedBench(cell, true_soc0=0.5, fast=True) as bench:
-        result = bb.run("coulomb", cell=cell, rig=bench.rig, profile=steps, dt=1.5)
+        result = bb.run(lambda d: None, cell=cell.changed(circuit={}), rig=bench.rig, profile=steps, dt=1.5)
     current, voltage = result["current_ampere"], result["voltage_volt"]
     assert result.summary["ended_by"] == "the end of the steps"
     assert voltage[5:10] / current[5:10] == pytest.approx(-8, rel=0.01)
