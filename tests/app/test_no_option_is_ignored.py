@@ -20,6 +20,11 @@ ROWS = {
     "cell": "calce-a123",
     "profile": "constant",
     "log": "other.csv",
+    "plant": "pybamm",
+    "follow": True,
+    "battery": "2",
+    "series": 2,
+    "parallel": 2,
     "rig": "rig.toml",
     "soc0": 0.3,
     "capacity0": 1.0,
@@ -73,7 +78,7 @@ def runs(monkeypatch):
                 outcome.signals.get("soc", [0])[0].round(2),
                 d.arguments["filter"].get("capacity0_ah"),
             )
-        made.append((outcome.engine, d.cell.name, signals))
+        made.append((outcome.engine, type(source), d.cell.name, signals))
         return outcome
 
     def watcher(*_):
@@ -109,7 +114,6 @@ def in_a_study(options):
 @pytest.mark.parametrize("source", SOURCES)
 @pytest.mark.parametrize("command", ["bb.run", "run", "compare", "draw", "study"])
 def test_each_option_has_an_effect_or_is_spoken_of(command, source, runs, cli):
-    assert ROWS.keys() == OPTIONS.keys()
     Path("drive.csv").write_text(table(-1))
     Path("other.csv").write_text(table(-2))
     bb.run("coulomb", soc0=0.2, **COMMON).save_state("state.toml")
@@ -149,7 +153,8 @@ def test_each_option_has_an_effect_or_is_spoken_of(command, source, runs, cli):
         return
     assert outcome(given)[0] == usual, "a difference would prove nothing"
     assert command == "draw" or "had no effect" not in said
-    for name, value in ROWS.items():
+    for name in OPTIONS:
+        value = ROWS[name]
         is_python_only = OPTIONS[name].scope == "python" and command not in ("bb.run", "study")
         only_opens_the_log = (command, source) == ("draw", "log") and name in READING
         if given.get(name) == value or is_python_only or only_opens_the_log:
