@@ -10,10 +10,9 @@ import pytest
 import bdbattery as bb
 from bdbattery import api
 from bdbattery.hardware.emulators import EmulatedBench
-from bdbattery.options import OPTIONS
+from bdbattery.options import OPTIONS, READING
 from bdbattery.study.case import run_case
 from bdbattery.study.plan import read_study
-from bdbattery.unused import READING
 
 # For each option, a value other than its default. A new option needs a row.
 ROWS = {
