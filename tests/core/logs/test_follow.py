@@ -251,7 +251,7 @@ def test_a_change_of_mind_about_old_rows_is_told(followed):
     ids=["slow logging looks like a gap at first", "rows that share a stamp", "a glitch in time"],
 )
 def test_the_newest_rows_wait_until_they_are_settled(followed, seconds):
-    current = -1.0 - np.arange(len(seconds)) // 5 % 2
+    current = -1.0 - (np.arange(len(seconds)) + 2) // 5 % 2
     lines = table(seconds, current, 3.9 + 0.05 * current)
     assert_same(
         followed([append("".join(lines[:25])), *at_a_time(lines[25:], 1)], 0.25),
