@@ -72,7 +72,10 @@ def run(diagram: Any = "recommended", **given: Any) -> Result:
         started = time.perf_counter()
         outcome = execute(d, source, samples, options.engine, keep, observers)
     result = Result(d, source, outcome, time.perf_counter() - started)
-    coverage.warn()
+    if d.is_published and "diverged_at_s" in result.summary:
+        warn(f"{d.name} diverged at {result.summary['diverged_at_s']:.0f} s from the start, as published")
+    else:
+        coverage.warn()
     result.verdicts += [each.check(result) for each in requirements]
     if options.out is not None:
         result.save(options.out, every=options.store_every, parquet=options.parquet)

@@ -6,12 +6,28 @@ from dataclasses import KW_ONLY
 import numpy as np
 
 from bdbattery.blocks.base import CELL, LibraryBlock
-from bdbattery.blocks.estimator import CAPACITY0, PAIRS, SOC0, Fields, assemble, pairs_of, samples_in
+from bdbattery.blocks.estimator import (
+    CAPACITY0,
+    CIRCUIT_DOUBT,
+    HYSTERESIS,
+    LASTING_ERROR,
+    PAIRS,
+    PER_SECOND,
+    SOC0,
+    VOLTAGE_NOISE,
+    Fields,
+    PaperBlock,
+    assemble,
+    pairs_of,
+    safeguard,
+    samples_in,
+)
 from bdbattery.core.cell import Cell
-from bdbattery.core.estimation import artificial, cdhf, coulomb, ekf, ukf
+from bdbattery.core.estimation import artificial, awukf, cdhf, coulomb, ekf, ukf
 from bdbattery.core.estimation.filter import STATES
 from bdbattery.core.estimation.safeguards import first_rc_std
-from bdbattery.core.native import Kernel
+from bdbattery.core.model import Model
+from bdbattery.core.native import Kernel, Vector
 from bdbattery.core.parameters import parameter
 
 GAMMA = parameter(
@@ -19,9 +35,26 @@ GAMMA = parameter(
 )
 NOISE_FORGETTING = parameter(0.998, "Sage and Husa's b, for each second; 0 keeps the fit's noise", 0, 1)
 LEARN_MEAN = parameter(False, "learn the mean of the noise too, which can absorb an error in SOC")
+RC0_STD = parameter(None, "the first uncertainty of each RC voltage; by default what C/4 leaves there", 0)
+NOISE_LIMITS = safeguard("the learnt noise has a floor, and lasts as the fit's error does")
+GAMMA_GUARD = safeguard("raise gamma while it is too near its bound")
+SLOPE_WEIGHTING = safeguard("the R of the measured SOC is the voltage's over the OCV's slope squared")
 _ALPHA = parameter(0.5, "the spread of the points", 1e-4, 1)
 _BETA = parameter(2.0, "2 suits a Gaussian", 0)
 _KAPPA = parameter(0.0, "a further spread", 0)
+
+
+def first_rc_stds(block: PaperBlock, model: Model) -> Vector:
+    pairs = pairs_of(block)
+    return first_rc_std(model, pairs) if block.rc0_std_v is None else np.full(pairs, block.rc0_std_v)
+
+
+def robustness(block: PaperBlock) -> cdhf.Robustness:
+    """Sang's settings for one sample. A block that has no gamma has no bound."""
+    own = {"gamma": math.inf, "learn_mean": False, "gamma_guard": False} | vars(block)
+    switches = {name: own[name] for name in ("learn_mean", "gamma_guard", "noise_limits")}
+    forgetting = block.noise_forgetting**block.period
+    return cdhf.Robustness(gamma=own["gamma"] / block.period, forgetting=forgetting, **switches)
 
 
 class Coulomb(LibraryBlock):
@@ -35,10 +68,11 @@ class Coulomb(LibraryBlock):
     capacity0_ah: float | None = CAPACITY0
 
     def kernel(self) -> Kernel:
-        return assemble(self, coulomb.coulomb)
+        model = self.cell.model if self.cell.has_circuit else self.cell.model_without_circuit()
+        return assemble(self, coulomb.coulomb, model=model)
 
 
-class FilterBlock(LibraryBlock):
+class FilterBlock(PaperBlock):
     """A filter on x = [SOC, U1, ...]. It counts against `capacity0_ah`, unless `capacity` is wired."""
 
     cell: Cell = CELL
@@ -46,22 +80,29 @@ class FilterBlock(LibraryBlock):
     soc0: float | None = SOC0
     capacity0_ah: float | None = CAPACITY0
     soc0_std: float = parameter(0.3, "the uncertainty of the first guess", 0)
-    rc0_std_v: float | None = parameter(None, "that of each RC voltage; by default what C/4 leaves there", 0)
+    rc0_std_v: float | None = RC0_STD
     soc_noise_per_root_h: float = parameter(0.005, "how far SOC may wander from the count in an hour", 0)
     rc_noise_v_per_root_h: float = parameter(0.001, "the same for each RC voltage", 0)
-    voltage_noise_v: float | None = parameter(
-        None, "the square root of R; by default from the error of the cell's fit", positive=True
-    )
+    voltage_noise_v: float | None = VOLTAGE_NOISE
     pairs: int | None = PAIRS
+    checked_guess: bool = safeguard("unless R is given, drop a guess that the first voltage rules out")
+    reopening: bool = safeguard("widen SOC's variance when the voltage keeps denying it")
+    lasting_error: bool = LASTING_ERROR
+    charging_error: bool = safeguard("a long charge adds 15 mV to that lasting error")
+    circuit_doubt: bool = CIRCUIT_DOUBT
+    clamping: bool = safeguard("keep SOC within 0 to 1")
+    hysteresis: bool = HYSTERESIS
+    per_second: bool = PER_SECOND
 
     def kernel(self) -> Kernel:
         return self.kernel_for(self.cell)
 
     def kernel_for(self, cell: Cell, **settings: float) -> Kernel:
-        pairs = pairs_of(self)
-        model = cell.with_pairs(pairs).model
-        rc_std = first_rc_std(model, pairs) if self.rc0_std_v is None else [self.rc0_std_v] * pairs
-        state = {"x": np.zeros(1 + pairs), "P": np.diag(np.square([self.soc0_std, *rc_std]))}
+        model = self.model_of(cell)
+        for name in ("soc_noise_per_root_h", "rc_noise_v_per_root_h"):
+            settings[name] = getattr(self, name) * math.sqrt(self.period / self.dt)
+        std = [self.soc0_std, *first_rc_stds(self, model)]
+        state = {"x": np.zeros(len(std)), "P": np.diag(np.square(std))}
         return self.extend(state, {"model": model, **settings})
 
     def extend(self, state: Fields, settings: Fields) -> Kernel:
@@ -88,6 +129,7 @@ class UKF(FilterBlock):
     alpha: float = _ALPHA
     beta: float = _BETA
     kappa: float = _KAPPA
+    paper = "wang"
 
     def extend(self, state: Fields, settings: Fields) -> Kernel:
         return assemble(self, ukf.ukf, state | {"favour": np.zeros(2 * STATES)}, **settings)
@@ -96,7 +138,7 @@ class UKF(FilterBlock):
 class AWUKF(FilterBlock):
     """Unscented Kalman filter whose outer weights adapt to each point's residuals.
 
-    w_i ∝ |x - X_i| |V - Y_i|,    each pair of points placed so that the mean and P still hold
+    w_i ∝ |x - X_i| |V - Y_i|
 
     `weight_ratio` is the largest outer weight over the smallest.
     """
@@ -105,9 +147,15 @@ class AWUKF(FilterBlock):
     alpha: float = _ALPHA
     beta: float = _BETA
     kappa: float = _KAPPA
+    _: KW_ONLY
+    matched_moments: bool = safeguard(
+        "move the points to keep the mean and P; off, all of each weight adapts"
+    )
 
     def extend(self, state: Fields, settings: Fields) -> Kernel:
-        return assemble(self, ukf.awukf, state | {"favour": np.zeros(2 * STATES)}, **settings)
+        state |= {"favour": np.zeros(2 * STATES), "weights": np.zeros(1 + 2 * len(state["x"]))}
+        settings["matched_moments"] = self.matched_moments or self.adaptation == 0
+        return assemble(self, awukf.awukf, state, **settings)
 
 
 class AEKF(FilterBlock):
@@ -115,15 +163,22 @@ class AEKF(FilterBlock):
 
     M = longest · rate^(e² / usual e²),    C = mean of e² over M,    R = C - H P H',    Q += K C K'
 
-    The `window` output is M, and `voltage_noise` is the square root of R.
+    The `window` output is M, and `learnt_noise` is the square root of that R. `voltage_noise` is that of the
+    R which the correction used.
     """
 
     window_s: float = parameter(300.0, "the longest window", positive=True)
     window_rate: float = parameter(0.8, "what a usual innovation shortens it by; 1 keeps it fixed", 0, 1)
+    _: KW_ONLY
+    noise_limits: bool = NOISE_LIMITS
+    added_q: bool = safeguard("K C K' is capped and adds to the fixed Q, and does not replace it")
+    paper = "xia"
 
     def extend(self, state: Fields, settings: Fields) -> Kernel:
-        squares = np.zeros(samples_in(self, "window_s") + 1)
-        return assemble(self, ekf.aekf, state | {"squares": squares}, **settings)
+        if not self.added_q:
+            settings |= {"soc_noise_per_root_h": 0.0, "rc_noise_v_per_root_h": 0.0}
+        totals = np.zeros(samples_in(self, "window_s") + 2)
+        return assemble(self, ekf.aekf, state | {"totals": totals}, **settings)
 
 
 class CDHF(FilterBlock):
@@ -132,15 +187,19 @@ class CDHF(FilterBlock):
     K = Pxy / Pyy,    P⁻¹ = (P - K Pyy K')⁻¹ - I / gamma,    R += d (e² - explained - R)
 
     `gamma_raised` marks a sample in which P would not have stayed positive with a safe margin.
+    `learnt_noise` is the square root of that R, and `voltage_noise` that of the R which the correction used.
     """
 
     gamma: float = GAMMA
     noise_forgetting: float = NOISE_FORGETTING
     learn_mean: bool = LEARN_MEAN
+    _: KW_ONLY
+    noise_limits: bool = NOISE_LIMITS
+    gamma_guard: bool = GAMMA_GUARD
+    paper = "sang"
 
     def extend(self, state: Fields, settings: Fields) -> Kernel:
-        robustness = cdhf.per_sample(self.dt, self.gamma, self.noise_forgetting, self.learn_mean)
-        return assemble(self, cdhf.cdhf, state, **settings, robustness=robustness)
+        return assemble(self, cdhf.cdhf, state, **settings, robustness=robustness(self))
 
 
 class CDKF(FilterBlock):
@@ -150,10 +209,13 @@ class CDKF(FilterBlock):
     """
 
     noise_forgetting: float = NOISE_FORGETTING
+    _: KW_ONLY
+    learn_mean: bool = LEARN_MEAN
+    noise_limits: bool = NOISE_LIMITS
+    paper = "sang"
 
     def extend(self, state: Fields, settings: Fields) -> Kernel:
-        robustness = cdhf.per_sample(self.dt, math.inf, self.noise_forgetting, False)
-        return assemble(self, cdhf.cdhf, state, **settings, robustness=robustness)
+        return assemble(self, cdhf.cdhf, state, **settings, robustness=robustness(self))
 
 
 class KF(FilterBlock):
@@ -161,6 +223,10 @@ class KF(FilterBlock):
 
     z = [OCV⁻¹(V - R0 I - sum of U),  V - OCV - R0 I - the other U, ...],    K = P (P + R)⁻¹
     """
+
+    _: KW_ONLY
+    slope_weighting: bool = SLOPE_WEIGHTING
+    paper = "bustos"
 
     def extend(self, state: Fields, settings: Fields) -> Kernel:
         return assemble(self, artificial.artificial, state, **settings)
@@ -176,7 +242,11 @@ class SIF(FilterBlock):
 
     soc_boundary: float = parameter(60.0, "delta for SOC, at one sample a second", positive=True)
     rc_boundary_v: float = parameter(6.0, "delta for each RC voltage, at one sample a second", positive=True)
+    _: KW_ONLY
+    slope_weighting: bool = SLOPE_WEIGHTING
+    kalman_start: bool = safeguard("take the Kalman gain while SOC is unsure")
+    paper = "bustos"
 
     def extend(self, state: Fields, settings: Fields) -> Kernel:
-        deltas = {"soc_boundary": self.soc_boundary / self.dt, "rc_boundary_v": self.rc_boundary_v / self.dt}
+        deltas = {name: getattr(self, name) / self.period for name in ("soc_boundary", "rc_boundary_v")}
         return assemble(self, artificial.artificial, state, **settings, **deltas, sliding=True)

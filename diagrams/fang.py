@@ -7,7 +7,7 @@ from bdbattery.engine.diagram import Diagram
 
 
 def milm_awukf(d: Diagram) -> None:
-    """MILM finds the circuit for an adaptive-weight UKF; a second filter finds R0 and SOH (Fang 2024)."""
+    """MILM finds two RC pairs for an adaptive-weight UKF; a second filter finds R0 and SOH (Fang 2024)."""
     last_soc = d.feedback("last_soc")
     milm = d.add(MILM, "identifier", **d.measurements, soc=last_soc, pairs=2)
     awukf = d.add(AWUKF, "filter", **d.measurements, circuit=milm.circuit, pairs=milm.pairs)
@@ -19,3 +19,5 @@ def milm_awukf(d: Diagram) -> None:
     d.record_outputs(milm)
     d.probes["r0_identified_ohm"] = d.probes["r0_ohm"]
     d.record_outputs(health)
+    if not health.cell.has_circuit:
+        del d.probes["soh"]

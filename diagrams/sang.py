@@ -11,7 +11,7 @@ from bdbattery.engine.diagram import Diagram
 
 
 def dacdhf(d: Diagram) -> None:
-    """FFRLS with an inner loop feeds two H-infinity filters, for SOC and for capacity (Sang 2024)."""
+    """FFRLS with an inner loop finds two RC pairs for H-infinity filters of SOC and capacity (Sang 2024)."""
     _two_filters(d)
 
 
@@ -28,10 +28,9 @@ def acdhf(d: Diagram) -> None:
 def dekf(d: Diagram) -> None:
     """Sang's baseline of a dual EKF, for SOC and for capacity."""
     last_soc, last_capacity = d.feedback("last_soc"), d.feedback("last_capacity")
-    ffrls = d.add(FFRLS, "identifier", **d.measurements, soc=last_soc, capacity=last_capacity, pairs=2)
-    ekf = d.add(
-        EKF, "filter", **d.measurements, circuit=ffrls.circuit, capacity=last_capacity, pairs=ffrls.pairs
-    )
+    shared: dict[str, Any] = {**d.measurements, "capacity": last_capacity, "paper": "sang"}
+    ffrls = d.add(FFRLS, "identifier", **shared, soc=last_soc, pairs=2)
+    ekf = d.add(EKF, "filter", **shared, circuit=ffrls.circuit, pairs=ffrls.pairs)
     estimate = {"soc": ekf.soc, "soc_std": ekf.soc_std, "voltage_model": ekf.voltage_model}
     health = d.add(CapacityEKF, "health", **d.measurements, **estimate)
     d.wire(last_soc, ekf.soc)

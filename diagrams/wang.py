@@ -12,5 +12,5 @@ def sa_ffrls_ukf(d: Diagram) -> None:
 
 
 def ffrls_ukf(d: Diagram) -> None:
-    """Wang's baseline: the same with a fixed forgetting factor."""
-    identifier_and_filter(d, FFRLS, UKF, pairs=1)
+    """Wang's baseline: FFRLS with a fixed forgetting factor finds one RC pair for a UKF."""
+    identifier_and_filter(d, FFRLS, UKF, pairs=1, paper="wang")

@@ -7,5 +7,5 @@ from bdbattery.engine.diagram import Diagram
 
 
 def ffrls_aekf(d: Diagram) -> None:
-    """FFRLS finds the circuit for an adaptive EKF, whose SOC feeds back (Xia 2023)."""
+    """FFRLS finds two RC pairs for an adaptive EKF, whose SOC feeds back (Xia 2023)."""
     identifier_and_filter(d, FFRLS, AEKF, pairs=2)

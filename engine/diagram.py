@@ -33,6 +33,7 @@ _OFF_AT_FIRST = ("demand", "power", "bleed", "heating", "contactor")
 _COLUMN_OF_PORT = {
     "voltage_model": "voltage_model_volt",
     "voltage_noise": "voltage_noise_volt",
+    "learnt_noise": "learnt_noise_volt",
     "capacity": "capacity_ah",
     "capacity_std": "capacity_std_ah",
     "ocv": "ocv_volt",
@@ -112,6 +113,11 @@ class Diagram:
         """What `--set` can change in each block and subsystem."""
         self.settings, self._shared = settings, shared
         self._scope = _Scope("", None, {})
+
+    @property
+    def is_published(self) -> bool:
+        """Whether any block runs as its paper printed it."""
+        return any(each.get("published") for each in self.arguments.values())
 
     @property
     def measurements(self) -> dict[str, Plug]:

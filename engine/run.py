@@ -54,6 +54,7 @@ class Run(Mapping[str, Vector]):
             "cell": self.diagram.cell.name,
             "source": self._source.name,
             **how_taken(self.diagram),
+            **({"published": True} if self.diagram.is_published else {}),
             "engine": outcome.engine,
             **({"engine_reason": outcome.engine_reason} if outcome.engine_reason else {}),
             "samples": outcome.samples,
@@ -61,7 +62,7 @@ class Run(Mapping[str, Vector]):
             "ended_by": outcome.ended_by,
             **({"failed": True} if outcome.failure else {}),
             "wall_s": self._wall_s,
-            **scores(self, self.diagram.dt),
+            **scores(self, self.diagram.dt, self.diagram.is_published),
             **self._totals(),
             **self._source.figures(),
         }

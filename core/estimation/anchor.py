@@ -1,88 +1,80 @@
-"""Weighs an identifier's theta against the cell's own circuit.
+"""Weighs the data against the cell's own circuit, which decides what they leave open.
 
-A drive cycle shows R0 and a fast pair well, but hardly tells a slow pair from an error in SOC. Least squares
-then gives the slow pair whatever suits the model's error, and the SOC filter inherits that. So the cell's
-tables enter as one more measurement of each R and tau. How much the data count against them follows from how
-large and how lasting the regression's errors are: where the circuit explains the data, the data decide alone.
+Each row of the regression is divided by the size of its errors, so that P is theta's covariance and the cell
+is a prior with the variances P0. Errors that last count for more than their size, since they do not average
+away. So where the circuit explains the data, the data decide alone.
 """
+
+import math
 
 import numpy as np
 
-from bdbattery.core.estimation.arx import to_theta
-from bdbattery.core.estimation.matrices import MAX_ELEMENTS, MAX_STATES, correct, dot, project
-from bdbattery.core.model import Circuit
-from bdbattery.core.native import Matrix, Struct, Vector, jit, scratch
+from bdbattery.core.estimation.identifier import Fit, Misfit, Settings
+from bdbattery.core.estimation.matrices import MAX_STATES, correct
+from bdbattery.core.model import Model
+from bdbattery.core.native import Vector, jit, scratch
 
-_LASTING_S = 60.0  # An error that outlasts this is the model's, and not the sensor's.
-_MEMORY_S = 200.0  # The span of the errors' means: a few of those, yet short beside a discharge.
+_LASTING_S = 30.0  # An error that outlasts this is the model's, and not the sensor's.
+_CAUTION = 8.0  # On the errors' variance: a circuit misleads more than the errors that it leaves would say.
+_FAILED_FIT_V, _FAILURE_WEIGHT = 0.02, 100.0
+_MEMORY_S = 200.0  # The span of the errors' means: short beside a discharge.
 _MOST_SHARE = 0.2  # The most that one sample adds to those means, so that none decides alone.
-_FIRST_ERROR_V, _FIRST_S = 0.003, 10.0  # The means start as a good fit's error, and soon forget it.
-_LEAST_SHARE = 0.1  # Of the whole resistance, added to each one's uncertainty so that a small pair may grow.
-_NUDGE = 1e-5  # The share by which a derivative is probed: above rounding, below curvature.
+_LEAST_NOISE_V = 0.001  # Few sensors are better, and a simulation without noise must not divide by zero.
+_MOST_UNEXPLAINED = 0.5  # Of the voltage's swings, for a circuit that counts as identified.
+_MOST_DOUBT = 0.1  # Of R0, likewise.
+_MOST_OF_PRIOR = 0.2  # The cell's share in R0, likewise.
+_R0_SPREADS, _PAIR_SPREADS = 2.0, 0.6  # Of `cell_spread`. The factor on R0 acts on the pairs as well.
+_UNKNOWN_R0_STD, _UNKNOWN_PAIR_STD = 3.0, 0.5  # For a cell with no circuit.
+_DENIED_PAIR_STD = 2.0  # For a cell whose circuit is R0 alone, which may even be true.
 
 
-class Anchor(Struct):
-    spread: float
-    same_pairs: bool
-    circuit: Vector
-    theta: Vector
-    sensitivity: Matrix
-    """Turns a change of theta into the change of each element of `circuit`."""
-
-
-class Misfit(Struct):
-    """Fading means of the regression's errors."""
-
-    seconds: float = _FIRST_S
-    smoothed_v: float
-    power: float = _FIRST_ERROR_V**2
-    smoothed_power: float = _FIRST_ERROR_V**2
-
-
-def sensitivity(circuit: Vector, gains: Vector, dt: float) -> Matrix:
-    theta, steps = to_theta(circuit, gains, dt), np.diag(_NUDGE * circuit)[: 1 + 2 * len(gains)]
-    changes = np.transpose([to_theta(circuit + step, gains, dt) - theta for step in steps])
-    return steps.diagonal()[:, None] * np.linalg.pinv(changes)
+def first_variances(pairs: int, cell_spread: float, own: Model) -> Vector:
+    """Of theta. `own` is the cell as its file gives it."""
+    std = np.array([_UNKNOWN_R0_STD, *[_UNKNOWN_PAIR_STD] * 2 * pairs])
+    if own.table[0, 0, 0] and math.isfinite(cell_spread):
+        std[0], std[1:] = _R0_SPREADS * cell_spread, _PAIR_SPREADS * cell_spread
+        if not own.pairs:
+            std[1:2] = _DENIED_PAIR_STD
+    return np.square(std)
 
 
 @jit
-def note_error(misfit: Misfit, error: float, dt: float) -> None:
+def note_error(misfit: Misfit, y: float, error: float, dt: float) -> None:
+    y, error = y / misfit.weight, error / misfit.weight
     misfit.smoothed_v += min(dt / _LASTING_S, 1.0) * (error - misfit.smoothed_v)
     misfit.seconds = min(misfit.seconds + dt, _MEMORY_S)
     share = min(dt / misfit.seconds, _MOST_SHARE)
     misfit.power += share * (error**2 - misfit.power)
     misfit.smoothed_power += share * (misfit.smoothed_v**2 - misfit.smoothed_power)
+    misfit.signal_power += share * (y**2 - misfit.signal_power)
 
 
 @jit
-def noise_variance(misfit: Misfit, dt: float) -> float:
-    """The white noise that would mislead as much as the errors do. For white errors it is their variance."""
+def weigh(misfit: Misfit, phi: Vector, y: float, fit_error_v: float, dt: float) -> float:
+    """Divide phi and y by the white noise that would mislead as much as the errors do."""
     gain = min(dt / _LASTING_S, 1.0)
-    lasting = misfit.smoothed_power * (2 - gain) / gain
-    # An error that lasts is the model's, and unlike noise it does not average away over many of its spans.
-    return lasting * lasting / misfit.power if lasting > misfit.power else lasting
+    lasting = misfit.smoothed_power * (2 - gain) / gain  # For white errors this is their variance.
+    lasting = max(lasting * max(lasting / misfit.power, 1.0), _LEAST_NOISE_V**2)
+    # Where the cell's own fit failed, its tables have no shape that a factor could mend.
+    failed_v = _FAILURE_WEIGHT * max(fit_error_v - _FAILED_FIT_V, 0.0)
+    misfit.weight = 1 / math.sqrt(_CAUTION * lasting + failed_v**2)
+    for i in range(len(phi)):
+        phi[i] *= misfit.weight
+    return y * misfit.weight
 
 
 @jit
-def weigh(anchor: Anchor, noise: float, cell: Circuit, P: Matrix, theta: Vector) -> None:
-    """Correct theta, whose covariance is P times `noise`, toward the circuit `cell`."""
-    n, first = len(theta), anchor.circuit
-    covariance, Pxy = scratch(MAX_ELEMENTS)[: n * n].reshape(n, n), scratch(MAX_STATES)
+def pull(fit: Fit, p: Settings, forgetting: float) -> None:
+    """Give back what forgetting took from the prior, as a measurement of each element of theta in turn."""
+    n, k, Pxy = len(fit.theta), fit.turn, scratch(MAX_STATES)
+    fit.turn = k + 1 if k + 1 < n else 0
     for i in range(n):
-        for j in range(n):
-            covariance[i, j] = P[i, j] * noise
-    polarising = cell.r_ohm[0] + cell.r_ohm[1] + cell.r_ohm[2]
-    for k in range(len(anchor.sensitivity)):
-        if k == 0:
-            expected = cell.r0_ohm
-        elif k % 2 == 0:
-            expected = first[k]
-        elif anchor.same_pairs:
-            expected = cell.r_ohm[k // 2]
-        else:
-            expected = first[k] * polarising / (first[1] + first[3] + first[5])
-        size = expected + (_LEAST_SHARE * (cell.r0_ohm + polarising) if k % 2 else 0.0)
-        H = anchor.sensitivity[k]
-        found = first[k] + dot(H, theta) - dot(H, anchor.theta)
-        S = project(covariance, H, Pxy) + (anchor.spread * size) ** 2
-        correct(theta, covariance, Pxy, S, expected - found)
+        Pxy[i] = fit.P[i, k]
+    correct(fit.theta, fit.P, Pxy, Pxy[k] + p.P0[k] / (n * (1 - forgetting)), p.theta0[k] - fit.theta[k])
+
+
+@jit
+def rests_on_data(fit: Fit, p: Settings, misfit: Misfit) -> bool:
+    """Whether the data have settled R0 and outweigh the cell's, and the circuit explains them."""
+    is_settled = fit.P[0, 0] < min(_CAUTION * (_MOST_DOUBT * fit.theta[0]) ** 2, _MOST_OF_PRIOR * p.P0[0])
+    return is_settled and misfit.power < _MOST_UNEXPLAINED**2 * misfit.signal_power

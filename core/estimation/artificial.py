@@ -20,15 +20,19 @@ _ACQUIRING_GAIN = 0.25  # The most P / R that counts as sure, however long a sam
 
 class ArtificialSettings(FilterSettings):
     sliding: bool
+    kalman_start: bool
+    slope_weighting: bool
     soc_boundary: float
     rc_boundary_v: float
 
 
 @jit
-def measure_soc(model: Model, soc: float, innovation_v: float) -> tuple[float, float]:
+def measure_soc(model: Model, soc: float, innovation_v: float, clamping: bool) -> tuple[float, float]:
     """The SOC that would explain the voltage, and the OCV's slope from `soc` to there."""
     open_circuit, slope = ocv_and_slope(model, soc)
-    measured = clamp_soc(soc_at_ocv(model, open_circuit + innovation_v))
+    measured = soc_at_ocv(model, open_circuit + innovation_v)
+    if clamping:
+        measured = clamp_soc(measured)
     if abs(measured - soc) > _LEAST_CHORD_SOC:
         slope = (ocv(model, measured) - open_circuit) / (measured - soc)
     return measured, slope
@@ -68,12 +72,12 @@ def sliding_update(x: Vector, P: Matrix, z: Vector, R: Vector, p: ArtificialSett
 
 @jit
 def measure(
-    s: FilterState, p: FilterSettings, circuit: Circuit, innovation_v: float, z: Vector, R: Vector
+    s: FilterState, p: ArtificialSettings, circuit: Circuit, innovation_v: float, z: Vector, R: Vector
 ) -> None:
     """Write a measurement of each state, and its variance."""
     variance = measurement_R(p, circuit)
-    z[0], slope = measure_soc(p.model, s.x[0], innovation_v)
-    R[0] = variance / slope**2
+    z[0], slope = measure_soc(p.model, s.x[0], innovation_v, p.clamping)
+    R[0] = variance / slope**2 if p.slope_weighting else variance
     for j in range(1, len(s.x)):
         z[j], R[j] = s.x[j] + innovation_v, variance
 
@@ -81,7 +85,7 @@ def measure(
 @jit
 def acquiring(s: FilterState, p: ArtificialSettings, R: Vector) -> bool:
     """Our safeguard: while SOC is unsure the Kalman gain acts, as the sliding one would take hours."""
-    return p.sliding and s.P[0, 0] > min(p.dt / _ACQUIRING_S, _ACQUIRING_GAIN) * R[0]
+    return p.kalman_start and s.P[0, 0] > min(p.dt / _ACQUIRING_S, _ACQUIRING_GAIN) * R[0]
 
 
 @jit

@@ -1,16 +1,11 @@
-"""The circuit as a linear regression, and the way back from its coefficients.
+"""The papers' regression: the circuit as a difference equation, and the way back from its coefficients.
 
-The overpotential y and the current I each pass through a chain of n first-order low-pass stages,
-G_j = g_j / (d + g_j) with d = z - 1. With y_j and I_j the outputs of stage j,
+    y[k] = a_1 y[k-1] + ... + a_n y[k-n] + b_0 I[k] + ... + b_n I[k-n]
 
-    y = alpha_1 y_1 + ... + alpha_n y_n + R0 I + beta_1 I_1 + ... + beta_n I_n
-
-holds exactly for n RC pairs. With every g_j = 1 the stages are plain delays, and this is the textbook
-difference equation, which real noise defeats. Slower stages filter that noise out of both sides alike.
-theta is [alpha_1..n, R0, beta_1..n], and may have more elements after those.
+holds exactly for the overpotential y of n RC pairs. theta is [a_1..n, b_0..n], and may end in a constant.
+Noise in the past values of y biases it, on real measurements mostly until it stands for no circuit at all.
 """
 
-import functools
 import math
 
 import numpy as np
@@ -20,87 +15,51 @@ from bdbattery.core.native import Vector, jit, scratch
 
 _TERMS = MAX_PAIRS + 1
 LEADS = {"exact": 0.0, "bilinear": 0.5, "backward-euler": 1.0}
-
-
-def stage_gains(time_constants_s: Vector, dt: float) -> Vector:
-    """A time constant of zero gives a plain delay."""
-    with np.errstate(divide="ignore"):
-        return -np.expm1(-dt / np.asarray(time_constants_s, dtype=float))
-
-
-def to_theta(circuit: Vector, gains: Vector, dt: float) -> Vector:
-    """The coefficients for the first `len(gains)` pairs of a `circuit` signal."""
-    n = len(gains)
-    r0, rates, g = circuit[0], stage_gains(circuit[2::2][:n], dt).tolist(), gains.tolist()
-    A, F = _monic(rates), _monic(g)
-    B = r0 * A
-    B[:n] += sum(circuit[1 + 2 * j] * rates[j] * _monic(rates[:j] + rates[j + 1 :]) for j in range(n))
-    rest, weights = np.array([F - A, B - r0 * F]), np.zeros((2, n))
-    for j in range(n):  # Long division by the stages that follow stage j.
-        quotient = rest[:, n - 1 - j, None]
-        weights[:, j] = quotient[:, 0] / math.prod(g[: j + 1])
-        rest = rest[:, : n - j] - quotient * _monic(g[j + 1 :])
-    return np.concatenate([weights[0], [r0], weights[1]])
-
-
-def _monic(rates: list[float]) -> Vector:
-    """The product of each d + rate, lowest power first."""
-    factors = [np.array([rate, 1.0]) for rate in sorted(rates, reverse=True)]
-    return functools.reduce(np.convolve, factors) if factors else np.ones(1)
+"""The weight that each discretisation gives to the newer of two samples."""
 
 
 @jit
-def push(stages: Vector, gains: Vector, value: float) -> None:
-    """Advance a chain of stages by one sample."""
-    for j in range(len(gains)):
-        stages[j], value = stages[j] + gains[j] * (value - stages[j]), stages[j]
+def shift(phi: Vector, n: int, y: float) -> None:
+    """Make this sample's y and current the last one's."""
+    for j in range(n - 1, -1, -1):
+        phi[j] = phi[j - 1] if j else y
+        phi[n + 1 + j] = phi[n + j]
 
 
 @jit
-def to_circuit(theta: Vector, gains: Vector, dt: float, circuit: Vector) -> bool:
-    """Write the circuit that theta stands for, and say if it is one: real decays and positive resistances."""
-    n = len(gains)
-    # Horner's scheme for A(d) and B(d), lowest power first.
+def to_fractions(theta: Vector, n: int, circuit: Vector) -> None:
+    """Write theta's partial fractions: R0, then each pair's R and the share that it loses in a sample."""
+    # Horner's scheme for both sides as polynomials in z - 1, lowest power first.
     A, B, rates = scratch(_TERMS), scratch(_TERMS), scratch(MAX_PAIRS)
-    A[0], B[0], through = 1.0, theta[n], 1.0
+    A[0], B[0] = 1.0, theta[n]
     for j in range(n):
-        for i in range(j + 1, -1, -1):
-            A[i] = gains[j] * A[i] + (A[i - 1] if i else 0.0)
-            B[i] = gains[j] * B[i] + (B[i - 1] if i else 0.0)
-        through *= gains[j]
-        A[0] -= theta[j] * through
-        B[0] += theta[n + 1 + j] * through
+        for i in range(j + 1, 0, -1):
+            A[i] += A[i - 1]
+            B[i] += B[i - 1]
+        A[0] -= theta[j]
+        B[0] += theta[n + 1 + j]
     _negated_roots(A, n, rates)
     circuit[0] = theta[n]
-    physical = theta[n] > 0
     for j in range(n):
-        if not 0 < rates[j] < 1:
-            return False
         residue = 0.0
         for i in range(n, -1, -1):
             residue = B[i] - rates[j] * residue
         for i in range(n):
             if i != j:
                 residue /= rates[i] - rates[j]
-        circuit[1 + 2 * j], circuit[2 + 2 * j] = residue / rates[j], -dt / math.log1p(-rates[j])
-        physical &= 0 < circuit[1 + 2 * j] < math.inf
-    return physical
+        circuit[1 + 2 * j], circuit[2 + 2 * j] = residue / rates[j], rates[j]
 
 
 @jit
-def reinterpret(circuit: Vector, pairs: int, dt: float, lead: float) -> bool:
-    """Rewrite a circuit as the one whose approximate discretisation has the same difference equation.
-
-    `lead` is the weight that the approximation gives to the newer sample: 0.5 for the bilinear transform
-    and 1 for backward Euler. Says if the result is still physical.
-    """
+def to_circuit(circuit: Vector, n: int, dt: float, lead: float) -> bool:
+    """Turn partial fractions into a circuit, and say if it is one: real decays and positive resistances."""
     physical = True
-    for j in range(pairs):
-        rate = -math.expm1(-dt / circuit[2 + 2 * j])
+    for j in range(n):
+        rate = circuit[2 + 2 * j]
         circuit[1 + 2 * j] /= 1 - lead * rate
-        circuit[2 + 2 * j] = dt * (1 / rate - lead)
+        circuit[2 + 2 * j] = dt * (1 / rate - lead) if lead > 0 else -dt / math.log1p(-rate)
         circuit[0] -= lead * rate * circuit[1 + 2 * j]
-        physical &= circuit[2 + 2 * j] > 0
+        physical &= 0 < circuit[1 + 2 * j] < math.inf and 0 < circuit[2 + 2 * j] < math.inf
     return physical and circuit[0] > 0
 
 

@@ -1,19 +1,26 @@
-"""Capacity filters. Each one's state is the first guess of capacity over the true one, so it starts at 1."""
+"""Capacity filters. Each one's state is a ratio: `unit_ah` over the capacity."""
 
 import math
 
 import numpy as np
 
-from bdbattery.core.estimation.cdhf import Noise, Robustness, adapt
+from bdbattery.core.estimation.cdhf import Noise, Robustness, adapt, noise_R
 from bdbattery.core.estimation.filter import STATES
 from bdbattery.core.estimation.matrices import correct, dot, project
-from bdbattery.core.estimation.measurements import Ammeter, Measurements, known, read_current, usable
-from bdbattery.core.estimation.safeguards import lasting_variance, learnt_variance
+from bdbattery.core.estimation.measurements import (
+    Ammeter,
+    Measurements,
+    known,
+    read_current,
+    starting_hysteresis,
+    usable,
+)
+from bdbattery.core.estimation.safeguards import doubted, lasting_variance
 from bdbattery.core.model import (
     CIRCUIT,
+    Circuit,
     Model,
     circuit_at,
-    first_hysteresis,
     hysteresis_step,
     ocv_and_slope,
     rc_step,
@@ -32,7 +39,12 @@ class CapacitySettings(Struct):
     dt: float
     capacity_ah: float
     rated_capacity_ah: float
+    unit_ah: float
     capacity_drift: float
+    voltage_noise_v: float
+    clamping: bool
+    sample_soc: float
+    """The SOC that a sample counts as for the drift. NaN is the charge that it passes."""
     model: Model
 
 
@@ -46,11 +58,23 @@ class CapacityEstimate(Struct):
 @jit
 def report_capacity(y: CapacityEstimate, p: CapacitySettings, ratio: float, variance: float) -> float:
     """Write the outputs, and return the ratio within the range that a cell can have."""
-    kept = min(max(ratio, _LEAST_RATIO), _MOST_RATIO)
-    y.capacity, y.capacity_clamped = p.capacity_ah / kept, kept != ratio
+    first = p.unit_ah / p.capacity_ah
+    kept = min(max(ratio, _LEAST_RATIO * first), _MOST_RATIO * first) if p.clamping else ratio
+    y.capacity, y.capacity_clamped = p.unit_ah / kept, p.clamping and kept != ratio
     y.capacity_std = y.capacity * math.sqrt(variance) / kept
     y.soh = y.capacity / p.rated_capacity_ah
     return kept
+
+
+@jit
+def fixed_R(p: CapacitySettings, circuit: Circuit) -> float:
+    return lasting_variance(p.model, circuit, p.dt) if math.isnan(p.voltage_noise_v) else p.voltage_noise_v**2
+
+
+@jit
+def drifted(p: CapacitySettings, moved: float) -> float:
+    """How much of a full discharge this sample counts as. A rest wears nothing, so ours go by charge."""
+    return abs(moved) * p.unit_ah / p.capacity_ah if math.isnan(p.sample_soc) else p.sample_soc
 
 
 class OcvInputs(Measurements):
@@ -71,6 +95,8 @@ class OcvState(Struct):
 
 class OcvSettings(CapacitySettings):
     ocv_drift_v: float
+    slope_doubt: bool
+    circuit_doubt: bool
     robustness: Robustness
 
 
@@ -84,27 +110,30 @@ def capacity_and_ocv(u: OcvInputs, s: OcvState, p: OcvSettings, y: OcvOutputs) -
     """Sang's second filter. It is linear, so its central differences are exactly H P H' and P H'."""
     x, P, n = s.x, s.P, len(s.x)
     soc = known(u.soc)
-    circuit = with_signal(circuit_at(p.model, soc, u.temperature), u.circuit)
+    circuit = circuit_at(p.model, soc, u.temperature)
+    if p.circuit_doubt:
+        circuit = doubted(circuit, u.circuit, x[2:])
+    circuit = with_signal(circuit, u.circuit)
     open_circuit, slope = ocv_and_slope(p.model, soc)
     y.capacity_gamma_raised = False
     if not s.started:
         s.started = usable(u)
-        s.hysteresis_v = first_hysteresis(circuit, soc)
+        s.hysteresis_v = starting_hysteresis(p.model, soc, u)
         x[1] = u.voltage - circuit.r0_ohm * u.current - s.hysteresis_v if s.started else open_circuit
-        P[1, 1], s.noise.variance = _UNKNOWN_OCV_V**2, circuit.error_v**2
+        P[1, 1] = _UNKNOWN_OCV_V**2
     if usable(u):
         H, Pxy = scratch(_STATES), scratch(_STATES)
         for i in range(1, n):
             H[i] = 1.0
         residual = u.voltage - dot(x, H) - s.hysteresis_v - circuit.r0_ohm * u.current
         explained = project(P, H, Pxy)
-        R = learnt_variance(lasting_variance(p.model, circuit, p.dt), circuit, s.noise.variance)
+        R = noise_R(s.noise, p.robustness, circuit, fixed_R(p, circuit))
         correct(x, P, Pxy, explained + R, residual - s.noise.mean_v)
-        y.capacity_gamma_raised = adapt(P, s.noise, p.robustness, circuit, residual, explained)
+        y.capacity_gamma_raised = adapt(P, s.noise, p.robustness, circuit, residual, explained, 0.0)
     x[0], y.ocv = report_capacity(y, p, x[0], P[0, 0]), x[1]
 
     current, unknown_variance = read_current(s.ammeter, u.current, p.dt)
-    moved = soc_change(p.model, current, p.dt, p.capacity_ah)
+    moved = soc_change(p.model, current, p.dt, p.unit_ah)
     _add_multiple(x, P, slope * moved)
     for j in range(2, n):
         a, b = rc_step(circuit, j - 2, p.dt)
@@ -114,9 +143,10 @@ def capacity_and_ocv(u: OcvInputs, s: OcvState, p: OcvSettings, y: OcvOutputs) -
             P[j, i] *= a
     a, b = hysteresis_step(p.model, circuit, moved * x[0])
     s.hysteresis_v = a * s.hysteresis_v + b
-    P[0, 0] += p.capacity_drift**2 * abs(moved)
-    P[1, 1] += p.ocv_drift_v**2 * abs(moved) + slope**2 * unknown_variance
-    P[1, 1] += slope_doubt(p.model, soc, u.soc_std) * abs(moved)
+    P[0, 0] += p.capacity_drift**2 * drifted(p, moved)
+    P[1, 1] += p.ocv_drift_v**2 * drifted(p, moved) + slope**2 * unknown_variance
+    if p.slope_doubt:
+        P[1, 1] += slope_doubt(p.model, soc, u.soc_std) * drifted(p, moved)
 
 
 @jit
@@ -156,7 +186,7 @@ def dual_capacity(u: DualInputs, s: DualState, p: CapacitySettings, y: CapacityE
     innovation = u.voltage - u.voltage_model
     if usable(u) and math.isfinite(innovation + u.soc + u.soc_std):
         slope = ocv_and_slope(p.model, u.soc)[1]
-        R = lasting_variance(p.model, circuit_at(p.model, u.soc, u.temperature), p.dt)
+        R = fixed_R(p, circuit_at(p.model, u.soc, u.temperature))
         corrected = min((slope * u.soc_std) ** 2 / R, _MOST_CORRECTED)  # The SOC filter's K H.
         H = slope * s.sensitivity
         K = s.variance * H / (H**2 * s.variance + R / (1 - corrected))
@@ -164,6 +194,6 @@ def dual_capacity(u: DualInputs, s: DualState, p: CapacitySettings, y: CapacityE
         s.variance *= 1 - K * H
         s.sensitivity *= 1 - corrected
     s.ratio = report_capacity(y, p, s.ratio, s.variance)
-    moved = soc_change(p.model, read_current(s.ammeter, u.current, p.dt)[0], p.dt, p.capacity_ah)
+    moved = soc_change(p.model, read_current(s.ammeter, u.current, p.dt)[0], p.dt, p.unit_ah)
     s.sensitivity += moved
-    s.variance += p.capacity_drift**2 * abs(moved)
+    s.variance += p.capacity_drift**2 * drifted(p, moved)

@@ -12,12 +12,13 @@ from bdbattery.core.estimation.filter import (
 )
 from bdbattery.core.estimation.matrices import MAX_ELEMENTS, MAX_STATES, cholesky, correct, solve
 from bdbattery.core.estimation.safeguards import begin, finish, floor_noise, learnt_variance, measurement_R
-from bdbattery.core.model import Circuit
+from bdbattery.core.model import Circuit, ocv_and_slope
 from bdbattery.core.native import Matrix, Struct, Vector, jit, scratch
 
 _ELEMENTS = STATES**2
 _STEP_SQUARED = 3.0  # In variances: a Gaussian's kurtosis, which is the best interval for Stirling's formula.
 _GAMMA_MARGIN = 10.0  # The least gamma, in traces of P, so that P grows by a ninth a sample at most.
+_SHOWN_OVER_TAKEN = 4.0  # What a sample shows of SOC, over the most that H-infinity may take back.
 _WIDEST_VARIANCE = 0.1  # The trace at which P stops growing, or what the voltage cannot show never would.
 
 
@@ -26,6 +27,8 @@ class Robustness(Struct):
     forgetting: float
     """Sage and Husa's b. At 0 the noise is not learnt."""
     learn_mean: bool
+    gamma_guard: bool
+    noise_limits: bool
 
 
 class Noise(Struct):
@@ -47,11 +50,7 @@ class RobustSettings(FilterSettings):
 class RobustOutputs(FilterOutputs):
     voltage_noise: float
     gamma_raised: bool
-
-
-def per_sample(dt: float, gamma: float, forgetting: float, learn_mean: bool) -> Robustness:
-    """Sang's settings at this period, from those at one sample a second."""
-    return Robustness(gamma=gamma / dt, forgetting=forgetting**dt, learn_mean=learn_mean)
+    learnt_noise: float
 
 
 @jit
@@ -86,26 +85,36 @@ def h_infinity(P: Matrix, gamma: float) -> None:
 
 
 @jit
-def guarded_h_infinity(P: Matrix, gamma: float) -> bool:
-    """Our safeguard: raise gamma, and say so, if it is not well above P's eigenvalues, as it has to be."""
-    if gamma == math.inf:
-        return False
+def guarded_gamma(P: Matrix, gamma: float) -> float:
+    """Our safeguard: raise gamma if it is not well above P's eigenvalues, as it has to be."""
     trace = 0.0
     for i in range(len(P)):
         trace += P[i, i]
-    if trace > _WIDEST_VARIANCE:
-        return True
-    h_infinity(P, max(gamma, _GAMMA_MARGIN * trace))
-    return _GAMMA_MARGIN * trace > gamma
+    return math.inf if trace > _WIDEST_VARIANCE else max(gamma, _GAMMA_MARGIN * trace)
 
 
 @jit
-def adapt(P: Matrix, noise: Noise, p: Robustness, circuit: Circuit, e: float, explained: float) -> bool:
+def noise_R(noise: Noise, p: Robustness, circuit: Circuit, fixed_R: float) -> float:
+    """The R to correct with. Until something is learnt it is `fixed_R`."""
+    if noise.weight == 0:
+        noise.variance = circuit.error_v**2 if p.noise_limits else fixed_R
+    return learnt_variance(fixed_R, circuit, noise.variance) if p.noise_limits else noise.variance
+
+
+@jit
+def adapt(
+    P: Matrix, noise: Noise, p: Robustness, circuit: Circuit, e: float, explained: float, least_gamma: float
+) -> bool:
     """What follows the correction in both of Sang's filters. Says if gamma was raised."""
     if p.forgetting > 0:
         sage_husa(noise, p, e, explained)
-        noise.variance = floor_noise(noise.variance, circuit)
-    return guarded_h_infinity(P, p.gamma)
+        noise.variance = floor_noise(noise.variance, circuit, p.noise_limits)
+    if p.gamma == math.inf:
+        return False
+    gamma = guarded_gamma(P, max(p.gamma, least_gamma)) if p.gamma_guard else p.gamma
+    if gamma < math.inf:
+        h_infinity(P, gamma)
+    return gamma > p.gamma
 
 
 @jit
@@ -133,13 +142,13 @@ def stirling(
 def cdhf(u: FilterInputs, s: RobustState, p: RobustSettings, y: RobustOutputs) -> None:
     circuit = begin(u, s, p, y)
     y.gamma_raised = False
-    if s.noise.weight == 0:
-        s.noise.variance = circuit.error_v**2
+    R = noise_R(s.noise, p.robustness, circuit, measurement_R(p, circuit))
     if y.sample_used:
         Pxy = scratch(STATES)
         expected, explained = stirling(u, s, p, circuit, y.voltage_model, Pxy)
-        e, R = u.voltage - expected, learnt_variance(measurement_R(p, circuit), circuit, s.noise.variance)
+        e = u.voltage - expected
+        least_gamma = _SHOWN_OVER_TAKEN * R / ocv_and_slope(p.model, s.x[0])[1] ** 2
         correct(s.x, s.P, Pxy, explained + R, e - s.noise.mean_v)
-        y.gamma_raised = adapt(s.P, s.noise, p.robustness, circuit, e, explained)
-    y.voltage_noise = math.sqrt(s.noise.variance)
+        y.gamma_raised = adapt(s.P, s.noise, p.robustness, circuit, e, explained, least_gamma)
+    y.voltage_noise, y.learnt_noise = math.sqrt(R), math.sqrt(s.noise.variance)
     finish(u, s, p, y, circuit)

@@ -1,5 +1,7 @@
 """The extended Kalman filter, and Xia's adaptive form of it."""
 
+import math
+
 from bdbattery.core.estimation.filter import STATES, FilterInputs, FilterOutputs, FilterSettings, FilterState
 from bdbattery.core.estimation.matrices import correct, project
 from bdbattery.core.estimation.safeguards import begin, finish, floor_noise, learnt_variance, measurement_R
@@ -27,56 +29,63 @@ def ekf(u: FilterInputs, s: FilterState, p: FilterSettings, y: FilterOutputs) ->
 
 
 class AdaptiveState(FilterState):
-    count: int
-    squares: Vector
-    """A ring of running totals of the squared innovation; a window's sum is the difference of two."""
+    totals: Vector
+    """A ring of the squared innovation's totals since the ring's last lap began, with 0 in front."""
+    place: int
+    filled: int
+    last_R: float
 
 
 class AdaptiveSettings(FilterSettings):
     window_rate: float
+    noise_limits: bool
+    added_q: bool
 
 
 class AdaptiveOutputs(FilterOutputs):
     voltage_noise: float
     window: int
+    learnt_noise: float
 
 
 @jit
 def mean_square(s: AdaptiveState, window: int) -> float:
-    size = len(s.squares)
-    return (s.squares[s.count % size] - s.squares[(s.count - window) % size]) / window
+    totals, start = s.totals, s.place - window
+    if start >= 0:
+        return (totals[s.place] - totals[start]) / window
+    last = len(totals) - 1
+    return (totals[s.place] + (totals[last] - totals[last + start])) / window
 
 
 @jit
 def adapt_window(s: AdaptiveState, rate: float, innovation: float) -> int:
     """Take the innovation in. The more it stands out from those before it, the shorter the window."""
-    size = len(s.squares)
-    s.squares[(s.count + 1) % size] = s.squares[s.count % size] + innovation**2
-    s.count += 1
-    longest = min(s.count, size - 1)
+    s.place = s.place + 1 if s.place + 1 < len(s.totals) else 1
+    s.totals[s.place] = s.totals[s.place - 1] + innovation**2
+    s.filled = longest = min(s.filled + 1, len(s.totals) - 2)
     usual = mean_square(s, longest)
-    return max(1, round(longest * rate ** (innovation**2 / usual))) if usual > 0 else longest
-
-
-@jit
-def cap_power(C: float, S: float) -> float:
-    """Our safeguard: Q gives back no more variance than the correction took."""
-    return min(C, S)
+    return max(1, round(longest * rate ** (innovation**2 / usual))) if 0 < usual < math.inf else longest
 
 
 @jit
 def aekf(u: FilterInputs, s: AdaptiveState, p: AdaptiveSettings, y: AdaptiveOutputs) -> None:
     circuit = begin(u, s, p, y)
-    y.voltage_noise, y.window = circuit.error_v, 0
+    R, y.window = measurement_R(p, circuit), 0
     Pxy, Q_scale = scratch(STATES), 0.0
     if y.sample_used:
         e = u.voltage - y.voltage_model
         y.window = adapt_window(s, p.window_rate, e)
         C, HPH = mean_square(s, y.window), linearise(p.model, s.x, s.P, Pxy)
-        y.voltage_noise = floor_noise(C - HPH, circuit) ** 0.5  # Xia's R is C - H P H'.
-        S = HPH + learnt_variance(measurement_R(p, circuit), circuit, y.voltage_noise**2)
-        correct(s.x, s.P, Pxy, S, e)
-        Q_scale = cap_power(C, S) / S**2
+        learnt = floor_noise(C - HPH, circuit, p.noise_limits)  # Xia's R is C - H P H', for the next sample.
+        if p.noise_limits:
+            R = learnt_variance(R, circuit, learnt)
+        elif s.last_R > 0:
+            R = s.last_R
+        s.last_R = learnt
+        correct(s.x, s.P, Pxy, HPH + R, e)
+        # With our safeguard, Q gives back no more variance than the correction took.
+        Q_scale = (min(C, HPH + R) if p.added_q else C) / (HPH + R) ** 2
+    y.voltage_noise, y.learnt_noise = math.sqrt(R), math.sqrt(s.last_R)
     finish(u, s, p, y, circuit)
     for i in range(len(s.x)):
         for j in range(len(s.x)):

@@ -36,6 +36,11 @@ class FilterSettings(CountSettings):
     soc_noise_per_root_h: float
     rc_noise_v_per_root_h: float
     voltage_noise_v: float
+    checked_guess: bool
+    reopening: bool
+    charging_error: bool
+    circuit_doubt: bool
+    clamping: bool
 
 
 class FilterOutputs(Struct):

@@ -4,7 +4,7 @@ import math
 
 from bdbattery.core.estimation.artificial import ArtificialSettings, acquiring, measure, update
 from bdbattery.core.estimation.filter import STATES, FilterInputs, FilterOutputs, FilterState, polarisation
-from bdbattery.core.estimation.safeguards import advance, circuit_for, expect, reopen, report_soc
+from bdbattery.core.estimation.safeguards import advance, circuit_for, expect, reopen, report
 from bdbattery.core.native import Cube, Matrix, Struct, Vector, jit, scratch
 
 GUESS_WIDTH = 0.1  # A mode this share of capacity from the guess starts half as likely, so none is barred.
@@ -17,6 +17,8 @@ class ImmState(Struct):
     probability: Vector
     """Of each mode, before this sample."""
     z: Matrix
+    noise: Matrix
+    """Each mode's R."""
     mixed_x: Matrix
     mixed_P: Cube
 
@@ -24,6 +26,7 @@ class ImmState(Struct):
 class ImmSettings(Struct):
     modes: list[ArtificialSettings]
     transition: Matrix
+    shared_noise: bool
 
 
 class ImmOutputs(FilterOutputs):
@@ -40,21 +43,24 @@ def imm(u: FilterInputs, s: ImmState, p: ImmSettings, y: ImmOutputs) -> None:
         y.voltage_model += s.probability[j] * s.predictions[j].voltage_model
     y.sample_used, y.soc_reopened = s.predictions[0].sample_used, False
     # All modes share one R, or the mode that was fitted worst would win whenever none fits.
-    R, own_R = scratch(STATES), scratch(STATES)
+    shared_R = scratch(STATES)
     for j in range(modes if y.sample_used else 0):
         circuit = circuit_for(u, s.filters[j], p.modes[j], s.expected_soc[j])
         # A wrong mode is always off, so only the bank's joint error casts doubt on SOC.
-        y.soc_reopened |= reopen(s.filters[j], p.modes[j], circuit, u.voltage - y.voltage_model)
-        measure(s.filters[j], p.modes[j], circuit, u.voltage - s.predictions[j].voltage_model, s.z[j], own_R)
+        if p.modes[j].reopening:
+            y.soc_reopened |= reopen(s.filters[j], p.modes[j], circuit, u.voltage - y.voltage_model)
+        innovation = u.voltage - s.predictions[j].voltage_model
+        measure(s.filters[j], p.modes[j], circuit, innovation, s.z[j], s.noise[j])
         for i in range(STATES):
-            R[i] += s.probability[j] * own_R[i]
+            shared_R[i] += s.probability[j] * s.noise[j, i]
     for j in range(modes):
         mu[j] = math.log(s.probability[j])
         if y.sample_used:
+            R = shared_R if p.shared_noise else s.noise[j]
             y.soc_reopened |= acquiring(s.filters[j], p.modes[j], R)
             mu[j] += update(s.filters[j], p.modes[j], s.z[j], R)
     _normalise_logarithms(mu)
-    _combine(s, y)
+    _combine(s, y, p.modes[0].clamping)
     _mix(s, p.transition, mu)
     for j in range(modes):
         advance(u, s.filters[j], p.modes[j], circuit_for(u, s.filters[j], p.modes[j], s.expected_soc[j]))
@@ -73,7 +79,7 @@ def _normalise_logarithms(values: Vector) -> None:
 
 
 @jit
-def _combine(s: ImmState, y: ImmOutputs) -> None:
+def _combine(s: ImmState, y: ImmOutputs, clamping: bool) -> None:
     mu = y.mode_probability
     soc, variance, y.polarisation = 0.0, 0.0, 0.0
     for j in range(len(mu)):
@@ -81,7 +87,7 @@ def _combine(s: ImmState, y: ImmOutputs) -> None:
         y.polarisation += mu[j] * polarisation(s.filters[j], s.filters[j].x)
     for j in range(len(mu)):
         variance += mu[j] * (s.filters[j].P[0, 0] + (s.filters[j].x[0] - soc) ** 2)
-    report_soc(y, soc, variance)
+    report(y, soc, variance, clamping)
 
 
 @jit

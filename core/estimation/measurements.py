@@ -2,7 +2,7 @@
 
 import math
 
-from bdbattery.core.model import Model, soc_from_voltage
+from bdbattery.core.model import Model, circuit_at, first_hysteresis, soc_from_voltage
 from bdbattery.core.native import Struct, jit
 
 UNKNOWN_SOC = 0.5  # Stands in for a SOC that nothing has shown yet: it is never more than half wrong.
@@ -55,3 +55,11 @@ def first_soc(model: Model, guess: float, u: Measurements) -> float:
     if math.isnan(guess) and usable(u):
         return soc_from_voltage(model, u.current, u.voltage, u.temperature)
     return guess
+
+
+@jit
+def starting_hysteresis(model: Model, soc: float, u: Measurements) -> float:
+    """That of a full cell, if either `soc` or the voltage says that it is one."""
+    if model.hysteresis_rate > 0 and usable(u):
+        soc = max(soc, soc_from_voltage(model, u.current, u.voltage, u.temperature))
+    return first_hysteresis(circuit_at(model, soc, u.temperature), soc)

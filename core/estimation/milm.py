@@ -1,17 +1,23 @@
 """Fang's multi-innovation Levenberg-Marquardt identifier."""
 
-from bdbattery.core.estimation.identifier import Inputs, Outputs, Settings, State
+from bdbattery.core.estimation.identifier import Fit, Inputs, Outputs, Settings, State
 from bdbattery.core.estimation.matrices import MAX_ELEMENTS, MAX_STATES, cholesky, dot, solve
 from bdbattery.core.estimation.regression import informative, publish, regress
-from bdbattery.core.native import Matrix, Vector, jit, scratch
+from bdbattery.core.native import Matrix, Struct, Vector, jit, scratch
+
+
+class Window(Struct):
+    rows: Matrix
+    """A ring of the last p rows [phi, y]."""
+    place: int
+    moments: Matrix
+    """Phi' [Phi, Y] over the ring, kept up as rows come and go."""
+    lap_moments: Matrix
+    """The same over this lap of the ring. It then replaces `moments`, so rounding cannot build up."""
 
 
 class WindowState(State):
-    count: int
-    window: Matrix
-    """A ring of the last p rows [phi, y]."""
-    moments: Matrix
-    """Phi' [Phi, Y] over the window, kept up as rows come and go."""
+    innovations: Window
 
 
 class DampedSettings(Settings):
@@ -22,37 +28,40 @@ class DampedSettings(Settings):
 def milm(u: Inputs, s: WindowState, p: DampedSettings, y: Outputs) -> None:
     target = regress(u, s, p)
     if informative(s, p, target):
-        n, oldest = len(s.theta), s.window[s.count % len(s.window)]
-        s.count += 1
-        _accumulate(s.moments, oldest, -1.0)
-        for i in range(n):
-            oldest[i] = s.phi[i]
-        oldest[n] = target
-        _accumulate(s.moments, oldest, 1.0)
-        update(s.theta, s.P, s.moments, p.damping)
-    publish(u, s, p, y, target)
+        slide(s.innovations, s.regressors, target)
+        update(s.fit, p, s.innovations.moments)
+    publish(s, p, y, target)
 
 
 @jit
-def update(theta: Vector, P: Matrix, moments: Matrix, mu: Vector) -> None:
-    """P = (Phi' Phi + mu I)⁻¹ and theta += P Phi' (Y - Phi theta)."""
-    n = len(theta)
-    gradient, L = scratch(MAX_STATES)[:n], scratch(MAX_ELEMENTS)
+def update(fit: Fit, p: DampedSettings, moments: Matrix) -> None:
+    """theta += (Phi' Phi + mu I)⁻¹ Phi' (Y - Phi theta). The anchor is one more row for each element."""
+    theta, P, n = fit.theta, fit.P, len(fit.theta)
+    step, L = scratch(MAX_STATES)[:n], scratch(MAX_ELEMENTS)
     for i in range(n):
-        gradient[i] = moments[i, n] - dot(theta, moments[i])
+        prior = 1 / p.P0[i] if p.anchored else 0.0
+        step[i] = moments[i, n] - dot(theta, moments[i]) + prior * (p.theta0[i] - theta[i])
         for j in range(n):
             P[i, j] = moments[i, j]
-        P[i, i] += mu[i]
+        P[i, i] += p.damping[i] + prior
     cholesky(P, L)
+    solve(L, step)
     for i in range(n):
-        for j in range(n):
-            P[i, j] = i == j
-        solve(L, P[i])
-        theta[i] += dot(gradient, P[i])
+        theta[i] += step[i]
+        P[0, i] = i == 0
+    solve(L, P[0])  # Of the covariance, only R0's variance is ever asked for.
 
 
 @jit
-def _accumulate(moments: Matrix, row: Vector, sign: float) -> None:
-    for i in range(len(moments)):
-        for j in range(len(row)):
-            moments[i, j] += sign * row[i] * row[j]
+def slide(window: Window, phi: Vector, y: float) -> None:
+    n, row, moments, lap = len(phi), window.rows[window.place], window.moments, window.lap_moments
+    window.place = (window.place + 1) % len(window.rows)
+    for i in range(n):
+        for j in range(n + 1):
+            product = phi[i] * (phi[j] if j < n else y)
+            moments[i, j] += product - row[i] * row[j]
+            lap[i, j] += product
+            if window.place == 0:
+                moments[i, j], lap[i, j] = lap[i, j], 0.0
+    for j in range(n + 1):
+        row[j] = phi[j] if j < n else y

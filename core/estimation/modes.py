@@ -25,6 +25,7 @@ class ModeState(Struct):
 
 class ModeSettings(Struct):
     dt: float
+    over_charge: bool
     rated_capacity_ah: float
     capacities_ah: Vector
 
@@ -36,10 +37,11 @@ class CapacityOutputs(Struct):
 
 @jit
 def mode_capacity(u: ModeInputs, s: ModeState, p: ModeSettings, y: CapacityOutputs) -> None:
-    """A rest says nothing about capacity, so the mean is over charge, and one discharge's worth at most."""
-    charge, now = abs(u.current) * p.dt / 3600, dot(u.mode_probability, p.capacities_ah)
+    """A rest says nothing about capacity, so our mean is over charge, and one discharge's worth at most."""
+    current = abs(u.current) if p.over_charge else 1.0
+    charge, now = current * p.dt / 3600, dot(u.mode_probability, p.capacities_ah)
     if math.isfinite(charge + now):
-        s.charge_ah = min(s.charge_ah, p.rated_capacity_ah) + charge
+        s.charge_ah = min(s.charge_ah, p.rated_capacity_ah if p.over_charge else math.inf) + charge
         s.capacity_ah += charge / s.charge_ah * (now - s.capacity_ah)
     y.capacity, y.soh = s.capacity_ah, s.capacity_ah / p.rated_capacity_ah
 
@@ -61,6 +63,7 @@ class ParameterState(Struct):
 class ParameterSettings(Struct):
     dt: float
     soc_step: float
+    gating: bool
     models: list[Model]
 
 
@@ -75,14 +78,15 @@ class ParameterOutputs(Struct):
 def measure_parameters(
     u: ParameterInputs, s: ParameterState, p: ParameterSettings, y: ParameterOutputs
 ) -> None:
-    y.r0_fresh = usable(u) and abs(u.current) > _LEAST_C_RATE * p.models[0].capacity_ah
+    gated_ah = p.models[0].capacity_ah if p.gating else 0.0
+    y.r0_fresh = usable(u) and abs(u.current) > _LEAST_C_RATE * gated_ah
     if y.r0_fresh:
         drop = u.voltage - u.polarisation
         for j in range(len(p.models)):
             drop -= u.mode_probability[j] * ocv(p.models[j], u.soc)
         s.r0_ohm = drop / u.current
     moved = u.soc - s.first_soc
-    least_ah = p.soc_step * p.models[0].capacity_ah * _LEAST_CHARGE_SHARE
+    least_ah = p.soc_step * gated_ah * _LEAST_CHARGE_SHARE
     y.capacity_fresh = abs(moved) >= p.soc_step and abs(s.charge_ah) > least_ah
     if y.capacity_fresh:
         s.capacity_ah = abs(s.charge_ah / moved)

@@ -1,133 +1,129 @@
-"""What we add to every paper's identifier, whose plain regression real noise and rests defeat.
+"""What goes before and after every paper's identifier, with a switch for each of our safeguards.
 
-Each safeguard is one function; the prefilter is in `arx`, and the anchor in `anchor`. An identifier calls
-`regress`, updates theta and P by its paper's equations if the sample is `informative`, and calls `publish`.
+An identifier calls `regress`, updates theta and P by its paper's equations if the sample is `informative`,
+and calls `publish`. The regression is the papers' own, in `arx`, or ours, in `response` and `anchor`.
 """
 
 import math
 
-import numpy as np
-
-from bdbattery.core.estimation.anchor import noise_variance, note_error, weigh
-from bdbattery.core.estimation.arx import push, reinterpret, to_circuit
-from bdbattery.core.estimation.identifier import Inputs, Outputs, Settings, State
+from bdbattery.core.estimation import anchor, arx, response
+from bdbattery.core.estimation.identifier import Fit, Inputs, Outputs, Settings, State
 from bdbattery.core.estimation.matrices import MAX_STATES, dot
-from bdbattery.core.estimation.measurements import HOLD_S, known, read_current, usable
-from bdbattery.core.model import CIRCUIT, MAX_PAIRS, Model, circuit_at, ocv, soc_change
-from bdbattery.core.native import Matrix, Vector, jit, scratch
+from bdbattery.core.estimation.measurements import HOLD_S, known, read_current, starting_hysteresis, usable
+from bdbattery.core.model import CIRCUIT, circuit_at, hysteresis_step, ocv, soc_change, write_signal
+from bdbattery.core.native import jit, scratch
 from bdbattery.core.simulation.signals import copy
 
 _CIRCUIT_SIZE = len(CIRCUIT)
-_R0_OVER_PAIR, _PAIR_S = 10, 20.0  # A usual fast pair, to start from if the cell has none.
-_R0_OVER_LEAST_PAIR = 100  # A first pair with no resistance would never count as physical.
-_SPLIT_RATIO = 8  # Of the time constants of a pair that is split: far enough apart to tell.
-_USUAL_ERROR_V = 0.01  # Of one sample. P is in units of its square.
-_OFFSET_STD_V = 0.1  # What a wrong first SOC may put into the offset.
 _RESTING_C_RATE = 0.01  # Below this the response is lost in a sensor's noise.
-_SETTLING_GAPS = 3  # How many times its own length a gap in the current taints the stages.
-_SETTLING_TAUS = 2  # The most of that, in slowest time constants, since the stages forget by then.
+_SETTLING_GAPS = 3  # How many times its own length a gap in the current taints the regressors.
+_LONGEST_SETTLING_S = 120.0  # By then only a slow pair still shows it, as an offset.
 _SLOWEST_S = 5000.0  # No drive tells a slower pair from an error in SOC.
-_MOST_RESISTANCE = 20.0  # In units of the cell's own. Neither cold nor age explains more.
-
-
-def first_circuit(model: Model, pairs: int) -> Vector:
-    """The cell's circuit at half charge, with its slowest pair split if it has fewer than `pairs`."""
-    middle = circuit_at(model, 0.5, math.nan)
-    found = list(zip(middle.r_ohm[: model.pairs], middle.tau_s, strict=False))
-    found = found or [(middle.r0_ohm / _R0_OVER_PAIR, _PAIR_S)]
-    while len(found) < pairs:
-        r, tau = found[-1]
-        found[-1:] = [(r / 2, tau), (r / 2, _SPLIT_RATIO * tau)]
-    found = [(max(r, middle.r0_ohm / _R0_OVER_LEAST_PAIR), tau) for r, tau in found[:pairs]]
-    return np.array([middle.r0_ohm, *np.ravel(found + [(0.0, 1.0)] * (MAX_PAIRS - pairs))])
-
-
-def first_variances(pairs: int, resistance_ohm: float, dt: float) -> Vector:
-    """The first circuit is trusted about as much as a few seconds of measurements."""
-    std = [1.0] * pairs + [resistance_ohm] * (pairs + 1) + [_OFFSET_STD_V]
-    return (np.array(std) / _USUAL_ERROR_V) ** 2 * dt
 
 
 @jit
 def regress(u: Inputs, s: State, p: Settings) -> float:
-    """Complete phi, and return the overpotential that it should explain, or NaN if that is not known."""
-    n = len(p.gains)
-    moved = soc_change(p.model, s.phi[n], p.dt, u.capacity if u.capacity > 0 else p.model.capacity_ah)
-    s.phi[n] = read_current(s.ammeter, u.current, p.dt)[0]
+    """Complete phi, and return the y that it should explain, or NaN if the sample does not show that."""
+    y = overpotential(u, s, p)
+    if p.textbook:
+        s.regressors[p.pairs] = s.current_a
+        return y
+    y = response.linearise(s, p, y)
+    if not (settled(s, p) and math.isfinite(y)):
+        return math.nan
+    if p.offset:
+        y = response.without_offset(s.response, s.regressors, y, p.dt)
+    return anchor.weigh(s.misfit, s.regressors, y, s.fit_error_v, p.dt)
+
+
+@jit
+def overpotential(u: Inputs, s: State, p: Settings) -> float:
+    """The voltage less the OCV and the hysteresis, which the filter adds itself. Looks the cell up too."""
+    model = p.model
+    moved = soc_change(model, s.current_a, p.dt, u.capacity if u.capacity > 0 else model.capacity_ah)
+    s.current_a = read_current(s.ammeter, u.current, p.dt)[0]
     soc = u.soc + moved  # It came through a delay.
+    own = circuit_at(model, known(soc), u.temperature)
+    is_resumed = s.response.own[0] == 0 and s.circuit[0] > 0 and not p.textbook
+    write_signal(own, s.response.own)
+    s.fit_error_v = own.error_v
+    if is_resumed:
+        response.adopt(s, p)
+    if math.isnan(s.hysteresis_v) and usable(u):
+        s.hysteresis_v = starting_hysteresis(model, known(soc), u)
+    a, b = hysteresis_step(model, own, moved)
+    s.hysteresis_v = a * s.hysteresis_v + b
     if not p.offset:
-        s.open_circuit_v = ocv(p.model, soc)
+        s.open_circuit_v = ocv(model, soc)
+    elif not p.counted_ocv:
+        s.open_circuit_v = 0.0
     elif math.isnan(s.open_circuit_v):
-        s.open_circuit_v = u.voltage - s.circuit[0] * u.current
+        s.open_circuit_v = u.voltage
     elif math.isfinite(soc):
         # Only charge moves the OCV here. The filter's corrections of SOC are no response to current, and
-        # would be mistaken for a slow pair; the offset term takes up whatever is left.
-        s.open_circuit_v += ocv(p.model, soc) - ocv(p.model, u.soc)
-    is_settled = settled(u, s, p)
-    return u.voltage - s.open_circuit_v if is_settled else math.nan
+        # would be mistaken for a slow pair; the offset takes up whatever is left.
+        s.open_circuit_v += ocv(model, soc) - ocv(model, u.soc)
+    return u.voltage - s.open_circuit_v - s.hysteresis_v if usable(u) else math.nan
 
 
 @jit
-def settled(u: Inputs, s: State, p: Settings) -> bool:
-    """Whether the sample is whole, and the stages no longer show a current that was not measured."""
+def settled(s: State, p: Settings) -> bool:
+    """Whether the pairs no longer show a current that was not measured."""
     if s.ammeter.missing_s > HOLD_S:
-        slowest_s = p.anchor.circuit[2 * len(p.gains)]
-        s.settling_s = min(s.settling_s + _SETTLING_GAPS * p.dt, _SETTLING_TAUS * slowest_s)
-    elif s.settling_s > 0 and usable(u):
+        s.settling_s = min(s.settling_s + _SETTLING_GAPS * p.dt, _LONGEST_SETTLING_S)
+        s.response.means[0] = math.nan  # The charge that passed unseen has moved the offset.
+    elif s.settling_s > 0:
         s.settling_s -= p.dt
-        if p.offset:  # The charge that passed unseen has moved the OCV.
-            s.open_circuit_v = u.voltage - dot(s.phi, s.theta)
-    return usable(u) and s.settling_s <= 0
+    return s.settling_s <= 0
 
 
 @jit
-def informative(s: State, p: Settings, target: float) -> bool:
+def informative(s: State, p: Settings, y: float) -> bool:
     """Whether to learn from this sample. A rest shows nothing, and would only make it forget."""
-    n, largest = len(p.gains), 0.0
-    for current in s.phi[n : 2 * n + 1]:
-        largest = max(largest, abs(current))
-    return math.isfinite(target) and largest >= _RESTING_C_RATE * p.model.capacity_ah
+    phi, largest_a = s.regressors, 0.0
+    if p.textbook:
+        for current in phi[p.pairs : 2 * p.pairs + 1]:
+            largest_a = max(largest_a, abs(current))
+    else:
+        largest_a = abs(phi[0]) / (s.misfit.weight * s.response.own[0])
+    is_resting = p.rest_gate and largest_a < _RESTING_C_RATE * p.model.capacity_ah
+    return math.isfinite(y) and s.settling_s <= 0 and not is_resting
 
 
 @jit
-def forget(P: Matrix, P0: Vector, forgetting: float) -> None:
-    """P /= lambda, except that no variance grows past its first value, as it would without end at rest."""
-    growth = scratch(MAX_STATES)
+def forget(fit: Fit, p: Settings, forgetting: float) -> None:
+    """P /= lambda. The cap stops a variance at its first value, and the anchor is not forgotten."""
+    P, growth, root = fit.P, scratch(MAX_STATES), 1 / math.sqrt(forgetting)
     for i in range(len(P)):
-        growth[i] = 1 / math.sqrt(forgetting) if P[i, i] < P0[i] else 1.0
+        growth[i] = 1.0 if p.covariance_cap and P[i, i] >= p.P0[i] else root
         for j in range(i + 1):
             P[i, j] *= growth[i] * growth[j]
             P[j, i] = P[i, j]
+    if p.anchored and forgetting < 1:
+        anchor.pull(fit, p, forgetting)
 
 
 @jit
-def publish(u: Inputs, s: State, p: Settings, y: Outputs, target: float) -> None:
-    """Output theta's circuit if it is physical, or else the last one that was; then advance the stages."""
-    n = len(p.gains)
-    theta, found = scratch(MAX_STATES)[: len(s.theta)], scratch(_CIRCUIT_SIZE)
-    copy(s.theta, theta)
-    copy(s.circuit, found)
-    if math.isfinite(p.anchor.spread):
-        own = circuit_at(p.model, known(u.soc), u.temperature)
-        weigh(p.anchor, noise_variance(s.misfit, p.dt), own, s.P, theta)
+def publish(s: State, p: Settings, y: Outputs, target: float) -> None:
+    """Output theta's circuit if it is physical, or else the last that was; then advance the regressors."""
+    n, theta, found = p.pairs, s.fit.theta, scratch(_CIRCUIT_SIZE)
+    copy(s.response.own, found)
+    if p.textbook:
+        arx.to_fractions(theta, n, found)
+        y.params_valid = s.settling_s <= 0
+        s.settling_s = max(s.settling_s - p.dt, 0.0) if math.isfinite(target) else (n - 0.5) * p.dt
+        arx.shift(s.regressors, n, target if math.isfinite(target) else 0.0)
+    else:
         if informative(s, p, target):
-            note_error(s.misfit, target - dot(s.phi, theta), p.dt)
-    physical = to_circuit(theta, p.gains, p.dt, found) and plausible(p, found)
-    if physical and p.lead > 0:
-        physical = reinterpret(found, n, p.dt, p.lead)
-    y.params_valid = physical and math.isfinite(target)
-    if y.params_valid:
+            anchor.note_error(s.misfit, target, target - dot(s.regressors, theta), p.dt)
+        y.params_valid = (not p.limits or response.limit(theta)) and anchor.rests_on_data(s.fit, p, s.misfit)
+        response.respond(s, p, found)
+        for j in range(n if p.lead > 0 else 0):
+            found[2 + 2 * j] = -math.expm1(-p.dt / found[2 + 2 * j])
+    physical = found[0] > 0
+    if p.textbook or p.lead > 0:
+        physical = arx.to_circuit(found, n, p.dt, p.lead) and not (p.limits and found[2 * n] > _SLOWEST_S)
+    y.params_valid &= physical and math.isfinite(target)
+    if physical:
         copy(found, s.circuit)
     copy(s.circuit, y.circuit)
-    if not math.isfinite(target):
-        # The model stands in for a missing sample, unless it is one that could diverge.
-        target = dot(s.phi, theta) if physical else s.phi[0]
-    push(s.phi[:n], p.gains, target)
-    push(s.phi[n + 1 :], p.gains, s.phi[n])
-
-
-@jit
-def plausible(p: Settings, circuit: Vector) -> bool:
-    """A pair that is far too slow or too large is standing in for an error in SOC."""
-    total = circuit[0] + circuit[1] + circuit[3] + circuit[5]
-    return total < _MOST_RESISTANCE * p.resistance_ohm and circuit[2 * len(p.gains)] < _SLOWEST_S

@@ -17,7 +17,7 @@ class ResistanceInputs(Measurements):
 
 class ResistanceState(Struct):
     growth: float = 1.0
-    """R0 over the cell's own at the same SOC and temperature, so that neither is taken for age."""
+    """R0 over the model's. If that is the cell's own, neither SOC nor temperature is taken for age."""
     variance: float
     usual_drop_v: float = math.nan
     usual_H: float
@@ -27,6 +27,10 @@ class ResistanceSettings(Struct):
     dt: float
     growth_variance: float
     end_of_life_growth: float
+    new_growth: float
+    """That of the new cell, where `soh` is 1."""
+    voltage_noise_v: float
+    changes_only: bool
     model: Model
 
 
@@ -51,11 +55,17 @@ def changes_only(s: ResistanceState, drop: float, H: float, dt: float) -> tuple[
 def resistance(u: ResistanceInputs, s: ResistanceState, p: ResistanceSettings, y: ResistanceOutputs) -> None:
     circuit = circuit_at(p.model, known(u.soc), u.temperature)
     if usable(u) and math.isfinite(u.soc + u.polarisation):
-        drop = u.voltage - ocv(p.model, u.soc) - u.polarisation
-        z, H = changes_only(s, drop, circuit.r0_ohm * u.current, p.dt)
-        K = s.variance * H / (H**2 * s.variance + circuit.error_v**2 / min(p.dt / _ERROR_S, 1.0))
+        z, H = u.voltage - ocv(p.model, u.soc) - u.polarisation, circuit.r0_ohm * u.current
+        if p.changes_only:
+            z, H = changes_only(s, z, H, p.dt)
+        fitted_R = circuit.error_v**2 / min(p.dt / _ERROR_S, 1.0)
+        K = (
+            s.variance
+            * H
+            / (H**2 * s.variance + (p.voltage_noise_v**2 if p.voltage_noise_v > 0 else fitted_R))
+        )
         s.growth += K * (z - H * s.growth)
         s.variance *= 1 - K * H
     y.r0, y.r0_std = s.growth * circuit.r0_ohm, math.sqrt(s.variance) * circuit.r0_ohm
-    y.soh = (p.end_of_life_growth - s.growth) / (p.end_of_life_growth - 1)
+    y.soh = (p.end_of_life_growth - s.growth / p.new_growth) / (p.end_of_life_growth - 1)
     s.variance += p.growth_variance

@@ -1,7 +1,7 @@
 """What we add to every paper's SOC filter, since real cells do not follow their model.
 
-Each safeguard is one function. A filter calls `begin`, corrects x and P by its paper's equations if the
-sample is used, and calls `finish`.
+Each safeguard is one function, and has a switch. A filter calls `begin`, corrects x and P by its paper's
+equations if the sample is used, and calls `finish`.
 """
 
 import math
@@ -17,8 +17,16 @@ from bdbattery.core.estimation.filter import (
     polarisation,
     predict,
 )
-from bdbattery.core.estimation.measurements import Ammeter, first_soc, known, read_current, usable
-from bdbattery.core.model import Circuit, Model, circuit_at, first_hysteresis, ocv_and_slope, with_signal
+from bdbattery.core.estimation.first_circuit import with_pairs_to_identify
+from bdbattery.core.estimation.measurements import (
+    Ammeter,
+    first_soc,
+    known,
+    read_current,
+    starting_hysteresis,
+    usable,
+)
+from bdbattery.core.model import Circuit, Model, circuit_at, ocv_and_slope, soc_at_ocv, with_signal
 from bdbattery.core.native import Vector, jit
 
 _PAST_C_RATE = 0.25  # The load that may have come before the start: a usual drive's mean.
@@ -31,11 +39,15 @@ _DOUBT_ERRORS, _DOUBT_STDS = 5, 3  # The errors of the fit and deviations of SOC
 _LEAST_ERROR_V = 0.005  # No fit is trusted to be better than this in use.
 _MOST_REOPENED_SOC = 0.3  # As unsure as a first guess; on a flat OCV there would be no bound.
 _ERROR_OVER_SLOW = 3  # A fit has few samples where it is worst, so a third of its error is taken to last.
+_LEAST_DOUBT, _DOUBT_IF_APART = 0.1, 0.5  # Shares of the RC voltages that an identified circuit may miss.
 _MOST_LASTING_ERRORS = 2.0  # In errors of the fit. More may be a wrong SOC, which must not pass for noise.
 _LEAST_NOISE_ERRORS = 0.5  # In errors of the fit. The papers' estimates of R can fall below zero.
+_LEAST_NOISE_V = 0.001  # With that switched off R is only kept positive, at the error of Xia's sensor.
 
 
 def first_rc_std(model: Model, pairs: int) -> Vector:
+    if not model.table[0, 0, 0]:
+        model = with_pairs_to_identify(model, pairs)
     return np.array(circuit_at(model, 0.5, math.nan).r_ohm[:pairs]) * model.capacity_ah * _PAST_C_RATE
 
 
@@ -48,6 +60,13 @@ def clamp_soc(soc: float) -> float:
 def report_soc(y: FilterOutputs, soc: float, variance: float) -> None:
     y.soc = min(max(soc, 0.0), 1.0)
     y.soc_clamped, y.soc_std = y.soc != soc, math.sqrt(variance)
+
+
+@jit
+def report(y: FilterOutputs, soc: float, variance: float, clamping: bool) -> None:
+    report_soc(y, soc, variance)
+    if not clamping:
+        y.soc, y.soc_clamped = soc, False
 
 
 @jit
@@ -82,8 +101,8 @@ def measurement_R(p: FilterSettings, circuit: Circuit) -> float:
 
 
 @jit
-def floor_noise(variance: float, circuit: Circuit) -> float:
-    return max(variance, (_LEAST_NOISE_ERRORS * circuit.error_v) ** 2)
+def floor_noise(variance: float, circuit: Circuit, limited: bool) -> float:
+    return max(variance, (_LEAST_NOISE_ERRORS * circuit.error_v if limited else _LEAST_NOISE_V) ** 2)
 
 
 @jit
@@ -94,11 +113,57 @@ def learnt_variance(fitted_R: float, circuit: Circuit, error_variance: float) ->
 
 
 @jit
+def with_lasting_error(c: Circuit, error_v: float) -> Circuit:
+    slow_error_v = math.sqrt(c.slow_error_v**2 + error_v**2)
+    return Circuit(c.r0_ohm, c.r_ohm, c.tau_s, c.hysteresis_v, c.error_v, slow_error_v)
+
+
+@jit
+def doubted(own: Circuit, identified: Vector, rc_v: Vector) -> Circuit:
+    """An identified circuit errs by a share of its RC voltages, the more the less the cell's own agrees."""
+    if not identified[0] > 0:
+        return own
+    own_ohm, found_ohm, total_v = own.r0_ohm, identified[0], 0.0
+    for j in range(len(rc_v)):
+        own_ohm += own.r_ohm[j]
+        found_ohm += identified[1 + 2 * j]
+        total_v += rc_v[j]
+    apart = abs(found_ohm - own_ohm) / max(found_ohm, own_ohm)
+    return with_lasting_error(own, (_LEAST_DOUBT + _DOUBT_IF_APART * apart) * total_v)
+
+
+@jit
 def circuit_for(u: FilterInputs, s: FilterState, p: FilterSettings, soc: float) -> Circuit:
     """The identified circuit if one is wired, and else the cell's own."""
-    c = with_signal(circuit_at(p.model, soc, u.temperature), u.circuit)
-    slow_error_v = math.hypot(c.slow_error_v, charging_error_v(s.ammeter, p.capacity_ah))
-    return Circuit(c.r0_ohm, c.r_ohm, c.tau_s, c.hysteresis_v, c.error_v, slow_error_v)
+    circuit = circuit_at(p.model, soc, u.temperature)
+    if p.charging_error:
+        circuit = with_lasting_error(circuit, charging_error_v(s.ammeter, p.capacity_ah))
+    if p.circuit_doubt:
+        circuit = doubted(circuit, u.circuit, s.x[1:])
+    return with_signal(circuit, u.circuit)
+
+
+@jit
+def check_guess(u: FilterInputs, s: FilterState, p: FilterSettings) -> None:
+    """Drop a guess that the first voltage rules out. The lasting R would leave that to minutes of samples."""
+    circuit = with_signal(circuit_at(p.model, s.x[0], u.temperature), u.circuit)
+    drop = circuit.r0_ohm * u.current
+    doubt = _DOUBT_ERRORS * max(circuit.error_v, _LEAST_ERROR_V) + circuit.hysteresis_v + 2 * abs(drop)
+    for j in range(1, len(s.x)):
+        doubt += math.sqrt(s.P[j, j])
+    lowest, highest = (
+        soc_at_ocv(p.model, u.voltage - drop - doubt),
+        soc_at_ocv(p.model, u.voltage - drop + doubt),
+    )
+    if s.P[0, 0] > (highest - lowest) ** 2:
+        s.P[0, 0] = (highest - lowest) ** 2
+        if not lowest <= s.x[0] <= highest:
+            s.x[0] = shown_soc(p.model, u, circuit.r0_ohm)
+
+
+@jit
+def shown_soc(model: Model, u: FilterInputs, r0_ohm: float) -> float:
+    return min(max(soc_at_ocv(model, u.voltage - r0_ohm * u.current), 0.0), 1.0)
 
 
 @jit
@@ -106,8 +171,12 @@ def expect(u: FilterInputs, s: FilterState, p: FilterSettings, y: FilterOutputs)
     """Start on the first sample, predict the voltage, and return the circuit to use."""
     if not s.started:
         soc = first_soc(p.model, p.soc0, u)
+        if math.isnan(p.soc0) and u.circuit[0] > 0 and usable(u):
+            soc = shown_soc(p.model, u, u.circuit[0])
         s.started, s.x[0] = not math.isnan(soc), known(soc)
-        s.hysteresis_v = first_hysteresis(circuit_at(p.model, s.x[0], u.temperature), s.x[0])
+        if p.checked_guess and math.isnan(p.voltage_noise_v) and usable(u):
+            check_guess(u, s, p)
+        s.hysteresis_v = starting_hysteresis(p.model, s.x[0], u)
     circuit = circuit_for(u, s, p, s.x[0])
     current = u.current if math.isfinite(u.current) else s.ammeter.last_a
     y.voltage_model = observe(s, p.model, circuit, s.x, current)
@@ -118,21 +187,27 @@ def expect(u: FilterInputs, s: FilterState, p: FilterSettings, y: FilterOutputs)
 @jit
 def begin(u: FilterInputs, s: FilterState, p: FilterSettings, y: FilterOutputs) -> Circuit:
     circuit = expect(u, s, p, y)
-    y.soc_reopened = y.sample_used and reopen(s, p, circuit, u.voltage - y.voltage_model)
+    y.soc_reopened = y.sample_used and p.reopening and reopen(s, p, circuit, u.voltage - y.voltage_model)
     return circuit
 
 
 @jit
 def advance(u: FilterInputs, s: FilterState, p: FilterSettings, circuit: Circuit) -> None:
     """Predict the next sample, from a SOC that a cell can have and even if the current is missing."""
-    s.x[0] = clamp_soc(s.x[0])
+    if p.clamping:
+        s.x[0] = clamp_soc(s.x[0])
     current, unknown_variance = read_current(s.ammeter, u.current, p.dt)
     predict(s, p, circuit, current, u.capacity if u.capacity > 0 else p.capacity_ah)
     s.P[0, 0] += unknown_variance
 
 
 @jit
-def finish(u: FilterInputs, s: FilterState, p: FilterSettings, y: FilterOutputs, circuit: Circuit) -> None:
-    report_soc(y, s.x[0], s.P[0, 0])
+def report_estimate(s: FilterState, p: FilterSettings, y: FilterOutputs) -> None:
+    report(y, s.x[0], s.P[0, 0], p.clamping)
     y.polarisation = polarisation(s, s.x)
+
+
+@jit
+def finish(u: FilterInputs, s: FilterState, p: FilterSettings, y: FilterOutputs, circuit: Circuit) -> None:
+    report_estimate(s, p, y)
     advance(u, s, p, circuit)

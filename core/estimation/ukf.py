@@ -1,4 +1,4 @@
-"""The unscented Kalman filter, and Fang's form of it with adaptive weights.
+"""The unscented Kalman filter, whose outer weights may adapt while its points keep their moments.
 
 Only the measurement is nonlinear, so only it needs sigma points. Points 2j and 2j + 1 lie on either side of
 the mean, along column j of P's square root.
@@ -32,10 +32,6 @@ class UnscentedSettings(FilterSettings):
     beta: float
     kappa: float
     adaptation: float
-
-
-class WeightedOutputs(FilterOutputs):
-    weight_ratio: float
 
 
 @jit
@@ -90,12 +86,3 @@ def ukf(u: FilterInputs, s: UnscentedState, p: UnscentedSettings, y: FilterOutpu
     if y.sample_used:
         update(u, s, p, circuit, y.voltage_model, measurement_R(p, circuit))
     finish(u, s, p, y, circuit)
-
-
-@jit
-def awukf(u: FilterInputs, s: UnscentedState, p: UnscentedSettings, y: WeightedOutputs) -> None:
-    least, most = 0.0, 0.0
-    for favour in s.favour:
-        least, most = min(least, favour), max(most, favour)
-    y.weight_ratio = (1 + most) / (1 + least)
-    ukf(u, s, p, y)

@@ -19,15 +19,20 @@ ESTIMATES = {
 """The signals whose last values are in a summary, each with its truth."""
 
 _BIAS_WINDOW_S = 600.0
+_DIVERGED_SOC = 1.5  # From half charge: a whole capacity past empty or full.
 
 
-def scores(signals: Mapping[str, Vector], dt: float) -> dict[str, float]:
-    """The figures that these signals allow. A run too short to settle is scored whole."""
+def scores(signals: Mapping[str, Vector], dt: float, published: bool = False) -> dict[str, float]:
+    """The figures that these signals allow. A run too short to settle is scored whole, as the papers' are."""
     samples = min((len(values) for values in signals.values()), default=0)
     if not samples:
         return {}
     first = int(np.ceil(SETTLING_S / dt - 1e-9))
-    first = first if first < samples else 0
+    first = first if first < samples and not published else 0
+    if published and "soc" in signals:
+        lost = ~(np.abs(signals["soc"].reshape(samples, -1) - 0.5) < _DIVERGED_SOC).all(axis=1)
+        if lost.any():
+            return {"diverged_at_s": float(lost.argmax() * dt)}
     s = {name: values[first:] for name, values in signals.items()}
     found: dict[str, Any] = {}
     if {"soc", "soc_true"} <= s.keys():

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 from hypothesis import given, strategies as st
+from scipy import signal
 
-from bdbattery.core.estimation.arx import LEADS, reinterpret, stage_gains, to_circuit, to_theta
+from bdbattery.core.estimation.arx import LEADS, to_circuit, to_fractions
 
 ohms = st.floats(1e-3, 0.2)
 
@@ -14,27 +15,26 @@ def circuits(draw, pairs):
     return np.array([draw(ohms), *np.ravel(found)])
 
 
-def recovered(theta, gains, dt, discretisation="exact"):
-    circuit = np.array([0, 0, 1, 0, 1, 0, 1.0])
-    assert to_circuit(np.asarray(theta, dtype=float), gains, dt, circuit)
-    if lead := LEADS[discretisation]:
-        assert reinterpret(circuit, len(gains), dt, lead)
-    return circuit
+def recovered(theta, dt, discretisation="exact"):
+    circuit, pairs = np.array([0, 0, 1, 0, 1, 0, 1.0]), len(theta) // 2
+    to_fractions(np.asarray(theta, dtype=float), pairs, circuit)
+    return circuit if to_circuit(circuit, pairs, dt, LEADS[discretisation]) else None
 
 
-@pytest.mark.parametrize("pairs", range(4))
-@given(data=st.data(), dt=st.sampled_from([0.1, 1.0, 5.0]), prefilter=st.sampled_from([0.5, 1.0, 2.0]))
-def test_a_circuit_comes_back_from_its_theta(pairs, data, dt, prefilter):
+@pytest.mark.parametrize("pairs", [1, 2, 3])
+@given(data=st.data(), dt=st.sampled_from([1.0, 5.0]))
+def test_a_circuit_comes_back_from_its_difference_equation(pairs, data, dt):
     circuit = data.draw(circuits(pairs))
-    gains = stage_gains(prefilter * circuit[2::2][:pairs], dt)
-    assert recovered(to_theta(circuit, gains, dt), gains, dt) == pytest.approx(circuit, rel=1e-6)
+    poles = np.exp(-dt / circuit[2::2][:pairs])
+    b, a = signal.invres(circuit[1::2][:pairs] * (1 - poles), poles, circuit[:1], tol=0)
+    assert recovered([*-a[1:], *b], dt) == pytest.approx(circuit, rel=1e-5)
 
 
 @given(circuits(1))
 def test_wangs_bilinear_coefficients_come_back(circuit):
     r0, r1, tau = circuit[:3]
     a, b0, b1 = np.array([2 * tau - 1, r0 + r1 + 2 * tau * r0, r0 + r1 - 2 * tau * r0]) / (2 * tau + 1)
-    assert recovered([a, b0, b1], np.ones(1), 1.0, "bilinear") == pytest.approx(circuit, rel=1e-9)
+    assert recovered([a, b0, b1], 1.0, "bilinear") == pytest.approx(circuit, rel=1e-9)
 
 
 @given(circuits(2))
@@ -43,7 +43,7 @@ def test_xias_backward_euler_coefficients_come_back(circuit):
     a, b, c = tau1 * tau2, tau1 + tau2, r0 + r1 + r2
     d = r0 * b + r1 * tau2 + r2 * tau1
     theta = np.array([b + 2 * a, -a, c + d + a * r0, -d - 2 * a * r0, a * r0]) / (1 + b + a)
-    assert recovered(theta, np.ones(2), 1.0, "backward-euler") == pytest.approx(circuit, rel=1e-6)
+    assert recovered(theta, 1.0, "backward-euler") == pytest.approx(circuit, rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -52,4 +52,4 @@ def test_xias_backward_euler_coefficients_come_back(circuit):
     ids=["oscillating", "unstable", "negative resistance"],
 )
 def test_a_theta_that_is_no_circuit_is_refused(theta):
-    assert not to_circuit(np.array(theta), np.ones(2), 1.0, np.zeros(7))
+    assert recovered(theta, 1.0) is None

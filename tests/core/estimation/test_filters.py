@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 import bdbattery as bb
-from bdbattery.core.estimation.cdhf import guarded_h_infinity
+from bdbattery.core.estimation.cdhf import guarded_gamma, h_infinity
 from bdbattery.core.estimation.ukf import sigma_step
 
 
@@ -63,15 +63,15 @@ def test_a_gamma_below_its_bound_is_raised_and_flagged(run):
 def test_the_h_infinity_covariance_stays_positive_at_any_gamma(seed, size, gamma):
     root = np.random.default_rng(seed).normal(0, 0.03, (size, size))
     kalman = root @ root.T
-    robust = kalman.copy()
-    if not guarded_h_infinity(robust, gamma):
-        assert robust == pytest.approx(np.linalg.inv(np.linalg.inv(kalman) - np.eye(size) / gamma), abs=1e-10)
+    robust, gamma = kalman.copy(), guarded_gamma(kalman, gamma)
+    h_infinity(robust, gamma)
+    assert robust == pytest.approx(np.linalg.inv(np.linalg.inv(kalman) - np.eye(size) / gamma), abs=1e-10)
     assert np.linalg.eigvalsh(robust - kalman).min() > -1e-15
 
 
 @pytest.mark.parametrize("name", ["aekf", "cdhf"])
 def test_an_adaptive_filter_learns_the_voltage_noise(run, cell, simulate, name):
-    noise = run(name, louder(simulate(cell), 2000))["voltage_noise_volt"]
+    noise = run(name, louder(simulate(cell), 2000))["learnt_noise_volt"]
     assert np.median(noise[1000:2000]) < 0.003
     assert np.median(noise[-1000:]) == pytest.approx(0.02, rel=0.15)
 
@@ -86,9 +86,7 @@ def test_xias_window_shortens_when_the_noise_changes(run, cell, simulate):
         < 200
         < np.median(adaptive["window_samples"][1000:2000])
     )
-    assert (
-        adaptive["voltage_noise_volt"][2000:2010].mean() > 2 * fixed["voltage_noise_volt"][2000:2010].mean()
-    )
+    assert adaptive["learnt_noise_volt"][2000:2010].mean() > 2 * fixed["learnt_noise_volt"][2000:2010].mean()
 
 
 def test_sage_husas_mean_absorbs_an_error_in_soc(run):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from bdbattery.core.estimation.filter import FilterSettings, FilterState
+from bdbattery.core.estimation.identifier import Fit, Settings
 from bdbattery.core.estimation.measurements import Ammeter, read_current
 from bdbattery.core.estimation.regression import forget
 from bdbattery.core.estimation.safeguards import charging_error_v, lasting_variance, learnt_variance, reopen
@@ -43,6 +44,6 @@ def test_a_learnt_error_is_taken_to_last_only_up_to_twice_the_fits():
 
 
 def test_forgetting_stops_at_the_first_variance():
-    P = np.diag([0.25, 1.0])
-    forget(P, np.ones(2), 0.5)
-    assert np.allclose(P, np.diag([0.5, 1.0]))
+    fit = Fit(theta=np.zeros(2), P=np.diag([0.25, 1.0]))
+    forget(fit, Settings(covariance_cap=True, theta0=np.zeros(2), P0=np.ones(2), model=MODEL), 0.5)
+    assert np.allclose(fit.P, np.diag([0.5, 1.0]))
