@@ -9,6 +9,9 @@ MAX_ROWS = 100_000_000
 MAX_SHEET_CELLS = 100_000_000
 """Rows times columns of one sheet in a workbook."""
 
+MAX_SIGNALS = 10_000
+"""The signals of a log that has a row for each reading."""
+
 MAX_SAMPLES = 100_000_000
 """Samples of a run, once its log or profile is on the clock."""
 

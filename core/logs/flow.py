@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from bdbattery.core.logs.gaps import find_gaps
 from bdbattery.core.logs.log import Log
 from bdbattery.core.native import Vector, jit
 
@@ -50,25 +51,26 @@ def counter_slack_ah(log: Log) -> float:
 
     A counter is rounded and lags, so following its every tick would turn a smooth current into a rough one.
     """
-    return 0.0 if log.charge_ah is None else float(_slack(plain(log.current_a), plain(log.charge_ah)))
+    if log.charge_ah is None:
+        return 0.0
+    return float(_slack(plain(log.time_s), plain(log.current_a), plain(log.charge_ah)))
 
 
 def flow(log: Log, slack_ah: float | None = None, surplus_ah: float = 0.0) -> Flow:
     """To go through a log in pieces, give each the same `slack_ah`, and the last one's `surplus_ah`."""
     time, current, later = log.time_s, log.current_a, None
-    gaps, pauses = np.append(log.gaps(), False), np.empty(0, dtype=np.intp)
+    running, pauses = time, np.empty(0, dtype=np.intp)
+    if log.paused_s is not None:
+        running, pauses = time - np.cumsum(log.paused_s) + log.paused_s, np.flatnonzero(log.paused_s[:-1]) + 1
+    gaps = np.append(find_gaps(running, current), False)
     if log.looks_back:
         current, later = np.append(current[1:], current[-1]), np.ones(len(log))
-    if log.paused_s is not None:
-        pauses = np.flatnonzero(log.paused_s[:-1] > 0) + 1
-        gaps[pauses - 1] = False
     if gaps.any():
         current = np.where(gaps, 0.0, current)
     if log.charge_ah is not None:
         current, later = current.copy(), np.zeros(len(log)) if later is None else later
-        seconds = np.diff(time) if log.paused_s is None else np.diff(time) - log.paused_s[:-1]
         slack_ah = counter_slack_ah(log) if slack_ah is None else slack_ah
-        readings = seconds, plain(log.current_a), plain(log.charge_ah), gaps
+        readings = np.diff(running), plain(log.current_a), plain(log.charge_ah), gaps
         surplus_ah = _follow(*readings, slack_ah, surplus_ah, current, later)
         later = later if later.any() else None
     if log.paused_s is not None:
@@ -83,7 +85,7 @@ def plain(values: Vector) -> Vector:
 
 
 @jit
-def _slack(current: Vector, counter: Vector) -> float:
+def _slack(time: Vector, current: Vector, counter: Vector) -> float:
     peak, low, high = 0.0, math.inf, -math.inf
     for row in range(len(current)):
         peak = abs(current[row]) if abs(current[row]) > peak else peak
@@ -94,7 +96,8 @@ def _slack(current: Vector, counter: Vector) -> float:
     for row in range(2, len(current)):
         jump = abs(counter[row] - counter[row - 1])
         loaded = min(abs(current[row - 2]), abs(current[row - 1])) > 0.05 * peak
-        if jump > 0 and counter[row - 1] == counter[row - 2] and loaded:
+        waited = time[row - 1] - time[row - 2] > 0.5 * (time[row] - time[row - 1])
+        if jump > 0 and counter[row - 1] == counter[row - 2] and loaded and waited:
             jumps, total = jumps + 1, total + jump
     tick = 1.5 * total / jumps if jumps > len(current) / 1000 + 2 else 0.0
     return max(tick, min(_SHARE_OF_RANGE * (high - low), _SECONDS_AT_PEAK * peak / 3600))

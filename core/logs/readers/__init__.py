@@ -4,6 +4,7 @@ A source becomes a `Table` of raw cells (`sources`), whose columns get their rol
 (`vocabulary`, `headers`). `logs` and `loads` turn those into numbers. They are imported on first use.
 """
 
+import io
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -31,7 +32,7 @@ class Load:
 
 
 def read_log(
-    source: "str | os.PathLike[str] | DataFrame | Mapping[str, ArrayLike] | Log",
+    source: "str | os.PathLike[str] | io.BytesIO | DataFrame | Mapping[str, ArrayLike] | Log",
     *,
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
@@ -44,7 +45,8 @@ def read_log(
 
     What was decided is in the log's `notes`. Repairs and doubtful data also raise a `BatteryWarning`.
 
-    :param source: a file, a DataFrame or a mapping of arrays. A `Log` takes only `series` and `parallel`.
+    :param source: a file, its text in memory, a DataFrame or a mapping of arrays.
+        A `Log` takes only `series` and `parallel`.
     :param columns: the column for "time", "current", "voltage", "temperature", "state" (C or D), "battery",
         or a pack's "lowest" and "highest" cell. For "cells" it is a pattern, such as "Cell*".
     :param units: the unit for any of the first four, such as ``{"current": "mA"}``.

@@ -6,31 +6,34 @@ from dataclasses import replace
 import numpy as np
 
 from bdbattery.core.logs.log import Log
-from bdbattery.core.logs.readers.evidence import Clue, Weight, decide
+from bdbattery.core.logs.readers.evidence import Clue, Weight
 from bdbattery.core.logs.readers.headers import Column
 from bdbattery.core.logs.readers.numbers import numbers
 from bdbattery.core.logs.readers.table import Floats, Mask, Table
-from bdbattery.core.logs.readers.times import seconds_if_readable
+from bdbattery.core.logs.readers.times import second_clock
 
 _TOLERANCE = 0.02
 _ENOUGH = 20_000
 """The most rows that are asked which way they look."""
 _BRIEF_S = 3.0
 """Which way rows look is of no account if no step moves by more than this long at the peak current."""
-_BEFORE = "a row's current has flowed since the row before"
 
 
 def with_charge(table: Table, log: Log) -> Log:
     """`log` with the first counter that agrees with its current, and with the way its rows look."""
     gaps = log.gaps()
     counter = _counter(table, log, gaps) if {"net", "charged"} & set(table.header.roles) else None
-    clues = list(_timing_clues(table, log, counter, gaps))
-    looks_back = bool(clues and clues[0].answer)
-    if looks_back:
-        decide(table.request, clues[:1], lambda _: _BEFORE, "")
+    clue = next(_timing_clues(table, log, counter, gaps), None)
+    looks_back = clue is not None and clue.answer
+    if clue and looks_back:
+        table.request.notes.append(
+            f"a row's current has flowed since the row before (going by {clue.source})"
+        )
     log = replace(
         log, looks_back=looks_back, charge_ah=None if counter is None else np.r_[0, np.cumsum(counter)]
     )
+    if log.paused_s is not None:
+        gaps &= log.paused_s[:-1] == 0
     if gaps.any():
         _report(table, log, gaps)
     return log
@@ -58,16 +61,17 @@ def _timing_clues(table: Table, log: Log, counter: Floats | None, gaps: Mask) ->
     if counter is not None:
         with np.errstate(divide="ignore", invalid="ignore"):
             share = (3600 * counter[: len(seconds)] - current[:-1] * seconds) / at_stake
-        yield from vote(share > 0.75, share <= 0.75, Weight.MEASURED, "the counter")
+        yield from vote(share > 0.75, share <= 0.75, Weight.FIRM, "the counter")
     for column in table.header.roles.get("step_time", ())[:1]:
-        if (since := seconds_if_readable(table, "step_time", column, np.arange(len(current)))) is not None:
+        if clock := second_clock(table, "step_time", column, np.arange(len(current))):
+            since = clock.seconds
             # A step's first row is as old as the interval before it, or else new.
             starts, aged = since[1:] < since[:-1] + 0.5 * seconds, since[1:] > 0.75 * seconds
-            yield from vote(starts & aged, starts & ~aged, Weight.STATED, repr(column.name))
+            yield from vote(starts & aged, starts & ~aged, Weight.FAIR, repr(column.name))
     # A logger that looks back ends a step with a row, and then waits one interval of the new step.
     as_next = np.isclose(seconds, np.r_[seconds[1:], np.nan], rtol=0.05)
     as_last = np.isclose(seconds, np.r_[np.nan, seconds[:-1]], rtol=0.3)
-    yield from vote(as_next & ~as_last, ~as_next, Weight.HINT, "the spacing of the rows at steps in current")
+    yield from vote(as_next & ~as_last, ~as_next, Weight.WEAK, "the spacing of the rows at steps in current")
 
 
 def _counter(table: Table, log: Log, gaps: Mask) -> Floats | None:
@@ -82,7 +86,9 @@ def _counter(table: Table, log: Log, gaps: Mask) -> Floats | None:
         _TOLERANCE * throughput + slack + _rounding(log.current_a) * hours[judged].sum(), 0.3 * throughput
     )
     name = ""
-    for name, counted in _candidates(table, log, expected, gaps):
+    for columns, counted in _candidates(table, log, expected, gaps):
+        name = " and ".join(repr(column.name) for column in columns)
+        counted = counted + _lost_at_restarts(table, log, columns, counted, gaps)
         if counted.any() and np.abs(np.cumsum((counted - expected) * judged)).max() <= allowed:
             table.request.notes.append(f"charge is counted by {name}")
             return counted
@@ -98,13 +104,35 @@ def _rounding(current: Floats) -> float:
     return float(digit / 2) if digit < 0.01 and np.allclose(sample / digit, np.rint(sample / digit)) else 0.0
 
 
-def _candidates(table: Table, log: Log, expected: Floats, gaps: Mask) -> Iterator[tuple[str, Floats]]:
+def _lost_at_restarts(table: Table, log: Log, columns: list[Column], counted: Floats, gaps: Mask) -> Floats:
+    """A counter that restarts with each step never shows what flowed after the old step's last row."""
+    lost, rows = np.zeros(len(counted)), np.flatnonzero((counted == 0) & ~gaps)
+    rows = rows[(rows > 0) & (np.nan_to_num(log.current_a[rows]) != 0)]
+    if not len(rows):
+        return lost
+    size = np.sum([np.abs(_held(table, column)) for column in columns], axis=0)
+    seconds, before = log.time_s[rows + 1] - log.time_s[rows], log.time_s[rows] - log.time_s[rows - 1]
+    # A step that is closed by a row of its own has lost nothing.
+    rows = rows[(size[rows] > 0) & (size[rows + 1] == 0) & np.isclose(seconds, before, rtol=0.05)]
+    is_new = log.current_a[rows + 1] != 0
+    for column in table.header.roles.get("step_time", ())[:1] if len(rows) else ():
+        if clock := second_clock(table, "step_time", column, rows + 1):
+            is_new = clock.seconds == 0
+    rows = rows[is_new]
+    lost[rows] = log.current_a[rows] * (log.time_s[rows + 1] - log.time_s[rows]) / 3600
+    return lost
+
+
+def _candidates(
+    table: Table, log: Log, expected: Floats, gaps: Mask
+) -> Iterator[tuple[list[Column], Floats]]:
     """The charge in each interval, by every way in which the file's counters could be meant."""
     roles = table.header.roles
     if "charged" in roles and "discharged" in roles:
         up, down = roles["charged"][0], roles["discharged"][0]
-        yield f"{up.name!r} and {down.name!r}", _rises(_held(table, up)) - _rises(_held(table, down))
-    for column in roles.get("net", ()):
+        yield [up, down], _rises(_held(table, up)) - _rises(_held(table, down))
+    bare = [replace(column, unit="mah") for column in roles.get("net", ()) if not column.unit]
+    for column in (*roles.get("net", ()), *bare):
         # In BDF, and so in a run's own signals, a plain capacity is the cell's and not a count.
         if table.header.format == "BDF" and not column.name.lower().startswith("net"):
             continue
@@ -112,11 +140,11 @@ def _candidates(table: Table, log: Log, expected: Floats, gaps: Mask) -> Iterato
         for signed in (values, -values):
             change, after = np.diff(signed), signed[1:]
             nearer_from_zero = np.abs(after - expected) < 0.1 * np.abs(change - expected)
-            yield repr(column.name), np.where(np.where(gaps, after == 0, nearer_from_zero), after, change)
+            yield [column], np.where(np.where(gaps, after == 0, nearer_from_zero), after, change)
         # A row is counted in its own step's direction; at rest, in the last row's or else the voltage's.
         flow = np.where(gaps | (log.current_a[1:] == 0), expected, log.current_a[1:])
         direction = np.sign(np.nan_to_num(np.where(flow != 0, flow, np.diff(log.voltage_v))))
-        yield repr(column.name), _rises(values) * direction
+        yield [column], _rises(values) * direction
 
 
 def _held(table: Table, column: Column) -> Floats:

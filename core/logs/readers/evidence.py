@@ -10,14 +10,13 @@ T = TypeVar("T")
 
 
 class Weight(IntEnum):
-    HINT = 1
-    """It is likely, and no more."""
-    STATED = 2
-    """The file says so in words: in a name, a column of states, or by its format."""
-    MEASURED = 3
-    """The file's numbers plainly show it."""
+    WEAK = 1
+    FAIR = 2
+    """What a file says in words: in a name, in a column of states, or by its format."""
+    FIRM = 3
+    """What its numbers plainly show."""
     GIVEN = 4
-    """The user says so."""
+    """What the user says."""
 
 
 class Clue(NamedTuple, Generic[T]):
@@ -36,22 +35,19 @@ def decide(
 ) -> T | None:
     """The answer of the weightiest clue, or of the first among equals. None if there are no clues.
 
-    The decision becomes a note. It is a warning if a clue of about the same weight disagrees, or if it was
-    inferred from the numbers and is not the `usual` answer.
+    The decision becomes a note. It is a warning if a clue of about the same weight disagrees, or if a single
+    clue from the file speaks for an answer that is not the `usual` one.
     """
     ranked = sorted(clues, key=lambda clue: -clue.weight)
     if not ranked:
         return None
-    best = ranked[0]
-    said = (
-        f"{words(best.answer)} ({'as given' if best.weight == Weight.GIVEN else f'going by {best.source}'})"
-    )
-    against = [clue for clue in ranked if clue.answer != best.answer and clue.weight >= best.weight - 1]
-    if against:
+    best, is_given = ranked[0], ranked[0].weight == Weight.GIVEN
+    said = f"{words(best.answer)} ({'as given' if is_given else f'going by {best.source}'})"
+    against = [clue for clue in ranked if clue.answer != best.answer]
+    if against and against[0].weight >= best.weight - 1:
         request.warn(f"{said}, but {against[0].source} says otherwise; check it, and see {option}")
-    elif usual not in (None, best.answer) and best.weight in (Weight.HINT, Weight.MEASURED):
-        is_stated = any(clue.answer == best.answer and clue.weight == Weight.STATED for clue in ranked)
-        (request.notes.append if is_stated else request.warn)(f"{said}; see {option}")
+    elif usual not in (None, best.answer) and len(ranked) - len(against) == 1 and not is_given:
+        request.warn(f"{said}; see {option}")
     else:
         request.notes.append(said)
     return best.answer

@@ -5,6 +5,7 @@ import itertools
 import math
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -15,9 +16,10 @@ from bdbattery.core.logs.readers.vocabulary import (
     NAMES,
     NOT_MEASURED,
     PACK_NAMES,
-    STATE_WORDS,
+    RESTS,
     SURROUNDINGS,
     UNITS,
+    direction,
 )
 
 CLOCKS = ("time", "date", "step_time")
@@ -73,7 +75,11 @@ class Header:
         known, found = self.used, list(self.roles.get("state", ()))
         for index, name in enumerate(self.names):
             cells = [str(row[index]).strip() for row in rows if index < len(row)]
-            if index not in known and any(cells) and all(re.fullmatch(STATE_WORDS, cell) for cell in cells):
+            if (
+                index not in known
+                and any(cells)
+                and all(direction(c) or re.fullmatch(RESTS, c) for c in cells)
+            ):
                 found.append(Column(GUESS, index, name, ""))
         is_chosen = found and found[0].rank < 0
         return Header(self.names, {**self.roles, "state": found}) if found and not is_chosen else self
@@ -92,6 +98,8 @@ class Header:
         """The columns of time, load and voltage, as far as there are any."""
         voltage = self.best("voltage") or self.best("cells", "lowest")
         found = self.best(*CLOCKS), self.best("current", "power", "rate"), voltage
+        if not any(found[1:]) and {"signal", "value"} <= self.roles.keys():
+            found = found[0], self.best("signal"), self.best("value")
         return [pair[1].index for pair in found if pair]
 
     @property
@@ -131,6 +139,8 @@ def find_header(rows: Sequence[Sequence[str]], chosen: Mapping[str, str]) -> tup
                 unit if plain_unit(unit) else other
                 for unit, other in itertools.zip_longest(units, more, fillvalue="")
             ]
+        for _, above in reversed(filled[max(0, position - 2) : position]):
+            row = _under(above, row, chosen)
         header = Header.of(row, chosen, units)
         has_data = bool(below) and sum(map(is_number, below[0][1])) > 1
         # A preamble may name the same things, but puts their values beside them.
@@ -141,6 +151,26 @@ def find_header(rows: Sequence[Sequence[str]], chosen: Mapping[str, str]) -> tup
             break
     score, start, header = best
     return score, start, header.with_states(rows[start : start + 10])
+
+
+def _under(above: Sequence[str], row: Sequence[str], chosen: Mapping[str, str]) -> Sequence[str]:
+    """`row`, with the help of a row of names above it where its own say nothing, or say the same twice."""
+    if len(above) != len(row) or any(map(is_number, above)) or any(map(is_number, row)):
+        return row
+    upper, lower = Header.of(above, chosen), Header.of(row, chosen)
+    if len(upper.essential) == 3 or not lower.essential:
+        return row
+    lacking = {
+        column.index for role in upper.roles.keys() - lower.roles.keys() for column in upper.roles[role]
+    }
+    lacking -= set(lower.used)
+    groups, counts = list(above), Counter(row)
+    for index in range(1, len(groups)):  # A merged cell has its name in its first column.
+        groups[index] = groups[index].strip() or groups[index - 1]
+    return [
+        group if index in lacking else f"{group} {name}" if name.strip() and counts[name] > 1 else name
+        for index, (group, name) in enumerate(zip(groups, row, strict=True))
+    ]
 
 
 def is_number(cell: str) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 
 from bdbattery.core.errors import unknown
 from bdbattery.core.logs.log import Log
+from bdbattery.core.logs.readers import telemetry
 from bdbattery.core.logs.readers.counters import with_charge
 from bdbattery.core.logs.readers.headers import Column, plain_unit
 from bdbattery.core.logs.readers.numbers import numbers, readings
@@ -18,7 +19,8 @@ from bdbattery.core.logs.readers.packs import find_cells, read_voltages
 from bdbattery.core.logs.readers.signs import SIGNS, charging_current
 from bdbattery.core.logs.readers.sources import open_table
 from bdbattery.core.logs.readers.table import Floats, Request, Table
-from bdbattery.core.logs.readers.times import find_clock, read_time
+from bdbattery.core.logs.readers.times import find_clock, read_times, with_every_row_counting
+from bdbattery.core.logs.readers.units import checked_current, checked_time, must_be_possible
 from bdbattery.core.logs.readers.vocabulary import UNITS
 
 _WITH_UNITS = {
@@ -46,27 +48,48 @@ def read(
     request = Request(name, _NEEDED, {role: str(column) for role, column in columns.items()})
     request.units = {role: plain_unit(unit) for role, unit in units.items()}
     table = open_table(source, request)
+    in_any_order = telemetry.in_columns(table)
+    telemetry.pick_battery(table, battery)
 
-    def in_given_unit(what: str, column: Column) -> Column:
-        return replace(column, unit=request.units.get(what, column.unit))
-
-    clock, times = find_clock(table)
-    amperes = in_given_unit("current", table.require("current", "current")[1])
-    cells = find_cells(table)
-    volts = None
+    clock, stamps = find_clock(table)
+    stamps = _in_given_unit(table, "time", stamps)
+    amperes = [_in_given_unit(table, "current", column) for column in telemetry.find_currents(table)]
+    cells, volts = find_cells(table), None
     if "voltage" in table.header.roles or "voltage" in columns or not cells:
-        volts = in_given_unit("voltage", table.require("voltage", "voltage")[1])
-    used = f"{times.name!r}, {_described(amperes, 'A')} and {_described(volts or cells[0], 'V')}"
-    request.notes.insert(0, f"read as {table.header.format or 'a plain table'}, from {used}")
+        volts = _in_given_unit(table, "voltage", table.require("voltage", "voltage")[1])
     for role in columns.keys() - {"cells"}:
         table.require(role, role)
-    time = read_time(table, clock, in_given_unit("time", times))
-    pack = read_voltages(table, volts, cells, series, parallel)
-    current = charging_current(table, time, _current(table, amperes), pack["voltage_v"], sign)
+
+    times = read_times(table, clock, stamps, in_any_order)
+    times = with_every_row_counting(
+        table, stamps, times._replace(seconds=telemetry.in_step(table, times.seconds))
+    )
+    pack, current = read_voltages(table, volts, cells, series, parallel), _current(table, amperes)
+    telemetry.must_be_one_battery(table, current, pack["voltage_v"])
+
+    times = checked_time(table, stamps, times, current, has_amperes=bool(amperes[0].unit))
+    assumed = {"time": "s"} if times.is_assumed else {}
+    if not amperes[0].unit:
+        settled = checked_current(table, amperes[0], current, times.seconds, volts or cells[0])
+        if settled is None:
+            assumed["current"] = "A"
+        else:
+            current = settled
+    current = charging_current(table, times.seconds, current, pack["voltage_v"], sign, len(amperes) > 1)
     temperature = _temperature(table, request.units.get("temperature", ""))
-    log = with_charge(table, Log(time, current, temperature_c=temperature, name=request.name, **pack))
+    log = Log(times.seconds, current, temperature_c=temperature, name=name, paused_s=times.paused_s, **pack)
+    if assumed:
+        must_be_possible(table, log, assumed)
+    log = with_charge(table, log)
+
+    used = [
+        _described(stamps, assumed.get("time")),
+        *(_described(c, assumed.get("current")) for c in amperes),
+    ]
+    last = _described(volts, None if volts.unit else "V") if volts else "the cells' voltages"
     request.issue_warnings()
-    return replace(log, notes=tuple(request.notes))
+    kind = table.header.format or "a plain table"
+    return replace(log, notes=(f"read as {kind}, from {', '.join(used)} and {last}", *request.notes))
 
 
 def _check_options(columns: Mapping[str, str], units: Mapping[str, str], sign: str | None) -> None:
@@ -80,18 +103,20 @@ def _check_options(columns: Mapping[str, str], units: Mapping[str, str], sign: s
         raise unknown("sign", str(sign), SIGNS)
 
 
-def _described(column: Column, default: str) -> str:
-    return repr(column.name) if column.unit else f"{column.name!r} (taken as {default})"
+def _in_given_unit(table: Table, role: str, column: Column) -> Column:
+    return replace(column, unit=table.request.units.get(role, column.unit))
 
 
-def _current(table: Table, column: Column) -> Floats:
-    current = readings(table, "current", column)
-    if not column.unit and not table.header.format and (peak := np.nanmax(np.abs(current))) > 200:
-        found = f"{column.name!r} has no unit and reaches {peak:.0f}"
-        if peak >= 1000:
-            raise table.request.error(f"{found}; give --unit current=mA or --unit current=A")
-        table.request.warn(f"{found}; if that is not in A, give --unit current=mA")
-    return current
+def _described(column: Column, assumed: str | None) -> str:
+    return f"{column.name!r} (taken as {assumed})" if assumed else repr(column.name)
+
+
+def _current(table: Table, columns: list[Column]) -> Floats:
+    """Of a charge and a discharge current, the one that is not flowing may be left empty."""
+    if len(columns) == 1:
+        return readings(table, "current", columns[0])
+    into, out = (np.abs(numbers(table, "current", column)[0]) for column in columns)
+    return np.where(np.isnan(into) & np.isnan(out), np.nan, np.nan_to_num(into) - np.nan_to_num(out))
 
 
 def _temperature(table: Table, unit: str) -> Floats | None:

@@ -89,10 +89,9 @@ class Table:
         self.places = self.places[rows]
 
     def excerpt(self, rows: NDArray[np.intp]) -> "Table":
-        """Some rows as a table of their own, whose notes go nowhere."""
-        part = replace(self, request=Request(self.request.name, self.request.needed))
-        part.take(rows)
-        return part
+        """Some rows, in order, as a table of their own, whose notes go nowhere."""
+        cells = {index: _taken(cells, rows) for index, cells in self.cells.items()}
+        return replace(self, request=Request(self.request.name, ""), cells=cells, places=self.places[rows])
 
     def require(self, what: str, *roles: str) -> tuple[str, Column]:
         """The role and column that hold `what`, or an error that lists the columns there are."""
@@ -137,3 +136,10 @@ def scaled(values: Floats, size: float) -> Floats:
 
 def is_text(cells: pa.ChunkedArray) -> bool:
     return bool(pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type))
+
+
+def _taken(cells: pa.ChunkedArray, rows: NDArray[np.intp]) -> pa.ChunkedArray:
+    """Chunk by chunk, since Arrow's own `take` first copies the whole column."""
+    starts = np.cumsum([0, *map(len, cells.chunks)])
+    parts = zip(cells.chunks, np.split(rows, np.searchsorted(rows, starts[1:-1])), starts, strict=False)
+    return pa.chunked_array([chunk.take(at - start) for chunk, at, start in parts if len(at)], cells.type)

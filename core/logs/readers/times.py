@@ -1,5 +1,7 @@
 """A table's time in seconds, made to run forwards."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -15,6 +17,15 @@ from bdbattery.core.logs.readers.vocabulary import UNITS
 _LONGEST_GLITCH = 3
 
 
+class Times(NamedTuple):
+    seconds: Floats
+    is_clock: bool = False
+    """They were written as dates or as h:m:s, so their unit is beyond doubt, but they may wrap."""
+    is_assumed: bool = False
+    """Nothing has told their unit."""
+    paused_s: Floats | None = None
+
+
 def find_clock(table: Table) -> tuple[str, Column]:
     """The role and column that time comes from. One that is empty or stands still gives way to the next."""
     while len(table) > 1 and sum(len(table.header.roles.get(role, ())) for role in CLOCKS) > 1:
@@ -27,13 +38,32 @@ def find_clock(table: Table) -> tuple[str, Column]:
 
 
 def read_time(table: Table, role: str, column: Column) -> Floats:
+    """A profile's time, against which there is nothing to check."""
+    times = with_every_row_counting(table, column, read_times(table, role, column))
+    if times.is_assumed:
+        warn_if_brief(table, column, times.seconds)
+    return times.seconds
+
+
+def warn_if_brief(table: Table, column: Column, time: Floats) -> None:
+    if not table.header.format and (usual := _usual_rise(time)) < 0.05:
+        fix = table.request.fix("--unit time=h or --unit time=min", "name its unit, as in 'Time (h)'")
+        found = f"{column.name!r} has no unit, and its rows are only {usual:.2g} apart"
+        table.request.warn(f"{found}; if that is not in seconds, {fix}")
+
+
+def read_times(table: Table, role: str, column: Column, in_any_order: bool = False) -> Times:
     """Time that is finite and never falls. Rows without one are taken out of `table`."""
     if not len(table):
         raise table.request.unusable("has column names but no rows of data")
-    time, is_clock = _seconds(table, role, column)
+    times = _seconds(table, role, column)
+    time, is_clock = times.seconds, times.is_clock
     if (missing := np.isnan(time)).any():
         _drop(table, column, missing)
         time = time[~missing]
+    if in_any_order:
+        table.take(order := np.argsort(time, kind="stable"))
+        time = time[order] - (time.min(initial=0) if is_clock else 0)
     if len(time) < 2:
         raise table.request.unusable(
             f"has {'only one row' if len(time) else 'column names but no rows'} of data"
@@ -47,41 +77,50 @@ def read_time(table: Table, role: str, column: Column) -> Floats:
         time = _forwards(table, role, column, _unwrapped(table, time) if is_clock else time)
     if time[0] == time[-1]:
         raise table.request.error(f"time stands still: every row of {column.name!r} has the same value")
-    if (repeats := np.r_[False, time[1:] == time[:-1]]).mean() > 0.4 and is_clock and table.request.is_log:
-        return _spread(table, column, time)
+    return times._replace(seconds=time)
+
+
+def with_every_row_counting(table: Table, column: Column, times: Times) -> Times:
+    time = times.seconds
+    if (
+        (repeats := np.r_[False, time[1:] == time[:-1]]).mean() > 0.4
+        and times.is_clock
+        and table.request.is_log
+    ):
+        return times._replace(seconds=_spread(table, column, time))
     if repeats.mean() > 0.6:
         table.request.warn(f"time stands still in {table.count(repeats)}; it may have been rounded")
-    return time
+    return times
 
 
-def _seconds(table: Table, role: str, column: Column) -> tuple[Floats, bool]:
-    """Seconds, with NaN where there are none, and whether they come from a clock, which may wrap."""
+def _seconds(table: Table, role: str, column: Column) -> Times:
+    """With NaN where there are none."""
     cells = table.cells[column.index]
     if pa.types.is_timestamp(cells.type):
-        return stamps.since_earliest(cells), True
+        return Times(stamps.since_earliest(cells), is_clock=True)
     if pa.types.is_duration(cells.type):
         ticks = cells.cast(pa.int64()).cast(pa.float64(), safe=False)
-        return scaled(ticks.to_numpy(), UNITS["time"][cells.type.unit]), False
+        return Times(scaled(ticks.to_numpy(), UNITS["time"][cells.type.unit]))
     if is_text(cells) or pa.types.is_temporal(cells.type):
-        sample = [cell for cell in strings(cells[:200]).to_pylist() if cell]
+        sample, text = [cell for cell in strings(cells[:200]).to_pylist() if cell], strings(cells)
         if 2 * sum(map(stamps.is_duration, sample)) > len(sample):
             if (days := _days_beside(table, column)) is None:
-                return stamps.durations(table, column, strings(cells)), True
-            return stamps.dates(table, column, pc.binary_join_element_wise(days, strings(cells), " ")), True
+                return Times(stamps.durations(table, column, text), is_clock=True)
+            return Times(stamps.dates(table, column, pc.binary_join_element_wise(days, text, " ")), True)
         if 2 * sum(map(stamps.is_date, sample)) > len(sample):
             table.request.notes.append("time counts from the first date stamp")
-            return stamps.dates(table, column, strings(cells)), True
+            return Times(stamps.dates(table, column, text), is_clock=True)
     time = numbers(table, role, column)[0]
-    return (time if column.unit else _in_likely_unit(table, column, time)), False
+    return Times(time) if column.unit else _as_dates(table, column, time)
 
 
-def seconds_if_readable(table: Table, role: str, column: Column, rows: NDArray[np.intp]) -> Floats | None:
-    """A second clock's seconds in some rows. It is only a witness, so its faults are no faults of the log."""
+def second_clock(table: Table, role: str, column: Column, rows: NDArray[np.intp]) -> Times | None:
+    """Another column's times in some rows. It is only a witness, so its faults are no faults of the log."""
     try:
-        seconds = _seconds(table.excerpt(rows), role, column)[0]
-    except InputError:
+        times = _seconds(table.excerpt(rows), role, column)
+    except (InputError, pa.ArrowException):
         return None
-    return seconds if np.isfinite(seconds).mean() > 0.9 else None
+    return times if np.isfinite(times.seconds).mean() > 0.9 else None
 
 
 def _days_beside(table: Table, column: Column) -> pa.ChunkedArray | None:
@@ -93,26 +132,28 @@ def _days_beside(table: Table, column: Column) -> pa.ChunkedArray | None:
     return None
 
 
-def _in_likely_unit(table: Table, column: Column, time: Floats) -> Floats:
-    """Seconds, unless the size of the numbers marks them as dates of another kind."""
+def _as_dates(table: Table, column: Column, time: Floats) -> Times:
+    """Numbers with no unit, which their digits or their size may mark as dates."""
     if (spelt := stamps.from_digits(time)) is not None:
         table.request.notes.append(f"the digits of {column.name!r} spell the time of day, and any date")
-        return spelt
+        return Times(spelt, is_clock=True)
     first = time[np.isfinite(time).argmax()]
-    rises = np.diff(time[:1000])
-    usual = np.median(rises[rises > 0]) if (rises > 0).any() else 1.0
-    may_be_days = "date" in column.name.lower() or usual < 9e-4
+    rise = _usual_rise(time)
+    # Whole minutes are an endless fraction of a day, which no clock in seconds would tick by.
+    is_minutes = abs(1440 * rise - round(1440 * rise)) < 0.02 and abs(1e3 * rise - round(1e3 * rise)) > 0.01
+    may_be_days = "date" in column.name.lower() or rise < 9e-4 or (rise < 1 and is_minutes)
     for unit, low, high in (("ms", 1e11, 1e13), ("us", 1e14, 1e16), ("ns", 1e17, 1e19), ("days", 2e4, 8e4)):
         if low < first < high and (unit != "days" or may_be_days):
             table.request.warn(f"took {column.name!r} to be dates in {unit}, from the size of its numbers")
             seconds = scaled(time, UNITS["time"][unit])
             # A spreadsheet keeps its dates to the millisecond.
-            return np.round(seconds, 3) if unit == "days" else seconds
-    if not table.header.format and usual < 0.05:
-        fix = table.request.fix("--unit time=h or --unit time=min", "name its unit, as in 'Time (h)'")
-        found = f"{column.name!r} has no unit, and its rows are only {usual:.2g} apart"
-        table.request.warn(f"{found}; if that is not in seconds, {fix}")
-    return time
+            return Times(np.round(seconds, 3) if unit == "days" else seconds)
+    return Times(time, is_assumed=not 1e9 < first < 2.2e9)  # Unix time, from 2001 to 2039
+
+
+def _usual_rise(time: Floats) -> float:
+    rises = np.diff(time[:1000])
+    return float(np.median(rises[rises > 0])) if (rises > 0).any() else 1.0
 
 
 def _drop(table: Table, column: Column, missing: Mask) -> None:

@@ -1,5 +1,8 @@
 """The names and units that cyclers and people give their columns."""
 
+import re
+import unicodedata
+
 # Each role's names, best first, in lower case and without punctuation or unit.
 NAMES = {
     "time": """testtime totaltime cumulativetime progtime programtime programmdauer runtime elapsedtime
@@ -29,6 +32,14 @@ NAMES = {
     "state": """state md status steptype stepname command mode direction cd dc cdr chargedischarge chgdchg
         chgdis stepmode zustand type step""",
     "step": "stepindex step stepcount stepnumber stepid schritt ns",
+    "battery": """batteryid battery batteryname batteryno batterynumber battid batid cellid cell cellname
+        cellno cellnumber packid pack moduleid module instance inst channel channelid channelno deviceid
+        device devicename serial serialnumber sn barcode vin vehicleid vehicle id""",
+    # A table with a row for each reading.
+    "signal": """entityid signal signalname sensor sensorname sensorid field parameter variable metric
+        measurement measurand topic tag tagname key name pid quantity channel series type""",
+    "value": "value state reading val payload physicalvalue",
+    "unit": "unit units unitofmeasurement",
 }
 
 # The columns of a pack's cells, by their plain names with # for a number.
@@ -44,7 +55,7 @@ PACK_NAMES = {
 # A column that is not listed above still counts if it has one of these words, and is the only one that does.
 KEYWORDS = {
     "time": {"time"},
-    "current": {"current", "curr", "amps", "i"},
+    "current": {"current", "curr", "amps", "amperage", "i", "ladestrom", "entladestrom"},
     "voltage": {"voltage", "volts", "volt", "v", "u"},
     "temperature": {"temperature", "temp"},
     "power": {"power"},
@@ -57,8 +68,27 @@ NOT_MEASURED = {
 }
 SURROUNDINGS = {"ambient", "amb", "chamber", "environment", "env", "room", "air", "oven", "coolant"}
 
-# A column of any name is one of states if it holds nothing else.
-STATE_WORDS = r"(?i)[cdr]|(c[cv_ -]*)?(dis|d)?(ch|cha|chg|charge|charging)|rest|pause|idle|"
+_KIND = "(cc|cv|cp|cr|pre|fast|slow|bulk|float|trickle)*"
+_WAYS = {
+    1: rf"""{_KIND}(cha|chg|chrg|charge|charging|recharge|lade(n|strom)|ladung|(re)?carga|(ri)?carica|заряд)
+        |.*(充[电電]|충전).*""",
+    -1: rf"""{_KIND}((dis|d|de)(ch|cha|chg|chrg|charge|charging)|dis|dsg|[eo]ntlade(n|strom)|entladung
+        |descarga|scarica|разряд)|.*(放[电電]|방전).*""",
+}
+_NEGATIONS = r"""no|not|non|nicht|keine?|pas|sin|не|off|disabled?|inhibit(ed)?|complete(d)?|done|full
+    |finished|ended|stop(ped)?|paused?|wait(ing)?|ready|fault|error|limit|.*(未|不|停|完).*"""
+RESTS = r"(?i)r|rest|pause|idle|standby|repos|ruhe|reposo|"
+
+
+def direction(label: str) -> int:
+    """1 if a label's whole words say that the battery charges, -1 that it discharges, and else 0."""
+    letters = unicodedata.normalize("NFKD", label[:100]).lower().strip()
+    text = unicodedata.normalize("NFC", "".join(each for each in letters if not unicodedata.combining(each)))
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<![a-z])(dis|d|de)[-_ ](?=ch)", r"\1", text))
+    if any(re.fullmatch(_NEGATIONS, word, re.VERBOSE) for word in words):
+        return 0
+    ways = [way for way, pattern in _WAYS.items() if any(re.fullmatch(pattern, w, re.VERBOSE) for w in words)]
+    return sum(ways) or {"c": 1, "ch": 1, "d": -1}.get(text, 0)
 
 
 def _units(sizes: dict[str, float]) -> dict[str, float]:
@@ -101,7 +131,7 @@ UNITS = {
     "net": _AMPERE_HOURS,
     "charged": _AMPERE_HOURS,
     "discharged": _AMPERE_HOURS,
-    **{role: {} for role in ("state", "step", "battery")},
+    **{role: {} for role in ("state", "step", "battery", "signal", "value", "unit")},
 }
 
 # The columns that give a format away. In all of them but Maccor's, positive current charges.

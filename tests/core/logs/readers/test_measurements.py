@@ -21,9 +21,10 @@ def test_every_file_has_its_rows_duration_and_charge(folder, data):
         log = read_log(data / name)
         if figures := re.search(r"n=(\d+) (\d+)s .*?netAh=([-\d.e]+)", checked[name]):
             assert len(log) == int(figures[1]), name
-            assert np.ptp(log.time_s) == pytest.approx(int(figures[2]), abs=0.5), name
+            running_s = log.time_s - (0 if log.paused_s is None else np.cumsum(log.paused_s) - log.paused_s)
+            assert np.ptp(running_s) == pytest.approx(int(figures[2]), abs=0.5), name
             if "timebug" not in name:
-                net_ah = np.trapezoid(log.current_a, log.time_s) / 3600
+                net_ah = np.trapezoid(log.current_a, running_s) / 3600
                 assert net_ah == pytest.approx(float(figures[3]), rel=1e-3), name
 
 

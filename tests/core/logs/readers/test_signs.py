@@ -53,7 +53,7 @@ def test_a_format_yields_to_firm_evidence(drive, read):
         "current_ampere": -drive.current,
         "voltage_volt": drive.voltage,
     }
-    drive.check(read(columns, "against the rule for BDF"))
+    drive.check(read(columns, "the rule for BDF files says otherwise"))
 
 
 @pytest.mark.parametrize(
@@ -81,11 +81,13 @@ def test_unsigned_current_with_no_known_column_is_refused(drive, read):
     drive.voltage = 4 + 0.04 * drive.current
     columns = vars(drive) | {
         "current": abs(drive.current),
-        "way": np.where(drive.current > 0, "Laden", "Entladen"),
+        "way": np.where(drive.current > 0, "in", "out"),
     }
     with pytest.raises(InputError, match="--column state=NAME"):
         read_log(columns)
-    drive.check(read(columns, columns={"state": "way"}))
+    with pytest.raises(InputError, match="no words for charge or discharge"):
+        read_log(columns, columns={"state": "way"})
+    drive.check(read(columns | {"way": np.where(drive.current > 0, "Laden", "Entladen")}))
 
 
 def test_a_channel_called_c_is_no_state(drive, read):
