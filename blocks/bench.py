@@ -16,6 +16,7 @@ from bdbattery.blocks.base import LibraryBlock, spread
 from bdbattery.core.errors import InputError, warn
 from bdbattery.core.native import Empty, Kernel, Struct, Vector
 from bdbattery.core.parameters import REQUIRED, parameter
+from bdbattery.core.simulation.pack import CLOSED_ABOVE
 from bdbattery.hardware.instruments import Cycler
 from bdbattery.hardware.recorder import Recorder
 from bdbattery.hardware.rig import Rig, load_rig
@@ -23,6 +24,7 @@ from bdbattery.hardware.safety import Request
 from bdbattery.hardware.session import Session, Tally
 
 _SAME_TIME_S = 1e-6
+_THERMAL = ("cooling", "heating", "ambient")
 
 
 class _Commands(Struct):
@@ -30,6 +32,8 @@ class _Commands(Struct):
     voltage_limit: float = math.nan
     power_limit: float = math.nan
     bleed: Vector = np.zeros(1)
+    power: float = math.nan
+    contactor: float = 1.0
 
 
 class _Switches(Struct):
@@ -44,6 +48,7 @@ class _Measurements(Struct):
     late: bool
     limited: bool
     bms_soc: float
+    command_invalid: bool
 
 
 class InstrumentBlock(LibraryBlock):
@@ -60,7 +65,7 @@ class InstrumentBlock(LibraryBlock):
 
     def kernel(self) -> Kernel:
         cells, self.tally = self.rig.cells, Tally()
-        self._outputs: list[Any] = [0.0, np.zeros(cells) if cells > 1 else 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]
+        self._outputs: list[Any] = [0.0, np.zeros(cells) if cells > 1 else 0.0, *[0.0] * 6]
         return Kernel(
             lambda *_: None, self.commands(), Empty(), Empty(), _Measurements(voltage=np.zeros(cells))
         )
@@ -69,6 +74,16 @@ class InstrumentBlock(LibraryBlock):
         monitor = self.rig.monitor
         if name == "bleed" and not (monitor and monitor.model == "ltc6811" and self.rig.limits):
             raise InputError("balancing needs a rig with an ltc6811 monitor and [limits]")
+        if name in _THERMAL:
+            raise InputError(f"the model drives {name}, which only a simulated plant has, and not a bench")
+        if name == "contactor":
+            if not self.rig.cycler:
+                raise InputError("the model drives contactor, but the rig has no cycler to switch off")
+            if not (self.rig.meter or Cycler.of(self.rig.cycler).measures_while_off):
+                raise InputError(
+                    "the model drives contactor, but this cycler cannot read the cell with its output off. "
+                    "Add a [monitor] to the rig"
+                )
         return super().input_port(name)
 
     def started_at(self, x: Vector) -> list[Kernel]:
@@ -90,11 +105,12 @@ class InstrumentBlock(LibraryBlock):
         tick = math.floor((t - offset + _SAME_TIME_S) / self.T)
         if self._session and tick > self._tick:
             self._tick = tick
-            reading, *flags = self._session.sample(self._request(u))
+            request, invalid = self._request(u)
+            reading, *flags = self._session.sample(request)
             voltage = np.array(reading.cell_v) if self.rig.cells > 1 else reading.cell_v[0]
             hottest = max(reading.temperatures_c, default=math.nan)
             bms_soc = math.nan if reading.bms_soc is None else reading.bms_soc
-            self._outputs = [reading.current_a, voltage, hottest, *map(float, flags), bms_soc]
+            self._outputs = [reading.current_a, voltage, hottest, *map(float, flags), bms_soc, float(invalid)]
             if offset + (tick + 1) * self.T > self._end_s + _SAME_TIME_S:
                 self.close()
         return list(self._outputs)
@@ -117,14 +133,27 @@ class InstrumentBlock(LibraryBlock):
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _request(self, u: Sequence[Any]) -> Request:
+    def _request(self, u: Sequence[Any]) -> tuple[Request, bool]:
+        """And whether a command is not finite. Such a one asks for no current, or for an open switch."""
         given = dict(zip(self.input_names, u, strict=True))
 
         def port(name: str, width: int = 1) -> Vector:
             return spread(self, name, np.ravel(given.get(name, math.nan)).astype(float), (1, width))[0]
 
-        bleed = (port("bleed", self.rig.cells) >= 0.5).tolist() if "bleed" in given else ()
-        return Request(port("demand").item(), port("voltage_limit").item(), port("power_limit").item(), bleed)
+        widths = {"demand": 1, "power": 1, "contactor": 1, "bleed": self.rig.cells}
+        asked = {name: port(name, width) for name, width in widths.items() if name in given}
+        if "power" in asked:
+            asked.pop("demand")
+        safe = {name: np.where(np.isfinite(values), values, 0.0) for name, values in asked.items()}
+        request = Request(
+            safe["demand"].item() if "demand" in safe else 0.0,
+            port("voltage_limit").item(),
+            port("power_limit").item(),
+            (safe["bleed"] >= 0.5).tolist() if "bleed" in safe else (),
+            safe["power"].item() if "power" in safe else None,
+            "contactor" not in safe or safe["contactor"].item() > CLOSED_ABOVE,
+        )
+        return request, not all(np.isfinite(values).all() for values in asked.values())
 
 
 class Bench(InstrumentBlock):
@@ -133,8 +162,10 @@ class Bench(InstrumentBlock):
     Each sample applies the inputs, within the rig's limits, and then measures: with the rig's monitor if it
     has one, or else with the cycler. A balancing switch is closed where `bleed` is at least 0.5.
     `temperature` is that of the hottest sensor. What could not be measured is NaN, and `valid` is then 0.
-    `limited` says that the demand was cut back to the rig's largest current. `bms_soc` is the SOC that
-    a BMS on CAN gives.
+    `limited` says that the demand was cut back to what the rig can pass. `bms_soc` is the SOC that
+    a BMS on CAN gives. `power` takes the place of `demand`, and an open `contactor` is the cycler's output
+    switched off. A command that is not finite asks for no current or an open switch, and sets
+    `command_invalid`.
     """
 
     commands = _Commands

@@ -36,7 +36,11 @@ class Cycler(ABC):
     """
 
     model: ClassVar[str]
-    measures_while_off: ClassVar[bool] = True
+    measures_while_off: bool = True
+    accuracy_v, accuracy_a = 0.005, 0.002
+    """How far a reading may be from a setting that is being held, resolution included."""
+    directions: tuple[int, ...] = (1, -1)
+    """The signs of current that it can pass."""
     _models: ClassVar[dict[str, type["Cycler"]]] = {}
 
     def __init_subclass__(cls, **keywords: Any) -> None:
@@ -54,6 +58,8 @@ class Cycler(ABC):
     def __init__(self, settings: CyclerSettings) -> None:
         self.settings = settings
         self.link = Link(settings.port, settings.baud)
+        self.accuracy_v = settings.accuracy_v or self.accuracy_v
+        self.accuracy_a = settings.accuracy_a or self.accuracy_a
 
     @abstractmethod
     def identify(self) -> str:
@@ -82,6 +88,15 @@ class Cycler(ABC):
         """What `probe` should warn of. It must not switch the output on."""
         return []
 
+    def facts(self) -> dict[str, str]:
+        """What else `inspect` found, for `probe` to show."""
+        return {}
+
+    def rehearse(self) -> None:
+        """Take as long as a sample does, with the output off, so that the pace can be measured."""
+        if self.measures_while_off:
+            self.measure()
+
     def release(self) -> None:
         """Give the front panel back."""
         return
@@ -101,6 +116,10 @@ class Monitor(ABC):
     @abstractmethod
     def read(self) -> Reading:
         """Fresh measurements."""
+
+    def rehearse(self) -> None:
+        """Take as long as a sample does. One that sends unasked takes no time."""
+        return
 
     def bleed(self, switches: Sequence[bool]) -> None:
         """Set each cell's balancing switch, and raise unless that is confirmed."""

@@ -2,6 +2,8 @@
 
 import atexit
 import contextlib
+import ctypes
+import functools
 import signal
 import sys
 import threading
@@ -10,7 +12,7 @@ from collections.abc import Callable, Iterator
 from types import FrameType
 from typing import Any
 
-from bdbattery.core.errors import RunError
+from bdbattery.core.errors import RunError, warn
 from bdbattery.hardware.safety import Trip
 
 _POLL_S = 0.05
@@ -25,6 +27,29 @@ def shout(message: str) -> None:
     """Write to standard error, which may have gone with its terminal."""
     with contextlib.suppress(OSError, ValueError):
         print(message, file=sys.stderr, flush=True)
+
+
+class _Console:
+    """When its console closes, or at log-off, Windows ends Python as soon as this handler has returned."""
+
+    _CLOSE, _LOGOFF, _SHUTDOWN = 2, 5, 6
+
+    def __init__(self) -> None:
+        self.watching: set[Callable[[], None]] = set()
+        if windll := getattr(ctypes, "windll", None):
+            prototype = getattr(ctypes, "WINFUNCTYPE", ctypes.CFUNCTYPE)(ctypes.c_int, ctypes.c_uint)
+            self._handler = prototype(self._on_event)  # Windows holds only its address.
+            if not windll.kernel32.SetConsoleCtrlHandler(self._handler, True):
+                warn("closing this console will not switch the bench off")
+
+    def _on_event(self, event: int) -> bool:
+        if event in (self._CLOSE, self._LOGOFF, self._SHUTDOWN):
+            for cut in list(self.watching):
+                cut()
+        return False  # Ctrl-C goes on to Python's own handler.
+
+
+_console = functools.cache(_Console)
 
 
 class Lifeline:
@@ -44,6 +69,7 @@ class Lifeline:
         if _in_main_thread():
             self._handlers = {number: signal.signal(number, self._on_signal) for number in _SIGNALS}
         atexit.register(self._cut_unattended)
+        _console().watching.add(self._cut_unattended)
         threading.Thread(target=self._watch, name="bench lifeline", daemon=True).start()
 
     def expect(self, seconds: float) -> None:
@@ -72,6 +98,8 @@ class Lifeline:
                     self._shut_down()
                 except RunError as error:
                     self._failure = RunError(f"{cause}. {error}") if cause else error
+                finally:
+                    _console().watching.discard(self._cut_unattended)
 
     def end(self) -> None:
         """Shut down, give the signals back, and raise any failure that has not been raised yet."""

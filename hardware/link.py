@@ -68,6 +68,10 @@ class Link:
         """Name a request whose reply is like no other. After a failure, all that precedes it is dropped."""
         self._landmark = request, reply
 
+    def expect_strays(self) -> None:
+        """Say that lines may still come which answer nothing, so that they are dropped as after a failure."""
+        self._in_step = False
+
     def write(self, text: str) -> None:
         with self._port() as port:
             port.write(text.encode("ascii"))

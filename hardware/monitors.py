@@ -48,6 +48,9 @@ class Ltc6811(Monitor):
     def read(self) -> Reading:
         return self._while_configured(self._measure)
 
+    def rehearse(self) -> None:
+        self.read()
+
     def wiring_faults(self) -> list[str]:
         def pulled(command: Command) -> list[float]:
             for _ in range(_OPEN_WIRE_RUNS):

@@ -49,6 +49,7 @@ class Inspection:
         self.found["cycler"] = cycler.identify()
         try:
             self.problems += map(RunError, cycler.inspect())
+            self.found |= cycler.facts()
             if cycler.measures_while_off:
                 voltage_v, current_a = retried(cycler.measure)
                 self.found |= {"cycler_voltage_v": voltage_v, "cycler_current_a": current_a}

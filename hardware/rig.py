@@ -1,16 +1,20 @@
 """The rig file: which instruments are on which ports, how they are calibrated, and the cell's limits."""
 
+import itertools
 import math
 import os
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from bdbattery.core.errors import InputError, unknown
 from bdbattery.core.files.settings import Section, read_settings
 from bdbattery.hardware.can.settings import CanSettings, Measurements
+from bdbattery.hardware.dialects import BUILT_IN, Dialect
 
 CELLS_PER_CHIP = 12
+PAIR = "supply-and-load"
 _STALE_S = 2.0
 _ZERO_CELSIUS_K = 273.15
 
@@ -21,11 +25,59 @@ _Count = Annotated[int, Field(ge=1, strict=True)]
 _Port = Annotated[str, Field(min_length=1)]
 
 
-class CyclerSettings(Section):
+class PartSettings(Section):
+    """A supply or a load. `commands` describes a model that is not built in, or changes one that is."""
+
     model: str
     port: _Port
     baud: _Count = 9600
     four_wire: bool = False
+    channel: _Count = 1
+    commands: dict[str, Any] = Field(default_factory=dict)
+
+    def dialect(self, role: str) -> Dialect:
+        if not self.commands and self.model not in BUILT_IN[role]:
+            error = unknown(f"{role} model", self.model, BUILT_IN[role])
+            raise InputError(f"{error} Describe any other in [cycler.{role}.commands]")
+        dialect = Dialect.checked(BUILT_IN[role].get(self.model, {}) | self.commands, f"{role}.commands")
+        if role == "supply" and not dialect.voltage:
+            raise InputError("supply.commands: voltage is missing")
+        if self.four_wire and not dialect.four_wire:
+            raise InputError(f"{role}.commands has no four_wire, which four_wire = true needs")
+        if self.channel != 1 and "{channel}" not in dialect.model_dump_json():
+            raise InputError(f"the {role} {self.model} has no channel {self.channel}")
+        return dialect
+
+
+class CyclerSettings(Section):
+    """One instrument, with a `model` and a `port`, or else a `supply`, a `load` or both."""
+
+    model: str = PAIR
+    port: str = ""
+    baud: _Count = 9600
+    four_wire: bool = False
+    accuracy_v: _Positive | None = Field(None, le=1)
+    accuracy_a: _Positive | None = Field(None, le=1)
+    supply: PartSettings | None = None
+    load: PartSettings | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for role, part in self.parts.items():
+            part.dialect(role)
+            for key in ("model", "port", "baud", "four_wire"):
+                if getattr(self, key) != type(self).model_fields[key].default:
+                    raise ValueError(f"with a supply or a load, {key} belongs in [cycler.{role}]")
+        for role, models in BUILT_IN.items():
+            if self.model in models:
+                raise ValueError(f"{self.model} is a {role}, so its table is [cycler.{role}]")
+        if not self.parts and (self.model == PAIR or not self.port):
+            raise ValueError(f"{'model' if self.model == PAIR else 'port'} is missing")
+        return self
+
+    @property
+    def parts(self) -> dict[str, PartSettings]:
+        return {role: part for role, part in (("supply", self.supply), ("load", self.load)) if part}
 
 
 class CurrentInput(Section):
@@ -171,8 +223,9 @@ class Rig(Section):
             raise ValueError("a rig with [can] has no [monitor] and no emulated_clock")
         if self.can and self.can.send and (cycler or limits):
             raise ValueError("[can.send] sends a simulated pack, so the rig has no cycler and no [limits]")
-        if cycler and monitor and cycler.port == monitor.port:
-            raise ValueError(f"the cycler and the monitor cannot share the port {cycler.port}")
+        for (one, first), (other, second) in itertools.combinations(self.instruments.items(), 2):
+            if first.port == second.port:
+                raise ValueError(f"the {one} and the {other} cannot share the port {first.port}")
         if cycler and not (limits and limits.max_current_a):
             raise ValueError("a cycler needs [limits] with min_voltage_v, max_voltage_v and max_current_a")
         if limits:
@@ -186,6 +239,12 @@ class Rig(Section):
             if cycler and self.thermometers and limits.max_temperature_c is None:
                 raise ValueError("a cycler with a temperature sensor needs limits.max_temperature_c")
         return self
+
+    @property
+    def instruments(self) -> dict[str, CyclerSettings | PartSettings | MonitorSettings]:
+        """All that have a port, by role."""
+        cycler = (self.cycler.parts or {"cycler": self.cycler}) if self.cycler else {}
+        return {**cycler, **({"monitor": self.monitor} if self.monitor else {})}
 
     @property
     def meter(self) -> MonitorSettings | Measurements | None:

@@ -21,6 +21,7 @@ STALL_S = 5.0
 """How long a cycler may go without the diagram's command, beyond its period."""
 _LATE = 0.2
 """A sample is late if it starts after this fraction of its period."""
+_A_FEW = 5
 
 
 class Sample(NamedTuple):
@@ -37,6 +38,20 @@ class Tally:
     limited_samples: int = 0
     worst_delay_s: float = 0.0
     failed_exchanges: int = 0
+    missed_samples: int = 0
+    """Those whose whole period had passed, so that their command was dropped."""
+    output_confirmed_off: bool | None = None
+    samples: int = 0
+
+    def fell_behind(self) -> str | None:
+        """Why the run cannot be taken as having kept its period, if it cannot."""
+        late, missed = self.late_samples, self.missed_samples
+        if late < _A_FEW or (late <= self.samples / 2 and missed <= self.samples / 5):
+            return None
+        return (
+            f"the run fell behind: {late} of its {self.samples} samples were late, "
+            f"and {missed} missed their period altogether. Choose a longer --dt"
+        )
 
 
 class Session:
@@ -58,7 +73,7 @@ class Session:
         with self._off_on_failure(), self._lifeline.working():
             if rig.emulated_clock:
                 self._clock = EmulatedClock(rig.emulated_clock)
-            self._station.connect()
+            self._station.connect(dt)
 
     def sample(self, request: Request) -> Sample:
         """Wait until the next sample is due, apply the request and measure."""
@@ -150,11 +165,16 @@ class Session:
         if fault and not tally.invalid_samples:
             warn(f"the sample {at} is invalid: {fault}")
         if sample.limited and not tally.limited_samples:
-            warn(f"the demand {at} is beyond the rig's max_current_a, so it is cut back to that")
+            warn(
+                f"the demand {at} is beyond the rig's max_current_a, "
+                "or needs a supply or a load that the rig lacks, so it is cut back"
+            )
         if self._station.doubt and not self._doubted:
             self._doubted = True
             warn(self._station.doubt)
+        tally.samples += 1
         tally.late_samples += sample.late
+        tally.missed_samples += delay_s >= self.dt
         tally.invalid_samples += not sample.valid
         tally.limited_samples += sample.limited
         tally.worst_delay_s = max(tally.worst_delay_s, delay_s)
@@ -173,6 +193,7 @@ class Session:
         try:
             self._station.shut_down()
         finally:
+            self.tally.output_confirmed_off = self._station.confirmed_off
             self._clock.close()
 
 

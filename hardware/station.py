@@ -4,15 +4,16 @@ import contextlib
 import math
 import time
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import Literal, NamedTuple, TypeVar
 
 from bdbattery.core.errors import InputError, RunError
 from bdbattery.hardware.instruments import Cycler, Reading
 from bdbattery.hardware.lifeline import shout
 from bdbattery.hardware.link import LinkError, retried
 from bdbattery.hardware.monitors import monitor_of
+from bdbattery.hardware.pace import must_keep
 from bdbattery.hardware.rig import Rig
-from bdbattery.hardware.safety import VOLTAGE_ALLOWANCE_V, Governor, Request, Trip, violation
+from bdbattery.hardware.safety import Allowance, Governor, Request, Setpoint, Trip, violation
 
 PERSIST_S = 10.0
 """How long a lost cycler is told to switch off."""
@@ -44,6 +45,10 @@ class Station:
         if rig.can and rig.can.measurements and rig.can.measurements.soc:
             self.unread = self.unread._replace(bms_soc=math.nan)
         self.limited = False
+        self.confirmed_off: bool | None = None
+        """What the cycler said at the end, if it was ever reached."""
+        self._allowance = Allowance.of(self.cycler, rig.cells)
+        self._contactor: Literal["closed", "moving", "open"] = "closed"
         self.doubt: str | None = None
         self._instruments = [each for each in (self.cycler, self.monitor) if each]
         self._identified: list[object] = []
@@ -55,9 +60,9 @@ class Station:
     def failed_exchanges(self) -> int:
         return sum(each.link.failures for each in self._instruments)
 
-    def connect(self) -> None:
-        """Leave everything off, and refuse a cycler whose cells cannot be read or are outside the limits."""
-        cycler, monitor, limits, cells = self.cycler, self.monitor, self.rig.limits, self.rig.cells
+    def connect(self, dt: float) -> None:
+        """Leave everything off. Refuse a period that is too short, and cells that are outside the limits."""
+        cycler, monitor, limits = self.cycler, self.monitor, self.rig.limits
         for instrument in self._instruments:
             instrument.link.open()
             instrument.identify()
@@ -68,36 +73,42 @@ class Station:
             first = retried(self._read_monitor)
             for fault in monitor.wiring_faults() if limits else ():
                 raise RunError(f"refused to start: {fault}")
+        if cycler:
+            self._prepare()
+        must_keep(dt, self._rehearse, self._now)
         if not cycler or not limits:
             return
-        cycler.prepare(cells * limits.min_voltage_v, cells * limits.max_voltage_v)
         if not monitor:
             if not cycler.measures_while_off:
                 retried(lambda: cycler.drive(0.0, math.nan))
             first = Reading(retried(self._read_cycler)[:1])
         if outside := violation(limits, first):
             raise RunError(f"refused to start: {outside}")
-        self._governor = Governor(limits, first)
+        self._governor = Governor(limits, first, self._allowance, cycler.directions)
 
     def command(self, request: Request) -> None:
         self._request = request
         if self.cycler and self._governor:
-            cycler, setpoint = self.cycler, self._governor.setpoint(request)
+            setpoint = self._governor.setpoint(request)
             self.limited = setpoint.limited
-            self._attempt(lambda: cycler.drive(setpoint.current_a, setpoint.terminal_v))
+            self._attempt(lambda: self._drive(setpoint, request.closed))
         if (monitor := self.monitor) and request.bleed:
             self._attempt(lambda: monitor.bleed(request.bleed))
 
     def measure(self) -> Measured:
         """Read everything, and judge it. The caller ends the run on a trip."""
-        terminal_v, cycler_a = (self.cycler and self._attempt(self._read_cycler)) or (math.nan, math.nan)
+        terminal_v, cycler_a = math.nan, math.nan
+        if self.cycler and self._contactor == "open" and not self.cycler.measures_while_off:
+            cycler_a = 0.0
+        elif self.cycler:
+            terminal_v, cycler_a = self._attempt(self._read_cycler) or (terminal_v, cycler_a)
         reading, outside = Reading((terminal_v,), cycler_a), self._cycler_outside(terminal_v, cycler_a)
         if self.monitor:
             reading = (not outside and self._attempt(self._read_monitor)) or self.unread
             if not self.monitor.settings.measures_current:
                 reading = reading._replace(current_a=cycler_a if self.cycler else 0.0)
         if self.rig.limits:
-            outside = outside or violation(self.rig.limits, reading, VOLTAGE_ALLOWANCE_V)
+            outside = outside or violation(self.rig.limits, reading, self._allowance)
         fault, self._faults = "; ".join(self._faults) or None, []
         if fault and self._is_stale():
             outside = outside or f"no valid reading for {self._now() - self._invalid_since:.1f} s: {fault}"
@@ -109,6 +120,7 @@ class Station:
     def shut_down(self) -> None:
         """Switch the output and the balancing off, and close the ports."""
         cycler = self.cycler if self.cycler in self._identified else None
+        self.confirmed_off = False if cycler else None
         try:
             failure = _failure_of(cycler.off) if cycler else None
             if (monitor := self.monitor) and monitor in self._identified:
@@ -118,10 +130,34 @@ class Station:
             if cycler:
                 if failure:
                     _insist(cycler)
+                self.confirmed_off = True
+                shout("The cycler's output is confirmed off.")
                 cycler.release()
         finally:
             for instrument in self._instruments:
                 instrument.link.close()
+
+    def _prepare(self) -> None:
+        cells, limits = self.rig.cells, self.rig.limits
+        assert self.cycler
+        assert limits
+        self.cycler.prepare(cells * limits.min_voltage_v, cells * limits.max_voltage_v)
+
+    def _rehearse(self) -> None:
+        for instrument in self._instruments:
+            retried(instrument.rehearse)
+
+    def _drive(self, setpoint: Setpoint, closed: bool) -> None:
+        """The output is the contactor. Switching off undoes a driver's preparation, such as its watchdog."""
+        assert self.cycler
+        if self._contactor != (wanted := "closed" if closed else "open"):
+            self._contactor = "moving"
+            self.cycler.off()
+            if closed:
+                self._prepare()
+            self._contactor = wanted
+        if closed:
+            self.cycler.drive(setpoint.current_a, setpoint.terminal_v)
 
     def _read_cycler(self) -> tuple[float, float]:
         assert self.cycler
@@ -158,11 +194,18 @@ class Station:
             return None
         if terminal_v > cells * (limits.max_voltage_v + _DISAGREEMENT_V):
             return f"the cycler reads {terminal_v:.4f} V, above max_voltage_v for {cells} in series"
-        return violation(limits, Reading((), current_a))
+        return violation(limits, Reading((), current_a), self._allowance)
 
     def _observe(self, cell_v: tuple[float, ...], terminal_v: float, cycler_a: float) -> None:
         if self._governor:
             self._governor.observe(cell_v, terminal_v, cycler_a)
+            error_v, most_v = self._allowance.cell_v, self._governor.limits.max_voltage_v
+            # A cycler that reads low is past a limit before it shows, and only a monitor would know.
+            if not self.monitor and error_v > Cycler.accuracy_v and terminal_v + error_v > most_v:
+                self.doubt = (
+                    f"the cycler is only good to {1000 * error_v:g} mV, so near max_voltage_v the cell may "
+                    "be that much above it unseen. Add a monitor, or stop lower"
+                )
             if abs(terminal_v - sum(cell_v)) > _DISAGREEMENT_V * len(cell_v):
                 self.doubt = (
                     f"the cycler reads {terminal_v:.3f} V, but the monitor's cells add up to "

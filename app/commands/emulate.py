@@ -18,7 +18,12 @@ def command(
     series: Annotated[int, Option(metavar="N", help="The number of cells in the string.")] = 1,
     soc_spread: Annotated[float, Option(metavar="SOC", help="From the emptiest cell to the fullest.")] = 0.0,
     cycler: Annotated[
-        str, Option(metavar="MODEL", help="itech-it6000c, keithley-2400 or none.")
+        str,
+        Option(
+            metavar="MODEL",
+            help="itech-it6000c, keithley-2400 or none. Or a supply (rigol-dp800, siglent-spd1000x), "
+            "a load (rigol-dl3000, siglent-sdl1000x), or SUPPLY+LOAD.",
+        ),
     ] = "itech-it6000c",
     monitor: Annotated[str, Option(metavar="MODEL", help="ltc6811, lines or none.")] = "ltc6811",
     fast: Annotated[bool, Option("--fast", help="Let a run go as fast as it can.")] = False,
@@ -51,8 +56,8 @@ def command(
         signal.signal(number, signal.default_int_handler)
     with bench, contextlib.suppress(KeyboardInterrupt):
         bench.save_rig(output)
-        for settings in bench.rig.model_dump(include={"cycler", "monitor"}, exclude_none=True).values():
-            print("{model} on {port}".format_map(settings))
+        for settings in bench.rig.instruments.values():
+            print(f"{settings.model} on {settings.port}")
         print(f"Ready. In another terminal: bdbattery probe --rig {output}", flush=True)
         while True:
             time.sleep(3600)

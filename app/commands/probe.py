@@ -16,7 +16,7 @@ def command(
     from bdbattery.hardware.probe import Inspection
     from bdbattery.hardware.rig import load_rig
 
-    probe = Inspection(load_rig(rig))
+    probe = Inspection(settings := load_rig(rig))
     problems = [str(problem) for problem in probe.problems]
     if as_json:
         print(json.dumps(_without_nan(probe.found) | {"problems": problems}, indent=2))
@@ -28,7 +28,7 @@ def command(
             print_table((name, _text(value)) for name, value in rows.items())
         if not problems:
             unread = " The cell was not read, since this cycler measures only with its output on."
-            print(f"No problem found.{'' if probe.found['cell_voltages_v'] else unread}")
+            print("No problem found." + unread * bool(settings.cycler and not probe.found["cell_voltages_v"]))
     if problems:
         raise type(probe.problems[0])("\n       ".join(problems))
 

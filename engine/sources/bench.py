@@ -10,16 +10,18 @@ from typing import Any
 
 from bdbattery.blocks.bench import Bench, Monitor
 from bdbattery.blocks.sensors import CurrentSensor, VoltageSensor
-from bdbattery.core.errors import RunError, warn
+from bdbattery.core.errors import InputError, RunError, warn
 from bdbattery.core.limits import MAX_SAMPLES
 from bdbattery.engine.diagram import Diagram
 from bdbattery.engine.sources.base import Driven
-from bdbattery.engine.sources.loads import ProfileLike, States, describe
+from bdbattery.engine.sources.loads import ProfileLike, States, Stepped, describe
+from bdbattery.hardware.instruments import Cycler
 from bdbattery.hardware.rig import Rig
 from bdbattery.hardware.safety import Trip
 
 _Path = str | os.PathLike[str]
 RECORDING = "recording.bdf.csv"
+_OF_CURRENT = {"demand", "power", "voltage_limit", "power_limit"}
 
 
 class Cycled(Driven):
@@ -50,6 +52,22 @@ class Cycled(Driven):
         if self.rig.cycler:
             d.record(demand_limited=bench.limited)
 
+    def close(self, d: Diagram) -> None:
+        assert self.rig.cycler
+        if isinstance(self.load, Stepped) and not d.commands.keys() & {"demand", "power"}:
+            directions = Cycler.of(self.rig.cycler).directions
+            for step in self.load.cycler.parsed:
+                if step.sign and step.sign not in directions:
+                    lacking = "supply" if step.sign > 0 else "load"
+                    raise InputError(f"the step {step.text!r} needs a {lacking}, and the rig has none")
+        if "power" in d.commands:  # The load's limits belong to the demand that the power replaces.
+            self.load.commands = {"demand": self.load.commands["demand"]}
+        super().close(d)
+        d.record(command_invalid=self.plant.command_invalid)
+
+    def failure(self, states: States) -> str | None:
+        return super().failure(states) or self.plant.tally.fell_behind()
+
     @contextlib.contextmanager
     def running(self, d: Diagram) -> Iterator[None]:
         recording = self.plant.recording
@@ -69,7 +87,9 @@ class Cycled(Driven):
     def figures(self) -> dict[str, Any]:
         recording = {"recording": str(self.plant.recording)} if self.plant.recording else {}
         assumed = {} if self.rig.measures_current else {"current_taken_as_zero": True}
-        return asdict(self.plant.tally) | recording | assumed
+        tally = {name: value for name, value in asdict(self.plant.tally).items() if value is not None}
+        del tally["samples"]  # The run counts its own.
+        return tally | recording | assumed
 
     def _recording(self) -> Path | None:
         """Real measurements are kept even if nobody asked, since they cannot be made again."""
@@ -95,11 +115,12 @@ class Watched(Cycled):
             self.add_plant(d)
 
     def close(self, d: Diagram) -> None:
-        if self._has_load or d.commands.keys() - {"bleed"}:
+        if self._has_load or d.commands.keys() & _OF_CURRENT:
             warn("the rig has no cycler, so no current is demanded of the cell")
-        if "bleed" in d.commands:
-            d.wire(self.plant, bleed=d.commands["bleed"])
+        if others := {port: plug for port, plug in d.commands.items() if port not in _OF_CURRENT}:
+            d.wire(self.plant, **others)
+            d.record(command_invalid=self.plant.command_invalid)
         self.samples = self.load.close(d, self.plant) if self._has_load else MAX_SAMPLES
 
     def failure(self, states: States) -> str | None:
-        return super().failure(states) if self._has_load else None
+        return super().failure(states) if self._has_load else self.plant.tally.fell_behind()

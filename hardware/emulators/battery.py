@@ -34,6 +34,16 @@ class Battery:
         self.cells = len(self._voltage)
         self.read()
 
+    def connect(self, supply: Supply) -> None:
+        """Put an instrument across the terminals. Where two drive at once, their currents add."""
+        other = self.supply
+
+        def both(unloaded_v: float) -> tuple[float, float]:
+            first, second = other(unloaded_v), supply(unloaded_v)
+            return first[0] + second[0], max(second, first, key=lambda each: abs(each[0]))[1]
+
+        self.supply = both
+
     def read(self, *, pause_bleeding: bool = False) -> Terminals:
         switches = self.bleed.copy()
         self.bleed *= not pause_bleeding

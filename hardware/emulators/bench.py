@@ -18,13 +18,22 @@ from bdbattery.core.simulation.pack_cell import PerCell, draw_cells
 from bdbattery.hardware.emulators import linduino
 from bdbattery.hardware.emulators.battery import Battery, Terminals
 from bdbattery.hardware.emulators.board import Board
-from bdbattery.hardware.emulators.cyclers import Itech, Keithley, ScpiDevice
+from bdbattery.hardware.emulators.cyclers import Itech, Keithley
 from bdbattery.hardware.emulators.device import Device, Reply
+from bdbattery.hardware.emulators.pair import RigolLoad, RigolSupply, SiglentLoad, SiglentSupply
 from bdbattery.hardware.emulators.ports import Port, Socket, Terminal
+from bdbattery.hardware.emulators.scpi import ScpiDevice
 from bdbattery.hardware.rig import Rig
 
 HEADING = "# Written by bdbattery emulate. Its ports last only as long as that emulator runs.\n"
-_CYCLERS: dict[str, type[ScpiDevice]] = {"keithley-2400": Keithley, "itech-it6000c": Itech}
+_CYCLERS: dict[str, tuple[str, type[ScpiDevice]]] = {
+    "keithley-2400": ("cycler", Keithley),
+    "itech-it6000c": ("cycler", Itech),
+    "rigol-dp800": ("supply", RigolSupply),
+    "siglent-spd1000x": ("supply", SiglentSupply),
+    "rigol-dl3000": ("load", RigolLoad),
+    "siglent-sdl1000x": ("load", SiglentLoad),
+}
 _MONITORS = ("ltc6811", "lines")
 _POLL_S = 0.05
 _LONGEST_STEP_S = 1.0
@@ -39,7 +48,7 @@ class EmulatedBench:
     :param series: the number of cells in the string
     :param soc_spread: the difference between the fullest cell and the emptiest, at the start
     :param bleed_ohm: the resistor that each balancing switch puts across its cell
-    :param cycler: "keithley-2400", "itech-it6000c" or None
+    :param cycler: a cycler's, a supply's or a load's model, a pair as in "rigol-dp800+rigol-dl3000", or None
     :param monitor: "ltc6811", "lines" or None
     :param fast: time passes only when the run waits, so it goes as fast as it can and repeats exactly
     :param sockets: listen on 127.0.0.1 in place of pseudo-terminals
@@ -63,15 +72,16 @@ class EmulatedBench:
         seed: int = 0,
     ) -> None:
         cell, series = load_cell(cell), whole("the number of cells", series, 1, 384)
-        for kind, model, known in (("cycler", cycler, _CYCLERS), ("monitor", monitor, _MONITORS)):
-            if model is not None and model not in known:
-                raise unknown(f"{kind} model", model, known)
+        models = _by_role(cycler)
+        if monitor is not None and monitor not in _MONITORS:
+            raise unknown("monitor model", monitor, _MONITORS)
         if series > 1 and not monitor:
             raise InputError("a string needs a monitor that reads each of its cells")
         if fast and monitor == "lines":
             raise InputError("a board that prints lines keeps its own time, so it cannot run fast")
-        if cycler and series * cell.max_voltage_v > (most_v := _CYCLERS[cycler].bounds["VOLT"][1]):
-            raise InputError(f"{series} cells are beyond the {most_v} V of the emulated {cycler}")
+        for model in models.values():
+            if series * cell.max_voltage_v > (most_v := _CYCLERS[model][1].bounds["VOLT"][1]):
+                raise InputError(f"{series} cells are beyond the {most_v} V of the emulated {model}")
         groups = draw_cells(cell.model, true_soc0, series, soc_spread=soc_spread, seed=seed)
         self._battery = Battery(
             pack_kernel(cell.model, 1.0, groups, bleed_ohm=positive("bleed_ohm", bleed_ohm))
@@ -81,12 +91,14 @@ class EmulatedBench:
         self._scheduled: list[tuple[float, Callable[[], None]]] = []
         self._clock_request = b""
 
-        self.cycler = _CYCLERS[cycler](self._battery) if cycler else None
+        self._drivers = {role: _CYCLERS[model][1](self._battery) for role, model in models.items()}
+        self.cycler, self.supply, self.load = map(self._drivers.get, ("cycler", "supply", "load"))
         self.monitor: Device | None = None
-        most_a = min(
-            _MOST_C_RATE * cell.capacity_ah, math.floor(self.cycler.rating_a if self.cycler else 1e3)
-        )
-        self._settings: dict[str, Any] = {"cycler": {"model": cycler}} if cycler else {}
+        ratings_a = [math.floor(each.rating_a) for each in self._drivers.values()]
+        most_a = min(_MOST_C_RATE * cell.capacity_ah, 1e3, *ratings_a)
+        self._settings: dict[str, Any] = {}
+        for role, model in models.items():
+            self._table(role)["model"] = model
         self._settings |= self._add_monitor(monitor, most_a) if monitor else {}
         self._settings["limits"] = {
             "min_voltage_v": cell.min_voltage_v,
@@ -105,13 +117,17 @@ class EmulatedBench:
         gain = float(f"{2 / most_a:.2g}")
         self.monitor = linduino.Linduino(self._battery, gain, real_time=not self._fast)
         settings["chips"] = len(self.monitor.chips)
-        if not self.cycler:
+        if not self._drivers:
             settings["current"] = {
                 "gpio": linduino.SENSOR_GPIO,
                 "zero_v": linduino.SENSOR_ZERO_V,
                 "gain_v_per_a": gain,
             }
         return {"monitor": settings | {"thermistors": [{"gpio": linduino.THERMISTOR_GPIO}]}}
+
+    def _table(self, role: str) -> dict[str, Any]:
+        above = self._settings.setdefault("cycler", {}) if role in ("supply", "load") else self._settings
+        return above.setdefault(role, {})
 
     def __enter__(self) -> Self:
         self._ports: list[Port] = []
@@ -124,7 +140,7 @@ class EmulatedBench:
 
             for role, device in self._devices.items():
                 greeting = b"hello\n" if isinstance(device, linduino.Linduino) else b""
-                self._settings[role]["port"] = listen(device.exchange, greeting)
+                self._table(role)["port"] = listen(device.exchange, greeting)
             if self._fast:
                 self._settings["emulated_clock"] = listen(self._clock)
             self.rig = Rig.checked(self._settings, "the emulated rig")
@@ -150,7 +166,7 @@ class EmulatedBench:
             return self._battery.read()
 
     def inject(self, role: str, fault: str, count: float = 1, at_s: float = 0.0) -> None:
-        """From `at_s` on the emulator's clock, let a fault strike the cycler or monitor `count` times."""
+        """From `at_s` on the emulator's clock, let a fault strike an instrument `count` times."""
         if role not in self._devices:
             raise unknown("instrument", role, self._devices)
         if fault not in (device := self._devices[role]).faults:
@@ -164,7 +180,7 @@ class EmulatedBench:
 
     @property
     def _devices(self) -> dict[str, Device]:
-        return {role: each for role, each in (("cycler", self.cycler), ("monitor", self.monitor)) if each}
+        return {**self._drivers, **({"monitor": self.monitor} if self.monitor else {})}
 
     def _serve(self) -> None:
         while not self._stopping.is_set():
@@ -195,3 +211,14 @@ class EmulatedBench:
                 self._advance(within("seconds", float(line), 0, 3600))
                 replies.append(Reply(f"{self._battery.time_s}\n".encode()))
         return replies
+
+
+def _by_role(cycler: str | None) -> dict[str, str]:
+    models = [] if cycler is None else cycler.split("+")
+    for model in models:
+        if model not in _CYCLERS:
+            raise unknown("cycler model", model, _CYCLERS)
+    roles = {_CYCLERS[model][0]: model for model in models}
+    if len(models) > 1 and (len(models), roles.keys()) != (2, {"supply", "load"}):
+        raise InputError(f"a pair is one supply and one load, not {cycler}")
+    return roles

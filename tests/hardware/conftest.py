@@ -16,6 +16,14 @@ def emulate(cell):
 
 
 @pytest.fixture
+def outputs_on():
+    """Which of a bench's instruments have their output on."""
+    return lambda bench: [
+        role for role in ("cycler", "supply", "load") if getattr(getattr(bench, role), "output_on", False)
+    ]
+
+
+@pytest.fixture
 def monitor_on():
     """Connects a driver to a bench's monitor, with some of its settings changed."""
     with contextlib.ExitStack() as stack:

@@ -68,17 +68,45 @@ def test_the_keithleys_traps(emulate, talk):
     bench = emulate(0.5, cycler="keithley-2400")
     ask = talk(bench.rig.cycler.port, b"\r")
     assert bench.truth.current_a < 0
-    assert ask(":OUTPut:SMODe HIMPedance;:READ?;:SYSTem:ERRor?\n").startswith("803")
+    assert ask(":OUTPut:SMODe HIMPedance;:READ?;:SYSTem:ERRor?\r").startswith("803")
     assert bench.truth.current_a == 0
     assert (
-        ask(":SOUR:VOLT 4.2;:SENS:CURR:PROT 1;:FORM:ELEM VOLT,CURR;:MEAS?\n") == "+4.200000E+00,+1.000000E+00"
+        ask(":SOUR:VOLT 4.2;:SENS:CURR:PROT 1;:FORM:ELEM VOLT,CURR;:MEAS?\r") == "+4.200000E+00,+1.000000E+00"
     )
     assert bench.cycler.output_on
-    assert ask(':SENS:FUNC "VOLT","CURR";:READ?\n') == "+3.730000E+00,+1.000000E+00"
-    assert ask(":SENS:CURR:RANG 0.1;:READ?\n").endswith("+1.050000E-01")
-    assert ask(":SOUR:FUNC CURR;:SOUR:CURR -0.1;:SENS:VOLT:PROT 3;:READ?\n").endswith("-1.050000E+00")
-    assert ask(":SOUR:CURR 2;:SYST:ERR?\n").startswith("-222")
-    assert ask("*RST;:OUTP:SMOD?\n") == "NORM"
+    assert ask(':SENS:FUNC "VOLT","CURR";:READ?\r') == "+3.730000E+00,+1.000000E+00"
+    assert ask(":SENS:CURR:RANG 0.1;:READ?\r").endswith("+1.050000E-01")
+    assert ask(":SENS:CURR:PROT 0.00009;:SYST:ERR?\r").startswith("822")
+    assert ask(":SENS:CURR:PROT 0.001;:SENS:CURR:RANG 1;:SYST:ERR?\r").startswith("824")
+    assert ask(":TRIG:COUN 3;:READ?;:TRIG:COUN 1\r").count(",") == 5
+    assert ask(":SOUR:CLE:AUTO ON;:READ?;:OUTP?;:SOUR:CLE:AUTO OFF;:OUTP ON\r").endswith(";0")
+    assert ask("*IDN?\n*IDN?\r:SYST:ERR?\r").startswith("-113")  # LF ends nothing.
+    assert ask(":SOUR:FUNC CURR;:SOUR:CURR -0.1;:SENS:VOLT:PROT 3;:READ?\r").endswith("-1.050000E+00")
+    assert ask(":SOUR:CURR 2;:SYST:ERR?\r").startswith("-222")
+    assert ask("*RST;:OUTP:SMOD?\r") == "NORM"
+
+
+def test_the_traps_of_the_rigols(emulate, talk):
+    bench = emulate(0.5, cycler="rigol-dp800+rigol-dl3000")
+    supply, load = talk(bench.rig.cycler.supply.port), talk(bench.rig.cycler.load.port)
+    assert supply(":MEAS:VOLT?\n") == "0.000"
+    assert supply(":INST:NSEL 2\n:VOLT 4.2\n:CURR 1\n:OUTP ON\n:OUTP?\n") == "ON"
+    assert bench.truth.current_a == 0
+    assert supply(":INST:NSEL 1\n:VOLT 4.2\n:CURR 1\n:OUTP ON\n:MEAS:VOLT?\n") == "3.730"
+    assert supply(":VOLT 3\n:MEAS:CURR?\n") == "0.000"
+    assert load(":CURR:LEV 6\n:INP ON\n:MEAS:CURR:DC?\n") == "4.000000"
+    assert load(":INP?\n") == "0.000000"  # The stray line.
+
+
+def test_the_traps_of_the_siglents(emulate, talk):
+    bench = emulate(0.5, cycler="siglent-spd1000x+siglent-sdl1000x")
+    supply, load = talk(bench.rig.cycler.supply.port), talk(bench.rig.cycler.load.port)
+    assert supply("OUTP ON\nMODE:SET 4W\nSYST:STAT?\n") == "0x20"
+    assert supply("OUTP CH1,ON\nSYST:STAT?\n") == "0x30"
+    assert load("MEAS:VOLT?;MEAS:CURR?\nSYST:ERR?\n:SHOR ON\n:INP ON\nMEAS:CURR?\n") == "30.000000"
+    assert load(":SHOR OFF\n:BATT:FUNC\n:BATT:LEV 1\n:BATT:VOLT 3.66\n:BATT:VOLT:STAT ON\n:INP?\n") == "1"
+    talk(bench.rig.emulated_clock)("60\n")
+    assert load(":INP?\n") == "0"
 
 
 def test_the_itechs_traps(emulate, talk):
@@ -96,6 +124,7 @@ def test_the_itechs_traps(emulate, talk):
     ("options", "cause"),
     [
         ({"cycler": "keithley"}, "Did you mean 'keithley-2400'"),
+        ({"cycler": "rigol-dp800+siglent-spd1000x"}, "one supply and one load"),
         ({"series": 2, "monitor": None}, "a string needs a monitor"),
         ({"series": 12, "cycler": "keithley-2400"}, "beyond the 21 V"),
         ({"monitor": "lines", "fast": True}, "cannot run fast"),

@@ -16,11 +16,13 @@ from bdbattery.api import prepare
 from bdbattery.engine.control import control
 from bdbattery.engine.runner import StopRun, execute
 from bdbattery.engine.runtime import quiet_bdsim, simulator
+from bdbattery.hardware.emulators import EmulatedBench
 from bdbattery.hardware.rig import load_rig
 from bdbattery.models import find
 
 PERFECT = {"current_sensor.noise_a": 0, "voltage_sensor.noise_v": 0}
-CHARGE = "Charge at 0.5 A for 10 minutes"
+CHARGE, DISCHARGE = "Charge at 0.5 A for 10 minutes", "Discharge at 0.5 A for 10 minutes"
+RIGOLS, SIGLENTS = "rigol-dp800+rigol-dl3000", "siglent-spd1000x+siglent-sdl1000x"
 
 
 def eventually(condition, seconds=120):
@@ -52,6 +54,37 @@ def test_the_plant_the_bench_and_the_replay_agree(emulate, cell, options, profil
     assert not bench.cycler.output_on
     for name in ("recording.bdf.csv", "signals.csv"):
         assert bb.run("ffrls-aekf", log=f"out/{name}", **run)["soc"] == pytest.approx(live["soc"], abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("cycler", "monitor", "sockets"),
+    [
+        ("keithley-2400", None, False),
+        ("itech-it6000c", None, True),
+        (RIGOLS, None, False),
+        (SIGLENTS, None, True),
+        ("rigol-dp800+siglent-sdl1000x", "ltc6811", False),
+        ("siglent-spd1000x+rigol-dl3000", None, True),
+        ("siglent-spd1000x", None, False),
+        ("rigol-dl3000", None, False),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:the cycler is only good", "ignore:the demand at 16")
+def test_the_same_steps_move_the_same_charge(emulate, cell, cycler, monitor, sockets):
+    """From the rig's lower limit to its upper one, and judged by the emulated cell's true SOC too."""
+    small = cell.changed(capacity_ah=0.1, min_voltage_v=3.3)
+    down = "Discharge at 1 A until 3.3 V; Hold at 3.3 V until 0.2 A; Rest for 10 s"
+    up = "Charge at 1 A until 4.2 V; Hold at 4.2 V until 0.2 A; Rest for 5 s"
+    steps = {"siglent-spd1000x": up, "rigol-dl3000": down}.get(cycler, f"{down}; {up}")
+    simulated = bb.run("coulomb", cell=small, profile=steps, true_soc0=0.5, set=PERFECT)
+    options = {"cycler": cycler, "monitor": monitor, "sockets": sockets, "limits": {"max_current_a": 1.0}}
+    with EmulatedBench(small, 0.5, fast=True, **options) as bench:
+        real = bb.run("coulomb", cell=small, profile=steps, rig=bench.rig)
+        assert bench.truth.soc[0] - 0.5 == pytest.approx(simulated["soc_true"][-1] - 0.5, rel=0.005)
+    assert real.summary["ended_by"] == "the end of the steps"
+    for sign in (1, -1):
+        moved, expected = (np.maximum(sign * each["current_ampere"], 0).sum() for each in (real, simulated))
+        assert moved == pytest.approx(expected, rel=0.005)
 
 
 def test_invalid_samples_replay_too(emulate, cell):
@@ -96,27 +129,35 @@ def raising(error):
 
 
 @pytest.mark.parametrize("error", [None, ZeroDivisionError, KeyboardInterrupt, StopRun])
-def test_everything_is_off_however_a_run_ends(emulate, cell, error):
-    bench, seen = emulate([0.5, 0.6], series=2, cycler="keithley-2400"), []
+@pytest.mark.parametrize(
+    ("cycler", "profile"), [("keithley-2400", CHARGE), (RIGOLS, CHARGE), (SIGLENTS, DISCHARGE)]
+)
+def test_everything_is_off_however_a_run_ends(emulate, outputs_on, cell, capsys, cycler, profile, error):
+    bench, seen = emulate([0.5, 0.6], series=2, cycler=cycler), []
+    battery = bench.monitor.battery
     build = balancing if error in (None, StopRun) else raising(error)
-    d, source = prepare(build, cell=cell, rig=bench.rig, profile=CHARGE)
+    d, source = prepare(build, cell=cell, rig=bench.rig, profile=profile)
     handler = signal.getsignal(signal.SIGTERM)
 
     def observe(batch):
         if error is StopRun and any(seen):
             raise StopRun("the scope was closed")
 
-    supply = bench.cycler.battery.supply
-    bench.cycler.battery.supply = lambda v: (seen.append(bench.cycler.battery.bleed.any()), supply(v))[1]
+    supply = battery.supply
+    battery.supply = lambda v: (seen.append(battery.bleed.any() and outputs_on(bench)), supply(v))[1]
     try:
         failure = execute(d, source, 10**6 if error else 5, observers=[observe]).failure
     except BaseException as raised:
         failure = raised
     assert type(failure) is error or (failure is None and error in (None, StopRun))
-    assert "OUTP ON" in bench.cycler.history
     assert any(seen)
-    assert not bench.cycler.output_on
-    assert not bench.cycler.battery.bleed.any()
+    assert not outputs_on(bench)
+    assert not battery.bleed.any()
+    assert (
+        capsys.readouterr().err.count("output is confirmed off")
+        == source.figures()["output_confirmed_off"]
+        == 1
+    )
     assert signal.getsignal(signal.SIGTERM) is handler
 
 
@@ -179,9 +220,16 @@ def test_plain_bdsim(emulate, ending):
     plant.close()
 
 
-@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP", "SIGKILL"])
-def test_a_signal(emulate, cell, name):
-    bench = emulate([0.5, 0.6], series=2, fast=False)
+@pytest.mark.parametrize(
+    ("name", "cycler", "profile"),
+    [
+        *((name, "itech-it6000c", CHARGE) for name in ("SIGINT", "SIGKILL")),
+        ("SIGTERM", RIGOLS, DISCHARGE),
+        ("SIGHUP", SIGLENTS, CHARGE),
+    ],
+)
+def test_a_signal(emulate, outputs_on, cell, capfd, name, cycler, profile):
+    bench = emulate([0.5, 0.6], series=2, fast=False, cycler=cycler)
     bench.save_rig("rig.toml")
     cell.save("cell.toml")
     Path("mine.py").write_text(
@@ -189,30 +237,32 @@ def test_a_signal(emulate, cell, name):
         "def build(d):\n"
         "    control(d, lambda voltage: voltage > voltage.min(), 'bleed')\n"
     )
-    options = ["--cell", "cell.toml", "--rig", "rig.toml", "--profile", CHARGE, "--dt", "0.2"]
+    options = ["--cell", "cell.toml", "--rig", "rig.toml", "--profile", profile, "--dt", "0.5"]
     options += ["--out", "out"] * (name in ("SIGTERM", "SIGKILL"))
     with subprocess.Popen([sys.executable, "-m", "bdbattery", "run", "mine.py", *options]) as process:
         try:
-            eventually(lambda: bench.cycler.battery.bleed.any() or process.poll() is not None)
-            time.sleep(0.5)
-            assert bench.cycler.output_on
+            eventually(lambda: bench.monitor.battery.bleed.any() or process.poll() is not None)
+            time.sleep(1)
+            assert outputs_on(bench)
             process.send_signal(getattr(signal, name))
             status = process.wait(60)
         finally:
             process.kill()
     if name == "SIGKILL":
         assert bench.cycler.output_on
-        measured = list(bench.cycler.history).count("MEAS:CURR?")
+        heard = list(bench.cycler.history)
+        measured = heard[heard.index("OUTP ON") :].count("MEAS:CURR?")
         rows = Path("out/recording.bdf.csv").read_text().splitlines()[1:]
         assert sum(row.split(",")[2] != "" for row in rows) in (measured - 1, measured)
         assert len(bb.read_log("out/signals.csv")) == len(rows)
         eventually(lambda: not bench.cycler.output_on, seconds=10)
     else:
         assert status == 128 + getattr(signal, name)
+        assert "output is confirmed off" in capfd.readouterr().err
         assert Path("out/report.html").exists() == (name == "SIGTERM")
-        assert len(bb.read_log(next(Path().rglob("*recording.bdf.csv")))) > 2
-    assert not bench.cycler.output_on
-    assert not bench.cycler.battery.bleed.any()
+        assert len(bb.read_log(next(Path().rglob("*recording.bdf.csv")))) > 1
+    assert not outputs_on(bench)
+    assert not bench.monitor.battery.bleed.any()
 
 
 def test_the_emulate_command(cli):

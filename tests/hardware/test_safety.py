@@ -44,8 +44,8 @@ def test_current_voltage_and_power(emulate, cycler):
 
     assert under(0.5) == (3.715, 0.5, False)
     assert under(-3.0) == (3.67, -1.0, True)
-    assert under(1.0, 3.706) == (3.706, 0.2, False)
-    assert under(-1.0, 3.691) == (3.691, -0.3, False)
+    assert under(1.0, 3.71) == (3.71, 0.333, False)
+    assert under(-1.0, 3.69) == (3.69, -0.333, False)
     assert under(-1.0, math.nan, 1.8425) == (3.685, -0.5, False)
     assert under(1.0, 3.6) == (3.7, 0.0, False)
     assert under(math.nan) == (3.7, 0.0, False)
@@ -80,7 +80,7 @@ def test_a_hold_at_the_rigs_own_limit_is_no_trip(emulate):
     session = Session(bench.rig, 1.0)
     readings = [session.sample(Request(1.0, 3.83)).reading for _ in range(60)]
     session.close()
-    assert readings[-1].cell_v[1] == pytest.approx(3.83, abs=1e-3)
+    assert readings[-1].cell_v[1] == pytest.approx(3.83, abs=3e-3)  # Half a step of 10 mV, for two cells.
     assert 0.2 < readings[-1].current_a < 0.9
 
 
