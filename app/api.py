@@ -7,28 +7,27 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from bdbattery.core.cell import Cell, load_cell
+from bdbattery.core.cell import load_cell
 from bdbattery.core.errors import InputError, unknown, warn
 from bdbattery.core.files.writing import must_spare
 from bdbattery.core.judging.requirements import parse_requirement
-from bdbattery.core.judging.verdicts import Requirement, raise_failures
-from bdbattery.core.logs.readers import read_log
+from bdbattery.core.judging.verdicts import TIME, Requirement
+from bdbattery.core.tracebacks import from_users_line
 from bdbattery.coverage import Coverage
 from bdbattery.engine.diagram import Diagram
 from bdbattery.engine.memory import Memory, read_memory, restore
 from bdbattery.engine.rates import samples_in
-from bdbattery.engine.runner import TIME, Observer, assemble, execute
+from bdbattery.engine.runner import Observer, assemble, execute
 from bdbattery.engine.settings import Settings
 from bdbattery.engine.sources.base import Source
 from bdbattery.engine.sources.loads import files_of, reading_settings
-from bdbattery.engine.sources.recording import Recording
-from bdbattery.engine.sources.simulation import Simulation
+from bdbattery.engine.witness import Witness
 from bdbattery.models import Model, find
 from bdbattery.options import Options, spelt_out
 from bdbattery.progress import progress_bar
 from bdbattery.result import Result, signals_file
 from bdbattery.sources import source_of
-from bdbattery.unused import READING, warn_of_unused
+from bdbattery.unused import warn_of_unused
 
 _DEMONSTRATION_GUESS = 0.6
 
@@ -38,7 +37,7 @@ def run(diagram: Any = "recommended", **given: Any) -> Result:
     """Run a diagram: a built-in name, a diagram file, or a function that builds on a `Diagram`.
 
     With no arguments it is `recommended` on the built-in cell under UDDS, from a wrong guess.
-    A failed requirement raises `RunError`, once `out` has been written.
+    A failed requirement raises `RunError`, once `out` has been written. Its `result` is the run.
     """
     found = find(diagram)
     options = found.options(given)
@@ -48,11 +47,13 @@ def run(diagram: Any = "recommended", **given: Any) -> Result:
         )
     elif options.store_every or options.parquet:
         raise InputError("store_every and parquet say how signals are written, so they need out")
+    if options.junit is not None:
+        must_spare([options.log, options.cell, diagram, *files_of(options.profile)], Path(options.junit))
     requirements = [parse_requirement(text) for text in options.require]
     d, source = _wire(found, given)
     if options.store_every:
         samples_in(options.store_every, d.dt)
-    requirements = _possible(requirements, {TIME, *d.probes}, found.optional(given))
+    requirements = _possible(requirements, set(Witness(d, source).names), found.optional(given))
     required = {name for each in requirements for name in each.signals}
     keep = {TIME, *options.keep, *required} if options.keep is not None and required else options.keep
     samples = source.samples
@@ -76,12 +77,17 @@ def run(diagram: Any = "recommended", **given: Any) -> Result:
         warn(f"{d.name} diverged at {result.summary['diverged_at_s']:.0f} s from the start, as published")
     else:
         coverage.warn()
-    result.verdicts += [each.check(result) for each in requirements]
+    verdicts = result._judge(requirements)
     if options.out is not None:
         result.save(options.out, every=options.store_every, parquet=options.parquet)
-    if outcome.failure:
-        raise outcome.failure
-    raise_failures(result.verdicts)
+    if options.junit is not None:
+        from bdbattery.views.junit import run_suite, write_junit
+
+        write_junit(options.junit, [run_suite(result.summary, verdicts)])
+    if failure := outcome.failure:
+        vars(failure).setdefault("result", result)
+        raise failure.with_traceback(from_users_line(failure) or failure.__traceback__)
+    result._raise_failures(verdicts)
     return result
 
 

@@ -7,6 +7,7 @@ import io
 import logging
 import pkgutil
 import sys
+import traceback
 import warnings
 from typing import Annotated, NoReturn
 
@@ -14,7 +15,9 @@ import typer
 
 from bdbattery import commands
 from bdbattery.core.errors import BatteryWarning, InputError, RunError
+from bdbattery.core.tracebacks import from_users_line
 
+_CUT_SHORT = 141
 _OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
 
@@ -62,8 +65,23 @@ def main(arguments: list[str] | None = None) -> None:
             _fail(str(error), status=2)
         except MemoryError:
             _fail("there is not enough memory; choose a longer --dt or a shorter --duration", status=2)
-        except OSError as error:
-            _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), status=2)
+        except SystemExit as error:
+            # click gives 1 for these two, which would read as a failed requirement.
+            is_cut_short = isinstance(error.__context__, BrokenPipeError | typer.Abort)
+            sys.exit(_CUT_SHORT if is_cut_short else error.code)
+        except Exception as error:
+            _explain(error)
+
+
+def _explain(error: Exception) -> NoReturn:
+    """Python's own status for a traceback is 1, which a CI server would take for a failed requirement."""
+    if theirs := from_users_line(error):
+        traceback.print_exception(type(error), error, theirs)
+        _fail("the model's own code raised this", status=2)
+    if isinstance(error, OSError):
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), status=2)
+    traceback.print_exception(error)
+    _fail("this is a fault in bdbattery itself", status=3)
 
 
 def program() -> None:

@@ -70,7 +70,8 @@ class Model(NamedTuple):
         if (own | given).get("plant") == "pybamm":
             own.setdefault("cell", PYBAMM_CELL)
         settings = {**(own.get("set") or {}), **given.get("set", {})}
-        return Options(self.build, **own | given | ({"set": settings} if settings else {}))
+        chosen: dict[str, Any] = own | given | ({"set": settings} if settings else {})
+        return Options(self.build, **chosen)
 
     def own_requirements(self, signals: Container[str]) -> list[str]:
         """Those that these signals can decide."""

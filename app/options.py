@@ -102,6 +102,9 @@ class Options:
         None, float, "S", "write only a row this often; the figures still see all", positive=True, scope="run"
     )
     parquet: bool = option(False, bool, None, "write signals.parquet in place of signals.csv", scope="run")
+    junit: PathLike | None = option(
+        None, Path, "FILE.xml", "write the verdicts as JUnit XML, for a CI server", scope="run"
+    )
     keep: Collection[str] | None = option(
         None, list, None, "the signals to keep; by default all", scope="python"
     )

@@ -6,7 +6,8 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from bdbattery.engine.runner import TIME, Observer
+from bdbattery.core.judging.verdicts import TIME
+from bdbattery.engine.runner import Observer
 
 _PATIENCE_S = 1.0
 _REDRAW_EVERY_S = 0.2

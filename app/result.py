@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bdbattery.core.errors import InputError
-from bdbattery.core.files.writing import replacing
+from bdbattery.core.files.writing import along_with, replacing
 from bdbattery.core.logs.bdf import write_bdf
 from bdbattery.core.native import Vector
 from bdbattery.engine.memory import save_memory
@@ -48,11 +48,10 @@ class Result(Run):
             last, step = self.summary["samples"] - 1, samples_in(every, self.diagram.dt)
             rows = np.unique(np.r_[0:last:step, last])
             columns = {name: values[rows] for name, values in columns.items()}
-        page, folder = render([self]), Path(folder)
-        with replacing(folder / "report.html") as report, replacing(folder / "summary.json") as summary:
-            report.write_text(page, encoding="utf-8")
-            verdicts = {"requirements": [asdict(each) for each in self.verdicts]} if self.verdicts else {}
-            summary.write_text(json.dumps(self.summary | verdicts, indent=2) + "\n", encoding="utf-8")
+        folder = Path(folder)
+        verdicts = {"requirements": [asdict(each) for each in self.verdicts]} if self.verdicts else {}
+        summary = json.dumps(self.summary | verdicts, indent=2) + "\n"
+        with along_with({folder / "report.html": render([self]), folder / "summary.json": summary}):
             (_write_parquet if parquet else write_bdf)(folder / signals_file(parquet), columns)
 
     def save_state(self, path: str | os.PathLike[str]) -> None:

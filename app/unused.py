@@ -8,7 +8,7 @@ from bdbattery.engine.diagram import Diagram
 from bdbattery.engine.sources.loads import files_of
 from bdbattery.options import Options
 
-READING = ("columns", "units", "sign")
+_FOR_ANY_FILE = ("columns", "units", "sign")
 _FIRST_GUESSES = {"soc0": "soc0", "capacity0": "capacity0_ah"}
 
 
@@ -29,7 +29,7 @@ def _unused(given: Options, d: Diagram) -> Iterator[tuple[str, str]]:
             yield "true_soc0", f"{key} is given a value of its own"
     if given.seed and not any(map(_is_random, d.arguments.values())):
         yield "seed", "nothing in this run is random"
-    for name in filter(lambda name: getattr(given, name), READING):
+    for name in filter(lambda name: getattr(given, name), _FOR_ANY_FILE):
         if isinstance(given.log, Log):
             yield name, "the log is already read; give it to read_log"
         elif given.log is None and not files_of(given.profile):

@@ -105,7 +105,7 @@ class Controller(Declared, CopyableBlock):
                 arguments.insert(slot, next(ticks) * period)
             result = function(*arguments)
             if is_single and isinstance(result, (float, int)):
-                outputs[0] = result  # type: ignore[call-overload]
+                outputs[0] = result  # type: ignore[assignment]
             else:
                 y[:] = self._shaped(result)
 

@@ -5,6 +5,7 @@ import math
 import numbers
 import warnings
 from collections.abc import Iterable
+from typing import Any
 
 
 class InputError(ValueError):
@@ -12,7 +13,17 @@ class InputError(ValueError):
 
 
 class RunError(RuntimeError):
-    """A requirement failed, a limit tripped or an instrument was lost. The command line exits with 1."""
+    """A requirement failed, a limit tripped, an instrument was lost or a simulated cell became impossible.
+
+    The command line exits with 1.
+    """
+
+    result: Any = None
+    """The run as far as it got, if it took any sample."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A result holds its diagram, which cannot go to another process."""
+        return type(self), self.args
 
 
 class BatteryWarning(UserWarning):

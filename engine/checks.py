@@ -3,6 +3,7 @@
 import graphlib
 import itertools
 from collections import Counter
+from typing import Any
 
 from bdsim import BlockDiagram
 from bdsim.components import Block
@@ -19,13 +20,13 @@ class WiringError(InputError):
         self.block = block
 
 
-def input_name(block: Block, port: int) -> str:
+def input_name(block: Block, port: Any) -> str:
     """bdsim's own blocks have numbered ports, which count from 0 as `block[0]` does."""
     return block.inport_name(port).strip("[]") if port < block.nin else str(port)
 
 
 def check_wiring(bd: BlockDiagram) -> None:
-    feeds = Counter((wire.end.block, wire.end.port) for wire in bd.wirelist)
+    feeds: Counter[tuple[Block, Any]] = Counter((wire.end.block, wire.end.port) for wire in bd.wirelist)
     for (block, port), count in feeds.items():
         if port >= block.nin:
             raise WiringError(f"{block.name} has no input {port}: it takes {block.nin}", block.name)
@@ -56,7 +57,7 @@ def check_wiring(bd: BlockDiagram) -> None:
         ) from None
 
 
-def _is_flag(plug: Plug) -> bool:
+def _is_flag(plug: Any) -> bool:
     kernels = getattr(plug.block, "kernels", None)
     return kernels is not None and kernels[0].y.fields[plug.block.outport_name(plug.port)].kind is bool
 
@@ -65,6 +66,6 @@ def _input(plug: Plug) -> str:
     return f"input {input_name(plug.block, plug.port)} of {plug.block.name}"
 
 
-def _output(plug: Plug) -> str:
+def _output(plug: Any) -> str:
     block = plug.block
     return str(block.name) if block.nout == 1 else f"{block.name}.{block.outport_name(plug.port)}"

@@ -31,7 +31,8 @@ def control(
     for each in required_inputs(function):
         if each not in {**signals, **extremes} and not is_signal(keywords.get(each)):
             raise unknown("signal for a controller", each, ["time", *signals])
-        wired[each] = signals.get(each) or extremes.get(each)
+        if each not in keywords:
+            wired[each] = {**extremes, **signals}[each]
     outputs = [drives] if isinstance(drives, str) else list(drives)
     block = d.add(function, name or "_".join([*outputs, "controller"]), outputs=outputs, **wired | keywords)
     d.drive(**{port: block[index] for index, port in enumerate(outputs)})

@@ -19,6 +19,7 @@ from bdbattery.core.errors import InputError, unknown
 from bdbattery.core.model import CIRCUIT
 from bdbattery.core.parameters import Parameter
 from bdbattery.engine.checks import WiringError, check_wiring
+from bdbattery.engine.commands import OFF_AT_FIRST, Command, commanded
 from bdbattery.engine.rates import SlowClock, average_for_slow_estimators, samples_in, with_parts
 from bdbattery.engine.runtime import SampleClock, block_class, quiet_bdsim, simulator
 from bdbattery.engine.settings import Settings
@@ -29,7 +30,6 @@ Signal = Plug | Block
 PERIOD = Parameter(None, "how often it runs; by default every sample", positive=True, unit="s").named(
     "period", float | None
 )
-_OFF_AT_FIRST = ("demand", "power", "bleed", "heating", "contactor")
 _COLUMN_OF_PORT = {
     "voltage_model": "voltage_model_volt",
     "voltage_noise": "voltage_noise_volt",
@@ -100,6 +100,8 @@ class Diagram:
         """The battery's own block, simulated or on the bench. Only a model of the world should read it."""
         self.commands: dict[str, Plug] = {}
         self.probes: dict[str, Probe] = {}
+        self.watched: dict[str, Probe] = {}
+        """What the run itself records, such as the commands. A probe of the same name wins."""
         self.stops: dict[str, Probe] = {}
         self.arguments: dict[str, dict[str, Any]] = {}
         self.given: dict[str, dict[str, Any]] = {}
@@ -239,19 +241,27 @@ class Diagram:
 
     def drive(self, **commands: Signal) -> None:
         """Command the plant's inputs, such as `demand`, in the profile's place, from the next sample on."""
+        self.pass_on(**commands)
+        self.watch(**{commanded(port): signal for port, signal in commands.items()})
+
+    def pass_on(self, **commands: Signal) -> None:
+        """`drive`, for commands that are the source's own."""
         with self._inside(_Scope("", None, {})):
             for port, signal in commands.items():
                 if port in self.commands:
                     raise InputError(f"{port} is driven twice. Join the two signals, and drive it once")
-                initial = 0.0 if port in _OFF_AT_FIRST else np.nan
+                initial = 0.0 if port in OFF_AT_FIRST else np.nan
                 cells = self.cells if port in PER_CELL else 1
-                delay = self.add(Delay, f"{port}_delay", signal, initial=initial, cells=cells)
+                delay = self.add(Command, f"{port}_delay", signal, initial=initial, cells=cells)
                 self.commands[port] = delay[0]
 
     def record(self, **signals: Signal) -> None:
         """Keep signals in the result, under these names."""
         for name, signal in signals.items():
             self.probes[name] = _probe(signal)
+
+    def watch(self, **signals: Signal) -> None:
+        self.watched |= {name: _probe(signal) for name, signal in signals.items()}
 
     def record_outputs(self, block: KernelBlock) -> None:
         """Keep an estimator's outputs in the result, under their usual names."""

@@ -4,7 +4,7 @@ import contextlib
 import numbers
 import time
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from bdsim.components import Block, SinkBlock
@@ -130,7 +130,7 @@ class _Loop:
         if not (kernel := _stock_kernel(block)):
             return _Hosted(block, self)
         copies = Copies(kernel, kernel.s.buffer[None].copy())
-        rows = copies.input(next(iter(kernel.u.fields))).reshape(block.nin, 1, -1) if block.nin else []
+        rows: Any = copies.input(next(iter(kernel.u.fields))).reshape(block.nin, 1, -1) if block.nin else []
         return _Native(copies, list(rows))
 
     def _add(self, block: Block, calls: Indices, reads: bool) -> None:
@@ -160,7 +160,7 @@ class _Loop:
 
     @contextlib.contextmanager
     def started(self, end_s: float) -> Iterator[None]:
-        self.simstate.T = self.simstate.tf = end_s  # type: ignore[attr-defined]
+        self.simstate.T = self.simstate.tf = end_s
         self.simstate.options, self.simstate.watchlist, self.simstate.watchnamelist = (
             simulator().options,
             [],
@@ -168,7 +168,7 @@ class _Loop:
         )
         with contextlib.ExitStack() as stack:
             for block in (part.block for part in self.hosted):
-                with _naming(lambda block=block: block):  # type: ignore[misc]
+                with _naming(lambda: block):  # noqa: B023 (called before the next block)
                     block.reset()
                     block.configure()
                     block.start(self.simstate)
@@ -241,4 +241,8 @@ def _shaped_like(like: Any, view: Matrix) -> Any:
     if np.ndim(like):
         return view.reshape(np.shape(like)).copy()
     number = view.item()
-    return type(like)(number) if isinstance(like, numbers.Integral) and number.is_integer() else number
+    return (
+        cast(Any, type(like))(number)
+        if isinstance(like, numbers.Integral) and number.is_integer()
+        else number
+    )

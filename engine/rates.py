@@ -1,6 +1,7 @@
 """Blocks that run slower than the base step."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from bdsim.components import Block, Clock
@@ -45,7 +46,8 @@ def with_parts(block: Block) -> Iterator[Block]:
 
 def average_for_slow_estimators(clock: SampleClock, cell: Cell) -> list[Block]:
     """Put the means of current and voltage before each estimator that would miss samples of them."""
-    bd, added = clock.bd, []
+    bd: Any = clock.bd
+    added: list[Block] = []
     for block, every in list(clock.every.items()):
         if not _ESTIMATES & {block.outport_name(port) for port in range(block.nout)}:
             continue

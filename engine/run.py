@@ -2,18 +2,19 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
-from bdbattery.core.errors import unknown
+from bdbattery.core.errors import RunError, unknown
 from bdbattery.core.judging.requirements import parse_requirement
 from bdbattery.core.judging.scores import scores
-from bdbattery.core.judging.verdicts import Verdict, raise_failures
+from bdbattery.core.judging.verdicts import Requirement, Verdict
 from bdbattery.core.native import Vector
 from bdbattery.engine.diagram import Diagram
 from bdbattery.engine.runner import Outcome
 from bdbattery.engine.sources.base import Source
+from bdbattery.engine.sources.faults import warn_if_misled
 from bdbattery.engine.sources.loads import how_taken
 
 
@@ -41,9 +42,21 @@ class Run(Mapping[str, Vector]):
 
     def require(self, *requirements: str) -> None:
         """Check requirements, note them for the report, and raise `RunError` if any fails."""
-        verdicts = [parse_requirement(text).check(self) for text in requirements]
+        self._raise_failures(self._judge(map(parse_requirement, requirements)))
+
+    def _judge(self, requirements: Iterable[Requirement]) -> list[Verdict]:
+        verdicts = []
+        for each in requirements:
+            verdicts.append(each.check(self))
+            warn_if_misled(self.diagram, each)
         self.verdicts += verdicts
-        raise_failures(verdicts)
+        return verdicts
+
+    def _raise_failures(self, verdicts: Iterable[Verdict]) -> None:
+        if failed := [f"{each.requirement!r} failed: {each.reason}" for each in verdicts if not each.passed]:
+            error = RunError("\n".join(failed))
+            error.result = self
+            raise error
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -61,6 +74,7 @@ class Run(Mapping[str, Vector]):
             "dt_s": self.diagram.dt,
             "ended_by": outcome.ended_by,
             **({"failed": True} if outcome.failure else {}),
+            **({"trips": [trip._asdict() for trip in outcome.trips]} if outcome.trips else {}),
             "wall_s": self._wall_s,
             **scores(self, self.diagram.dt, self.diagram.is_published),
             **self._totals(),

@@ -6,16 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from bdbattery.core.errors import InputError, RunError, unknown
+from bdbattery.core.judging.verdicts import TIME
 from bdbattery.core.limits import MAX_SAMPLES
-from bdbattery.core.native import Matrix, Struct, Vector
+from bdbattery.core.native import Matrix, Struct
 from bdbattery.engine.diagram import Build, Diagram, Probe
 from bdbattery.engine.engines import run_bdsim
 from bdbattery.engine.native import beyond_the_loop, run_compiled
 from bdbattery.engine.sources.base import Source
 from bdbattery.engine.sources.faults import add_faults
+from bdbattery.engine.store import Store, TooLarge
+from bdbattery.engine.witness import Signals, Trip, Witness
 
 ENGINES = {"bdsim": run_bdsim, "compiled": run_compiled}
-TIME = "test_time_second"
 _LEADING = [
     "current_ampere",
     "voltage_volt",
@@ -33,9 +35,7 @@ _LEADING = [
     "tau3_s",
     "params_valid",
 ]
-_FIRST_NUMBERS = 50_000
 
-Signals = dict[str, Vector]
 Observer = Callable[[Signals], None]
 """Sees each batch of samples as it is made. The arrays are valid only during the call."""
 
@@ -52,6 +52,7 @@ class Outcome:
     engine_reason: str | None
     ended_by: str
     states: dict[str, list[Struct]]
+    trips: list[Trip]
     failure: BaseException | None
     """To be raised once the signals are safe: the run that went wrong is the one most wanted."""
 
@@ -83,42 +84,53 @@ def execute(
             "Choose a longer --dt or give a --duration."
         )
     engine, engine_reason = _choose(d, engine)
-    names = [TIME, *d.probes]
-    for name in set(keep or ()) - set(names):
-        raise unknown("signal", name, names)
-    columns, done = _columns(d.probes), 0
+    witness = Witness(d, source)
+    for name in set(keep or ()) - set(witness.names):
+        raise unknown("signal", name, witness.names)
+    columns = _columns(witness.probes)
     shapes = {name: (c.stop - c.start,) for name, c in columns.items() if isinstance(c, slice)}
-    room = min(samples, 1 + _FIRST_NUMBERS // d.cells)
-    kept = {name: np.empty((room, *shapes.get(name, ()))) for name in names if keep is None or name in keep}
+    names = [name for name in witness.names if keep is None or name in keep]
+    kept = Store({name: shapes.get(name, ()) for name in names}, samples, may_end_early=bool(d.stops))
 
     def emit(rows: Matrix) -> None:
-        nonlocal done
-        batch = {TIME: source.start_s + source.dt * np.arange(done, done + len(rows))}
+        batch = {TIME: source.start_s + source.dt * np.arange(kept.rows, kept.rows + len(rows))}
         batch |= {name: rows[:, column] for name, column in columns.items()}
-        end = done + len(rows)
-        for name, values in kept.items():
-            if end > len(values):
-                _resize(values, min(samples, end + end // 4))
-            values[done:end] = batch[name]
-        done = end
+        if impossible := source.impossible(d, batch):
+            batch = {name: values[: impossible[0] + 1] for name, values in batch.items()}
+        witness(batch)
+        kept.add(batch, len(batch[TIME]))
         for observe in observers:
             observe(batch)
+        if impossible:
+            raise RunError(impossible[1])
 
     failure: BaseException | None = None
     try:
         with source.running(d):
-            stop, states = ENGINES[engine](d, list(d.probes.values()), samples, emit)
+            stop, states = ENGINES[engine](d, list(witness.probes.values()), samples, emit)
         if reason := source.failure(states):
             failure = RunError(reason)
     except StopRun as stopped:
         stop, states = str(stopped), {}
-    except (RunError, KeyboardInterrupt, SystemExit) as error:
-        if not done or not source.keeps_failed_runs:
+    except BaseException as error:
+        if not kept.rows or not (ended_by := _ending(error, source)):
             raise
-        stop, states, failure = str(error) if isinstance(error, RunError) else "an interruption", {}, error
-    for values in kept.values():
-        _resize(values, done)
-    return Outcome(kept, done, engine, engine_reason, stop or "the time limit", states, failure)
+        stop, states, failure = ended_by, {}, error
+    witness.warn()
+    stop = stop or "the time limit"
+    return Outcome(kept.finished(), kept.rows, engine, engine_reason, stop, states, witness.trips, failure)
+
+
+def _ending(error: BaseException, source: Source) -> str | None:
+    """How to tell of an error after which the signals so far are worth keeping."""
+    if not isinstance(error, Exception):
+        return "an interruption" if source.keeps_failed_runs else None
+    if isinstance(error, MemoryError | TooLarge):
+        return "a lack of memory" if source.keeps_failed_runs else None
+    if isinstance(error, RunError):
+        return str(error)
+    where = f" in {block}" if (block := getattr(error, "block", None)) else ""
+    return f"{type(error).__name__}{where}: {error}"
 
 
 def _choose(d: Diagram, engine: str) -> tuple[str, str | None]:
@@ -140,8 +152,3 @@ def _columns(probes: Mapping[str, Probe]) -> dict[str, int | slice]:
         columns[name] = start if width == 1 else slice(start, start + width)
         start += width
     return columns
-
-
-def _resize(values: Vector, rows: int) -> None:
-    """In place, so that a long signal is never held twice."""
-    values.resize((rows, *values.shape[1:]), refcheck=False)

@@ -35,7 +35,9 @@ class _Wiring(bdsim.BlockDiagram):
             clock.evaluated, t = clock.sample, clock.time(clock.sample + 1)
         if not (resting := clock.resting()):
             return super().evaluate(state_map, t, sinks, **options)
-        super().evaluate(state_map, t, False, overrides={block: block._output_values for block in resting})
+        super().evaluate(
+            state_map, t, False, overrides={block: block._output_values or [] for block in resting}
+        )
         for block in self.blocklist if sinks else ():
             if isinstance(block, SinkBlock) and block not in resting:
                 block.step_safe(t, block.inport_values)

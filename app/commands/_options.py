@@ -13,12 +13,9 @@ import typer
 from bdbattery.core.errors import BatteryWarning, InputError
 from bdbattery.core.files.values import parse_value
 from bdbattery.core.files.writing import must_spare
-from bdbattery.options import OPTIONS, Option
+from bdbattery.options import OPTIONS, READING, Option
 
 Command = Callable[..., None]
-READING = tuple(
-    name for name in ("columns", "units", "sign", "battery", "series", "parallel") if name in OPTIONS
-)
 
 
 def with_options(names: Iterable[str]) -> Callable[[Command], Command]:

@@ -1,11 +1,12 @@
 """What the commands print."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from bdbattery.engine.run import Run
+    from bdbattery.result import Result
 
 
 def print_table(rows: Iterable[Sequence[Any]], header: Sequence[str] = (), numbers: bool = False) -> None:
@@ -22,7 +23,41 @@ def print_table(rows: Iterable[Sequence[Any]], header: Sequence[str] = (), numbe
     Console(width=None if sys.stdout.isatty() else 200).print(table)
 
 
-def print_figures(run: "Run") -> None:
+def print_run(run: Callable[[], "Result"], out: Path | None) -> "Result":
+    """Make a run and print its summary, also if it fails."""
+    try:
+        result = run()
+    except BaseException as error:
+        from bdbattery.result import Result
+
+        if isinstance(so_far := getattr(error, "result", None), Result):
+            _print_summary(so_far, out)
+        raise
+    _print_summary(result, out)
+    return result
+
+
+def _print_summary(run: "Result", out: Path | None) -> None:
+    from bdbattery.views.figures import trips
+
+    summary = run.summary
+    if "profile_taken" in summary:
+        print(f"note: {summary['profile_taken']}", file=sys.stderr)
+    if "engine_reason" in summary:
+        print(f"note: the bdsim engine ran this, since {summary['engine_reason']}", file=sys.stderr)
+    print("{diagram} on {source}, with the cell {cell}".format_map(summary))
+    end = "until it failed" if "failed" in summary else f"to {summary['ended_by']}"
+    print("{samples:,} samples of {dt_s:g} s on the {engine} engine,".format_map(summary), end)
+    _print_figures(run)
+    lines = [f"{'passed' if each.passed else 'FAILED'}  {each.requirement}" for each in run.verdicts]
+    lines = [*trips(summary), *lines]
+    lines += [f"Recording: {summary['recording']}"] if "recording" in summary else []
+    lines += [f"Report: {out / 'report.html'}"] if out else []
+    if lines:
+        print("", *lines, sep="\n", flush=True)
+
+
+def _print_figures(run: "Result") -> None:
     from bdbattery.views.figures import FIGURES, TRUTHS, estimates, figure
 
     if table := estimates(run):

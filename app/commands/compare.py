@@ -9,7 +9,7 @@ from typer import Argument, Option
 from bdbattery.commands._options import with_run_options
 from bdbattery.commands._output import print_table
 from bdbattery.core.errors import InputError
-from bdbattery.core.files.writing import replacing
+from bdbattery.core.files.writing import along_with
 
 _FIGURES = ("soc_rmse_points", "soc_max_error_points", "within_3_sigma", "voltage_rmse_mv", "final_soc")
 
@@ -48,9 +48,8 @@ def command(
         numbers=True,
     )
     if out:
-        with replacing(out / "report.html") as report, replacing(out / "summary.json") as table:
-            report.write_text(render(results), encoding="utf-8")
-            table.write_text(json.dumps(summaries, indent=2) + "\n", encoding="utf-8")
+        table = json.dumps(summaries, indent=2) + "\n"
+        with along_with({out / "report.html": render(results), out / "summary.json": table}):
             for result in results:
                 result.save(out / result.diagram.name)
         print(f"Report: {out / 'report.html'}")

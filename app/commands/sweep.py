@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from bdbattery.commands._output import print_figures, print_table
+from bdbattery.commands._output import print_run, print_table
 from bdbattery.core.errors import RunError
 
 
@@ -25,20 +25,27 @@ def command(
     trust: Annotated[
         list[Path] | None, Option(metavar="FILE.py", help="Let the study run this Python diagram.")
     ] = None,
+    junit: Annotated[
+        Path | None, Option(metavar="FILE.xml", help="Write the verdicts as JUnit XML, for a CI server.")
+    ] = None,
 ) -> None:
     """Run a grid or a Monte Carlo study, into one table and a report."""
     if case is None:
-        _all_cases(study, out, workers, scheduler, trust or [])
+        _all_cases(study, out, workers, scheduler, trust or [], junit)
     else:
-        _one_case(study, out / f"case-{case}", case, trust or [])
+        _one_case(study, out / f"case-{case}", case, trust or [], junit)
 
 
-def _all_cases(study: Path, out: Path, workers: int | None, scheduler: str | None, trust: list[Path]) -> None:
+def _all_cases(
+    study: Path, out: Path, workers: int | None, scheduler: str | None, trust: list[Path], junit: Path | None
+) -> None:
     from bdbattery.study.sweep import sweep
     from bdbattery.views.figures import FIGURES
 
     try:
-        table = sweep(study, workers=workers, scheduler=scheduler, trust=trust, progress=True, out=out)
+        table = sweep(
+            study, workers=workers, scheduler=scheduler, trust=trust, progress=True, out=out, junit=junit
+        )
     except KeyboardInterrupt:
         print("interrupted; the same command resumes", file=sys.stderr)
         raise
@@ -60,7 +67,7 @@ def _all_cases(study: Path, out: Path, workers: int | None, scheduler: str | Non
         )
 
 
-def _one_case(study: Path, out: Path, number: int, trust: list[Path]) -> None:
+def _one_case(study: Path, out: Path, number: int, trust: list[Path], junit: Path | None) -> None:
     from bdbattery.study.case import run_case
     from bdbattery.study.sweep import open_study
     from bdbattery.views.figures import plain
@@ -68,8 +75,4 @@ def _one_case(study: Path, out: Path, number: int, trust: list[Path]) -> None:
     plan, folder = open_study(study, trust)
     case = plan.case(number, folder)
     print_table([("case", number), ("seed", case.seed), *((k, plain(v)) for k, v in case.varied.items())])
-    try:
-        print_figures(run_case(case, require=plan.require or None, progress=True, out=out))
-    finally:
-        if (out / "report.html").exists():
-            print(f"Report: {out / 'report.html'}")
+    print_run(lambda: run_case(case, require=plan.require or None, progress=True, out=out, junit=junit), out)

@@ -17,6 +17,7 @@ from bdbattery.options import READING
 from bdbattery.result import Result
 from bdbattery.study.journal import Row
 from bdbattery.study.plan import Case
+from bdbattery.views.figures import trips
 
 _NOT_FIGURES = ("wall_s", "dt_s", "scored_from_s")
 # bdsim's simulator and Python's warning filters belong to the process, and a Dask worker may have threads.
@@ -47,7 +48,7 @@ def judge(case: Case, require: Sequence[str], fingerprint: str) -> Row:
             model = find(case.options.get("diagram", "recommended"))
             result = run_case(case, fingerprint, diagram=model, require=())
             require = require or model.own_requirements(result)
-            verdicts = [parse_requirement(text).check(result) for text in require]
+            verdicts = result._judge(map(parse_requirement, require))
             summary = result.summary
         except (Exception, SystemExit) as error:
             is_ours = isinstance(error, InputError | RunError)
@@ -57,6 +58,7 @@ def judge(case: Case, require: Sequence[str], fingerprint: str) -> Row:
     for number, verdict in enumerate(verdicts, start=1):
         row |= {f"passed_{number}": int(verdict.passed), f"margin_{number}": verdict.margin}
     messages = [f"requirement {i}: {each.reason}" for i, each in enumerate(verdicts, 1) if not each.passed]
+    messages += trips(summary)
     messages += dict.fromkeys(f"warning: {each.message}" for each in caught)
     return row | {"ended_by": summary["ended_by"], "message": ". ".join(messages)}
 

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from bdbattery.core.errors import InputError, unknown
-from bdbattery.core.files.settings import Section, read_settings
+from bdbattery.core.files.settings import FORMAT, Section, read_settings, versioned
 from bdbattery.core.files.values import named_file
 from bdbattery.core.judging.requirements import parse_requirement
 from bdbattery.core.loads.steps import drive_cycles, with_drive_cycles
@@ -166,7 +166,7 @@ class Study(Section):
 def read_study(study: str | os.PathLike[str] | Mapping[str, Any]) -> tuple[Study, Path]:
     """A study from its file or its tables, and the folder that its paths start from."""
     if isinstance(study, Mapping):
-        return Study.checked(study, "the study"), Path.cwd()
+        return versioned({"format": FORMAT, **study}, Study, "the study"), Path.cwd()
     return read_settings(study, Study), Path(study).absolute().parent
 
 

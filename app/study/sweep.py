@@ -17,13 +17,15 @@ import pandas as pd
 
 from bdbattery.core.errors import InputError, whole
 from bdbattery.core.files.spreadsheet import write_csv
-from bdbattery.core.files.writing import replacing
+from bdbattery.core.files.writing import along_with, must_spare
 from bdbattery.models import MODEL_SUFFIX
 from bdbattery.progress import counter
 from bdbattery.study.case import error_row, judge
 from bdbattery.study.journal import Row, journal, read_journal
 from bdbattery.study.plan import Case, Study, read_study
 from bdbattery.study.workers import cluster, local_cores, processes, spread_over
+from bdbattery.views.figures import plain
+from bdbattery.views.junit import Suite, Test, write_junit
 
 _Path = str | os.PathLike[str]
 _JOURNAL = "unfinished.jsonl"
@@ -38,6 +40,7 @@ def sweep(
     trust: Collection[_Path] = (),
     progress: bool = False,
     out: _Path | None = None,
+    junit: _Path | None = None,
 ) -> pd.DataFrame:
     """Run a study, and return its table, indexed by case. A case's `status` is passed, failed or error.
 
@@ -47,12 +50,15 @@ def sweep(
     :param trust: the Python diagrams that the study may run
     :param progress: show progress on standard error
     :param out: a folder for cases.csv, summary.json and report.html; an interrupted study resumes there
+    :param junit: a file for JUnit XML, with a test for each case
     """
     if workers is not None and scheduler is not None:
         raise InputError("a scheduler brings its own workers: give only one of the two")
     workers = local_cores() if workers is None else whole("workers", workers, 1, 1024)
     trust = [trust] if isinstance(trust, str | os.PathLike) else trust
     plan, folder = open_study(study, trust)
+    if junit:
+        must_spare([study, *(path for _, path in plan.files(folder))], Path(junit))
     fingerprint = _fingerprint(plan, folder)
     _try_to_start(plan, folder, fingerprint)
 
@@ -75,6 +81,8 @@ def sweep(
     if out:
         _save(table, plan, None if isinstance(study, Mapping) else study, trust, Path(out))
         Path(out, _JOURNAL).unlink(missing_ok=True)
+    if junit:
+        write_junit(junit, [_suite(table, plan, "study" if isinstance(study, Mapping) else Path(study).name)])
     return table
 
 
@@ -143,7 +151,16 @@ def _save(table: pd.DataFrame, plan: Study, study: _Path | None, trust: Collecti
         words = ["bdbattery", "sweep", study, "--out", out, *(w for path in trust for w in ("--trust", path))]
         quoted = subprocess.list2cmdline if os.name == "nt" else shlex.join
         name, command = Path(study).name, quoted([str(word) for word in words])
-    with replacing(out / "summary.json") as summary, replacing(out / "report.html") as report:
+    summary = json.dumps(summarise(table, plan), indent=2) + "\n"
+    with along_with({out / "summary.json": summary, out / "report.html": render(table, plan, name, command)}):
         write_csv(out / "cases.csv", table)
-        summary.write_text(json.dumps(summarise(table, plan), indent=2) + "\n", encoding="utf-8")
-        report.write_text(render(table, plan, name, command), encoding="utf-8")
+
+
+def _suite(table: pd.DataFrame, plan: Study, name: str) -> Suite:
+    """A test for each case, named after what sets it apart."""
+    faults: dict[str, Any] = {"passed": None, "failed": "failure", "error": "error"}
+    tests = []
+    for number, row in table.iterrows():
+        varied = "".join(f", {key}={plain(row[key])}" for key in ("scenario", *plan.grid) if key in row)
+        tests.append(Test(f"case {number}{varied}", faults[row["status"]], row["message"]))
+    return Suite(name, tests)

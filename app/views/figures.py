@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -32,7 +33,7 @@ FIGURES = {
     "soc_max_error_points": Figure("SOC largest error (points)", 2),
     "within_3_sigma": Figure("True SOC within ±3σ (%)", 1, 100),
     "median_soc_std_points": Figure("Median σ of SOC (points)", 2),
-    "voltage_rmse_mv": Figure("One-step voltage RMSE (mV)", 1),
+    "voltage_rmse_mv": Figure("One-step voltage RMSE, not free-running (mV)", 1),
     "params_valid": Figure("Parameters valid (%)", 1, 100),
     "final_soc": Figure("Final SOC (%)", 1, 100),
     "final_capacity_ah": Figure("Final capacity (Ah)"),
@@ -76,6 +77,15 @@ def estimates(run: "Run") -> list[list[str]]:
     header = ["", "Estimate", "3σ", "Truth"]
     known = [i for i in range(len(header)) if any(row[i] not in ("", "–") for row in rows)]
     return [[row[i] for i in known] for row in [header, *rows]] if rows else []
+
+
+def trips(summary: Mapping[str, Any]) -> list[str]:
+    """A sentence for each time that a protection opened."""
+    return [
+        f"{trip['block']} tripped at {trip['time_s']:.12g} s" + (f": {causes}" if causes else "")
+        for trip in summary.get("trips", ())
+        for causes in [", ".join(trip["causes"]).replace("_", " ")]
+    ]
 
 
 def plain(value: Any) -> str:

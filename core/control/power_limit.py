@@ -111,5 +111,5 @@ def power_limit(u: PowerInputs, s: PowerState, p: PowerSettings, y: PowerOutputs
         advance(p.model, circuit, cell, current, p.dt, p.model.capacity_ah)  # To when the demand applies.
     y.max_charge, y.max_charge_power = string_limit(u, s, p, 1.0) if known else (0.0, 0.0)
     y.max_discharge, y.max_discharge_power = string_limit(u, s, p, -1.0) if known else (0.0, 0.0)
-    y.demand = min(max(u.demand, -y.max_discharge), y.max_charge) if math.isfinite(u.demand) else 0.0
-    y.limited = y.demand != u.demand
+    y.demand = min(max(u.demand, -y.max_discharge), y.max_charge) if math.isfinite(u.demand) else u.demand
+    y.limited = abs(y.demand) < abs(u.demand)

@@ -47,12 +47,16 @@ S = TypeVar("S", bound=Section)
 
 def read_settings(path: str | os.PathLike[str], schema: type[S]) -> S:
     """Read a TOML file that declares `format = 1`, and check the rest against `schema`."""
-    values = read_toml(path)
+    return versioned(read_toml(path), schema, str(path))
+
+
+def versioned(tables: Mapping[str, Any], schema: type[S], origin: str) -> S:
+    values = dict(tables)
     version = values.pop("format", None)
     if version != FORMAT or version is True:
         found = "has no format line above its first table" if version is None else f"has format = {version!r}"
-        raise InputError(f"{path} {found}; this release reads format = {FORMAT}")
-    return schema.checked(values, str(path))
+        raise InputError(f"{origin} {found}; this release reads format = {FORMAT}")
+    return schema.checked(values, origin)
 
 
 def write_settings(path: str | os.PathLike[str], values: Mapping[str, Any], heading: str = "") -> None:

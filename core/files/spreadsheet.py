@@ -16,14 +16,14 @@ _NUMBER_OR_DATE = re.compile(r"^(?=\d[\d .,:/eE%-]*$)")
 
 def write_csv(path: str | os.PathLike[str], table: "pd.DataFrame") -> None:
     """Numbers keep every digit. Text that would be taken for a formula, number or date gets an apostrophe."""
-    safe = table.astype(object).map(_as_text).rename(columns=_as_text)
+    safe = table.astype(object).map(as_text).rename(index=as_text, columns=as_text)
     text = safe.to_csv(lineterminator="\n")
     with replacing(path) as draft:
         # Excel needs a byte-order mark to see UTF-8, but other readers take it into the first name.
         draft.write_text(text, encoding="ascii" if text.isascii() else "utf-8-sig", newline="")
 
 
-def _as_text(value: Any) -> Any:
+def as_text(value: Any) -> Any:
     if isinstance(value, list | tuple | dict):
         value = str(value)
     if not isinstance(value, str):

@@ -1,12 +1,15 @@
 """Writing a file whole or not at all."""
 
 import os
+import re
 import shutil
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from bdbattery.core.errors import InputError
+
+_DRAFT = re.compile(r"\.draft-\d+-")
 
 
 def must_spare(inputs: Iterable[object], output: Path) -> None:
@@ -24,6 +27,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     # Through a link, the file that it points to is the one replaced.
     target = Path(os.path.realpath(path))
     draft = target.parent / f".draft-{os.getpid()}-{Path(path).name[-100:]}"
+    path = _DRAFT.sub("", str(path))  # The caller's may itself be a draft, which the user never named.
     try:
         if target.exists() and not target.is_file():
             raise InputError(f"cannot write {path}: it is {'a folder' if target.is_dir() else 'not a file'}")
@@ -39,3 +43,12 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from error
+
+
+@contextmanager
+def along_with(texts: Mapping[Path, str]) -> Iterator[None]:
+    """Write these files, which replace the old ones only if the block succeeds too."""
+    with ExitStack() as stack:
+        for path, text in texts.items():
+            stack.enter_context(replacing(path)).write_text(text, encoding="utf-8")
+        yield

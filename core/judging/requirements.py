@@ -2,9 +2,11 @@
 
 import math
 import re
+from dataclasses import replace
 
 from bdbattery.core.errors import InputError, unknown
-from bdbattery.core.judging.verdicts import Band, Happens, Quantity, Requirement, Stays
+from bdbattery.core.judging.forms import Happens, Responds, Stays
+from bdbattery.core.judging.verdicts import Band, Quantity, Requirement
 
 _LONGEST = 400
 _SECONDS = {"ms": 1e-3, "s": 1, "second": 1, "min": 60, "minute": 60, "h": 3600, "hour": 3600, "day": 86400}
@@ -14,6 +16,11 @@ _UNITS = {
     "A": (1.0, "_a(mpere)?$"),
     "mA": (1e-3, "_a(mpere)?$"),
     "Ah": (1.0, "_ah$"),
+    "W": (1.0, "_w(att)?$"),
+    "kW": (1e3, "_w(att)?$"),
+    "Wh": (1.0, "_wh$"),
+    "kWh": (1e3, "_wh$"),
+    "km": (1.0, "_km$"),
     "ohm": (1.0, "_ohm$"),
     "°C": (1.0, "_c(elsius)?$"),
     "%": (0.01, "(^|[_.])soc(_|$)"),
@@ -24,11 +31,14 @@ _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?) ?(°C|%|[A-Za-z]*)"
 _FORMS = """A requirement reads like one of these:
   voltage_volt always within 2.5 to 4.2
   soc_error settles within ±0.02 by 10 minutes
-  soc below 0.1 happens before voltage_volt below 3.0"""
+  soc below 0.1 happens before voltage_volt below 3.0
+  current_true_ampere always below 1 while temperature_true_celsius above 45
+  whenever voltage_fault, current_true_ampere below 0.1 happens within 2 s"""
+_ENDINGS = {"where known": "skip_missing", "if ever": "if_ever"}
 
 
 def parse_requirement(text: str) -> Requirement:
-    """The requirement that `text` states. docs/studies.md has the forms."""
+    """The requirement that `text` states. docs/requirements.md has the forms."""
     if not isinstance(text, str) or len(text) > _LONGEST:
         raise InputError(f"a requirement is text of at most {_LONGEST} characters, not {text!r:.60}")
     try:
@@ -39,24 +49,46 @@ def parse_requirement(text: str) -> Requirement:
 
 def _requirement(text: str) -> Requirement:
     words = text.replace("−", "-").removesuffix(".")
-    skip_missing = words.endswith(" where known")
-    stays = words.removesuffix(" where known")
-    if found := re.fullmatch(r"(.+?) (always .+?|never happens)(?: after (.+?))?(?: until (.+))?", stays):
-        subject, claim, start, end = found.groups()
+    found = re.fullmatch(r"(.*?)((?:,? where known|,? if ever)*)", words)
+    assert found
+    words, endings = found[1], {_ENDINGS[each] for each in _ENDINGS if each in found[2]}
+    requirement = _form(text, words)
+    if "skip_missing" in endings and not isinstance(requirement, Stays):
+        raise InputError("'where known' goes with 'always', 'never happens' or 'settles'")
+    if "if_ever" in endings and (isinstance(requirement, Happens) or not requirement.other):
+        raise InputError("'if ever' goes with 'while' or 'whenever'")
+    return replace(requirement, **dict.fromkeys(endings, True))  # type: ignore[arg-type]
+
+
+def _form(text: str, words: str) -> Requirement:
+    if re.match("[Ww]henever ", words):
+        if not (found := re.fullmatch(r"\w+ (.+?) ?, ?(.+?) happens within (.+)", words)):
+            raise InputError("write it as 'whenever EVENT, EVENT happens within TIME', with the comma")
+        return Responds(text, _event(found[2]), other=_event(found[1]), limit_s=_seconds(found[3]))
+    if found := re.fullmatch(r"(.+?) (always .+?|never happens)((?: (?:while|after|until) .+)?)", words):
+        subject, claim, rest = found.groups()
         band = _event(subject) if claim == "never happens" else _band(subject, claim.removeprefix("always "))
-        period = _seconds(start) if start else 0.0, _seconds(end) if end else math.inf
-        if period[0] > period[1]:
+        _, *parts = re.split(r" (while|after|until) ", rest)
+        when = dict(zip(parts[::2], parts[1::2], strict=True))
+        if 2 * len(when) < len(parts):
+            raise InputError("it may have each of 'while', 'after' and 'until' once")
+        start_s, end_s = (
+            _seconds(when.get("after", "0 s")),
+            _seconds(when["until"]) if "until" in when else math.inf,
+        )
+        if start_s > end_s:
             raise InputError("its period ends before it begins")
-        return Stays(text, band, *period, skip_missing=skip_missing)
-    if found := re.fullmatch(r"(.+?) settles (.+?) (?:by|in) (.+)", stays):
-        band = _band(found[1], found[2])
-        return Stays(text, band, _seconds(found[3]), settles=True, skip_missing=skip_missing)
+        return Stays(
+            text, band, _event(when["while"]) if "while" in when else None, start_s=start_s, end_s=end_s
+        )
+    if found := re.fullmatch(r"(.+?) settles (.+?) (?:by|in) (.+)", words):
+        return Stays(text, _band(found[1], found[2]), start_s=_seconds(found[3]), settles=True)
     if found := re.fullmatch(r"(.+?) happens within (.+?) of (.+)", words):
-        return Happens(text, _event(found[1]), _event(found[3]), _seconds(found[2]))
+        return Happens(text, _event(found[1]), _event(found[3]), limit_s=_seconds(found[2]))
     if found := re.fullmatch(r"(.+?) happens before (.+)", words):
         if re.fullmatch(_NUMBER, found[2]):
-            return Happens(text, _event(found[1]), None, _seconds(found[2]))
-        return Happens(text, _event(found[1]), _event(found[2]), None)
+            return Happens(text, _event(found[1]), limit_s=_seconds(found[2]))
+        return Happens(text, _event(found[1]), _event(found[2]))
     raise InputError(f"it has no 'always', 'settles ... by', 'happens before' or 'never happens'. {_FORMS}")
 
 

@@ -1,4 +1,6 @@
-"""Kernels that only move numbers: a replayed log and a delay."""
+"""Kernels that only move numbers: a replayed log, a delay and a command on its way."""
+
+import math
 
 from bdbattery.core.native import Empty, Matrix, Struct, Vector, jit
 
@@ -60,3 +62,22 @@ def delay(u: Present, s: Past, p: Empty, y: Past) -> None:
 @jit
 def remember(u: Present, s: Past, p: Empty, y: Past) -> None:
     copy(u.signal, s.delayed)
+
+
+class Fallback(Struct):
+    holds: bool
+    """Whether the last good value stands in for a bad one, or zero."""
+
+
+@jit
+def send(u: Present, s: Past, p: Fallback, y: Past) -> None:
+    copy(s.delayed, y.delayed)
+
+
+@jit
+def accept(u: Present, s: Past, p: Fallback, y: Past) -> None:
+    for i in range(len(u.signal)):
+        if math.isfinite(u.signal[i]):
+            s.delayed[i] = u.signal[i]
+        elif not p.holds:
+            s.delayed[i] = 0.0

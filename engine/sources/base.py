@@ -3,12 +3,14 @@
 import contextlib
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Any
 
 from bdbattery.core.errors import within
 from bdbattery.core.limits import MAX_SAMPLES
+from bdbattery.core.native import Vector
 from bdbattery.engine.diagram import Diagram
-from bdbattery.engine.sources.loads import Load, ProfileLike, States, add_load
+from bdbattery.engine.sources.loads import Load, ProfileLike, States, add_load, current_of, is_none
 
 _LONGEST_S = 30 * 24 * 3600.0
 
@@ -19,8 +21,10 @@ class Source(ABC):
     samples: int
     """The most that a run may take. It is known once `close` has been called."""
     start_s = 0.0
+    series: int | None = None
+    """The cells in series, if the diagram does not see each of them."""
     keeps_failed_runs = False
-    """Whether a run that trips or is interrupted still gives its signals, as measurements must."""
+    """Whether a run that is interrupted still gives its signals, as measurements must."""
 
     @abstractmethod
     def open(self, d: Diagram) -> None:
@@ -38,6 +42,10 @@ class Source(ABC):
         """What the source adds to the summary of a run."""
         return {}
 
+    def impossible(self, d: Diagram, batch: Mapping[str, Vector]) -> tuple[int, str] | None:
+        """The first of these samples that cannot be real, and what is wrong with it."""
+        return None
+
     def failure(self, states: States) -> str | None:
         """Why the run that ended in these states counts as failed, if it does."""
         return None
@@ -46,7 +54,7 @@ class Source(ABC):
 class NoLoad:
     """The model supplies the load, and says when the run ends."""
 
-    charging = False
+    charging = holds = False
 
     def __init__(self, d: Diagram) -> None:
         self.commands = {"demand": d.add("CONSTANT", "no_load", value=0.0)[0]}
@@ -57,10 +65,6 @@ class NoLoad:
 
     def failure(self, states: States) -> None:
         return None
-
-
-def is_none(profile: object) -> bool:
-    return isinstance(profile, str) and profile.strip().lower() == "none"
 
 
 class Driven(Source):
@@ -79,15 +83,20 @@ class Driven(Source):
 
     def open(self, d: Diagram) -> None:
         self.load = NoLoad(d) if is_none(self.profile) else add_load(d, self.profile)
-        d.demand = self.load.commands["demand"]
         self.add_plant(d)
-        d.plant = self.plant
+        d.plant, commands = self.plant, self.load.commands
+        is_current = not self.load.holds and "power_limit" not in commands
+        d.demand = commands["demand"] if is_current else current_of(d, commands)
 
     def close(self, d: Diagram) -> None:
         if "demand" in d.commands:
-            # The load's limits belong to its demand, which a controller passes on one sample later.
-            d.drive(**{port: plug for port, plug in self.load.commands.items() if port not in d.commands})
+            # A step's voltage still protects the cell, and arrives with the demand that it belongs to.
+            limit, self.load.commands = self.load.commands.get("voltage_limit"), {}
+            if limit is not None and "voltage_limit" not in d.commands:
+                d.pass_on(voltage_limit=limit)
         d.wire(self.plant, **(self.load.commands | d.commands))
+        if "power" not in d.commands and (demand := d.commands.get("demand", d.demand)) is not None:
+            d.watch(demand_ampere=demand)
         self.samples = self.load.close(d, self.plant)
 
     def failure(self, states: States) -> str | None:

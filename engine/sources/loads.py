@@ -7,13 +7,19 @@ import textwrap
 from collections.abc import Mapping
 from typing import Any, cast
 
+import numpy as np
+from bdsim.components import Clock
+from bdsim.connect import Plug
+
+from bdbattery.blocks.base import KernelBlock
 from bdbattery.blocks.profile import Cutoff, Cycler, LoadBlock, Profile
 from bdbattery.core.errors import InputError, warn
 from bdbattery.core.limits import MAX_SAMPLES
-from bdbattery.core.loads import cycler
+from bdbattery.core.loads import cycler, drawn
 from bdbattery.core.loads.profiles import NO_LIMIT, is_file
 from bdbattery.core.loads.steps import StepsLike, as_text, drive_cycles, looks_like_steps, runs
 from bdbattery.core.loads.wording import Step
+from bdbattery.core.native import Empty, Kernel
 from bdbattery.engine.diagram import Diagram
 
 ProfileLike = os.PathLike[str] | StepsLike
@@ -24,10 +30,14 @@ _MOST_CAPACITIES = 2.0
 _LONGEST_S = 30 * 24 * 3600.0
 
 
+def is_none(profile: object) -> bool:
+    return isinstance(profile, str) and profile.strip().lower() == "none"
+
+
 def describe(profile: ProfileLike) -> str:
     """A profile's name, for one line of a summary."""
     if not looks_like_steps(profile):
-        return str(profile)
+        return "the model's own load" if is_none(profile) else str(profile)
     return f'"{textwrap.shorten(as_text(cast(StepsLike, profile)), 120, placeholder=" ...")}"'
 
 
@@ -60,7 +70,7 @@ class Repeated:
     def __init__(self, d: Diagram, profile: ProfileLike) -> None:
         block = d.add(Profile, "profile", profile=profile)
         self.pattern, self.mean_a = block.pattern, block.mean_current_a
-        self.charging = self.mean_a > 0
+        self.charging, self.holds = self.mean_a > 0, False
         self.commands = {"demand": block.demand}
         if self.pattern.is_power:
             self.commands["power_limit"] = block.power_limit
@@ -87,6 +97,7 @@ class Stepped:
         self.cycler = block = d.add(Cycler, "cycler", steps=steps)
         self.dt = d.dt
         program = block.kernels[0].p.program
+        self.holds = any(step.holds for step in program)
         moving = [step for step in program if step.current_a]
         self.charging = bool(moving) and moving[0].sign >= 0
         self.commands = {"demand": block.demand, "voltage_limit": block.voltage_limit}
@@ -140,9 +151,35 @@ class Stepped:
 
 
 Load = Repeated | Stepped
-"""It has `commands` for the plant by input, and knows whether it begins by `charging`. Its `close` wires up
-what ends the run, and returns the most samples that the run may take."""
+"""It has `commands` for the plant by input, and knows whether it begins by `charging` and ever `holds`
+a voltage. Its `close` wires up what ends the run, and returns the most samples that the run may take."""
 
 
 def add_load(d: Diagram, profile: ProfileLike) -> Load:
     return Stepped(d, cast(StepsLike, profile)) if looks_like_steps(profile) else Repeated(d, profile)
+
+
+class LoadCurrent(KernelBlock):
+    """The current that a load in watts, or one that holds a voltage, would draw from the battery now."""
+
+    def __init__(self, clock: Clock, cells: int, r_ohm: float, **blockargs: Any) -> None:
+        zeros = np.zeros(cells)
+        inputs, state = (
+            drawn.DrawnInputs(voltage=zeros, resistance=zeros + r_ohm),
+            drawn.DrawnState(inner_v=zeros),
+        )
+        super().__init__(
+            clock, Kernel(drawn.drawn, inputs, state, Empty(), drawn.DrawnOutputs()), **blockargs
+        )
+
+
+def current_of(d: Diagram, commands: Mapping[str, Plug]) -> Plug:
+    r_ohm = float(np.median(d.cell.circuit.r0_ohm or 0.0))
+    block = LoadCurrent(d.clock, d.cells, r_ohm, name="load_current", bd=d.bd)
+    known = {
+        name: getattr(d.plant, name)
+        for name in ("current", "voltage", "resistance")
+        if name in d.plant.output_names
+    }
+    d.wire(block, **commands, **known)
+    return block[0]

@@ -1,9 +1,12 @@
 """The simulated battery as a diagram's source."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from bdbattery.blocks.plant import Plant
 from bdbattery.blocks.sensors import CurrentSensor, TemperatureSensor, VoltageSensor
+from bdbattery.core.judging.impossible import first_impossible
+from bdbattery.core.native import Vector
 from bdbattery.core.simulation.pack import in_parallel
 from bdbattery.core.simulation.pack_cell import pack_size
 from bdbattery.engine.diagram import Diagram
@@ -41,10 +44,9 @@ class Simulation(Driven):
             soc_true=self.plant.soc,
             current_true_ampere=self.plant.current,
             voltage_true_volt=self.plant.voltage,
+            temperature_true_celsius=self.plant.temperature,
         )
         given = d.arguments["plant"]
-        if given.keys() & {"heat_capacity_j_per_k", "thermal"} or "temperature_sensor" in d.arguments:
-            d.record(temperature_true_celsius=self.plant.temperature)
         if any(name.startswith(("capacity_", "weak_capacity_")) for name in given):
             d.record(capacity_true_ah=self.plant.capacity)
         if any(name.startswith(("resistance_", "weak_resistance_")) for name in given):
@@ -58,5 +60,8 @@ class Simulation(Driven):
     def close(self, d: Diagram) -> None:
         if "power" in d.commands:
             self.load.commands = {}  # Its limits belong to the demand that the power replaces.
-            d.record(power_watt=self.plant.power, power_limited=self.plant.power_limited)
+            d.record(power_limited=self.plant.power_limited)
         super().close(d)
+
+    def impossible(self, d: Diagram, batch: Mapping[str, Vector]) -> tuple[int, str] | None:
+        return first_impossible(batch, d.cell, d.dt, bool(d.commands))

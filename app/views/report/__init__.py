@@ -10,7 +10,8 @@ from typing import Any
 from bdbattery.engine.diagram import Diagram
 from bdbattery.engine.run import Run
 from bdbattery.views.drawing import svg
-from bdbattery.views.figures import FIGURES, TRUTHS, estimates, figure
+from bdbattery.views.figures import FIGURES, TRUTHS, estimates, figure, trips
+from bdbattery.views.report.moments import close_ups
 from bdbattery.views.report.page import page
 from bdbattery.views.report.panels import COLOURS, chart
 from bdbattery.views.report.traces import pack
@@ -21,7 +22,7 @@ _MOST_DRAWINGS = 16
 # These keys of a summary say what was run, and the heading has them. Any other is a figure.
 _ABOUT_THE_RUN = {
     *("diagram", "cell", "source", "samples", "dt_s", "scored_from_s"),
-    *("engine", "engine_reason", "wall_s", "ended_by", "failed", "recording"),
+    *("engine", "engine_reason", "wall_s", "ended_by", "failed", "recording", "trips"),
 }
 
 
@@ -43,12 +44,16 @@ def _page(results: Sequence[Run], drawings: list[str], size: int) -> str:
     apart = {*_ABOUT_THE_RUN, *TRUTHS.values(), *(TRUTHS if len(results) == 1 else ())}
     shown = [key for key in keys if key not in apart and any(key in each for each in summaries)]
     plots, traces = chart(results)
+    moments = [close_ups(result, traces) if len(results) == 1 else {} for result in results]
+    plots["moments"] = [moment for each in moments for moment in each.values()]
     context = {
         "runs": [
             {
                 "summary": result.summary,
                 "colour": COLOURS[i % len(COLOURS)],
                 "verdicts": result.verdicts,
+                "moments": moments[i],
+                "trips": trips(result.summary),
                 "drawing": drawings[i] if i < len(drawings) else None,
                 "settings": _settings(result.diagram),
             }

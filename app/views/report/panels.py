@@ -8,10 +8,9 @@ import numpy as np
 
 from bdbattery.blocks.system import state_names
 from bdbattery.core.judging.scores import ESTIMATES, true_bias
-from bdbattery.core.judging.verdicts import Verdict
+from bdbattery.core.judging.verdicts import TIME, Verdict
 from bdbattery.core.native import Matrix, Vector
 from bdbattery.engine.run import Run
-from bdbattery.engine.runner import TIME
 from bdbattery.views.quantities import companion, host, quantity
 from bdbattery.views.report.traces import Range
 
@@ -57,11 +56,6 @@ def chart(results: Sequence[Run]) -> tuple[dict[str, Any], list[Range]]:
     ]
     panels = each[0] if len(results) == 1 else _overlaid(names, each)
     traces: list[Range] = []
-
-    def trace(low: Vector, high: Vector) -> int:
-        traces.append((low, high))
-        return len(traces) - 1
-
     verdicts = [verdict for result in results for verdict in result.verdicts]
     failures = [v for v in verdicts if not v.passed and v.time_s is not None]
     first = results[0]
@@ -71,17 +65,10 @@ def chart(results: Sequence[Run]) -> tuple[dict[str, Any], list[Range]]:
         "samples": max(result.summary["samples"] for result in results),
         "settled": first.summary.get("scored_from_s", 0.0),
         "panels": [
-            {
-                "title": panel.title,
-                "unit": panel.unit,
+            described(panel, traces)
+            | {
                 "main": key in _MAIN or bool(panel.levels),
-                "settles": panel.settles,
-                "levels": list(panel.levels),
-                "series": [
-                    {"label": s.label, "colour": s.colour, "style": s.style, "trace": trace(s.low, s.high)}
-                    for s in panel.series
-                ],
-                "marks": [_mark(v, panel) for v in failures if _panel_of(v, panels) is panel],
+                "marks": [mark(v, panel) for v in failures if _panel_of(v, panels) is panel],
             }
             for key, panel in panels.items()
         ],
@@ -89,7 +76,7 @@ def chart(results: Sequence[Run]) -> tuple[dict[str, Any], list[Range]]:
             {
                 "label": label if len(results) == 1 else f"{name}: {label}",
                 "share": float(raised.mean()),
-                "trace": trace(values := raised.astype(float), values),
+                "trace": _numbered((values := raised.astype(float), values), traces),
             }
             for name, result in zip(names, results, strict=True)
             for label, raised in _flags(result)
@@ -97,6 +84,21 @@ def chart(results: Sequence[Run]) -> tuple[dict[str, Any], list[Range]]:
         ],
         "failures": [verdict.time_s for verdict in failures],
     }, traces
+
+
+def described(panel: Panel, traces: list[Range]) -> dict[str, Any]:
+    """A panel for plots.js. Its lines are added to `traces`."""
+    series = [
+        {"label": s.label, "colour": s.colour, "style": s.style, "trace": _numbered((s.low, s.high), traces)}
+        for s in panel.series
+    ]
+    shown = {"title": panel.title, "unit": panel.unit, "settles": panel.settles, "levels": list(panel.levels)}
+    return shown | {"series": series}
+
+
+def _numbered(trace: Range, traces: list[Range]) -> int:
+    traces.append(trace)
+    return len(traces) - 1
 
 
 def _states(result: Run) -> dict[str, list[str]]:
@@ -111,7 +113,7 @@ def _panel_of(verdict: Verdict, panels: Mapping[str, Panel]) -> Panel:
     return next(named, next(iter(panels.values())))
 
 
-def _mark(verdict: Verdict, panel: Panel) -> dict[str, Any]:
+def mark(verdict: Verdict, panel: Panel) -> dict[str, Any]:
     """A spread or a difference is not on the plot, so only its time is marked."""
     plotted = verdict.signal.partition(" of cell ")[0] in panel.signals
     value = panel.scale * verdict.value if plotted and verdict.value is not None else np.nan
@@ -123,7 +125,12 @@ def _mark(verdict: Verdict, panel: Panel) -> dict[str, Any]:
 
 
 def _panels(result: Mapping[str, Vector], states: Mapping[str, Sequence[str]]) -> dict[str, Panel]:
-    twins = ["step_id"] if "step_index" in result else []
+    twins = {"step_id"} if "step_index" in result else set()
+    if np.ndim(result.get("voltage_volt")) == 1:
+        twins.add("pack_voltage_volt")
+    twins |= {
+        f"commanded_{name}" for name in result if _arrives(result.get(f"commanded_{name}"), result[name])
+    }
     signals = {
         name: values.reshape(len(values), -1)
         for name, values in result.items()
@@ -152,22 +159,33 @@ def _panel(name: str, signals: Mapping[str, Matrix], guests: list[str]) -> Panel
         centre, reach = values[:, 0], 3 * scale * std[:, 0]
         panel.series.append(Series("±3σ", centre - reach, centre + reach, COLOURS[0], "band"))
     label = "measured" if measured else "estimate" if std is not None or true is not None else name
-    panel.series += _lines(label, values, _MEASURED if measured else COLOURS[0], _column_word(name))
+    panel.series += lines_of(label, values, _MEASURED if measured else COLOURS[0], _column_word(name))
     if model is not None and values.shape[1] == 1:
-        panel.series += _lines("model", scale * model, COLOURS[1])
+        panel.series += lines_of("model", scale * model, COLOURS[1])
     if true is not None and not measured:
-        panel.series += _lines("reference", scale * true, _REFERENCE, style="dashed")
+        panel.series += lines_of("reference", scale * true, _REFERENCE, style="dashed")
     elif true is not None and _departs(signals[name], true):
-        panel.series += _lines("true", scale * true, COLOURS[2], style="dashed")
+        panel.series += lines_of("true", scale * true, COLOURS[2], style="dashed")
     for i, guest in enumerate(each for each in guests if not _is_twin(each, name, signals)):
         colour = COLOURS[(6 + i) % len(COLOURS)]
-        panel.series += _lines(quantity(guest).title.lower(), scale * signals[guest], colour, style="dashed")
+        panel.series += lines_of(
+            quantity(guest).title.lower(), scale * signals[guest], colour, style="dashed"
+        )
     return panel
 
 
 def _is_twin(guest: str, name: str, signals: Mapping[str, Matrix]) -> bool:
-    """Whether this is the truth behind a measurement that has no sensor, and so the same line."""
-    return "_true" in guest and np.array_equal(signals[guest], signals[name])
+    """Whether this is a truth or a demand that would only cover the measurement's own line."""
+    is_like = ("_true" in guest or guest == "demand_ampere") and signals[guest].shape == signals[name].shape
+    return is_like and not _departs(signals[name], signals[guest])
+
+
+def _arrives(commanded: Vector | None, arrived: Vector) -> bool:
+    return (
+        commanded is not None
+        and commanded.shape == arrived.shape
+        and np.allclose(commanded[:-1], arrived[1:])
+    )
 
 
 def _departs(measured: Matrix, true: Matrix) -> bool:
@@ -179,7 +197,7 @@ def _column_word(name: str) -> str:
     return "mode" if "mode" in name.split("_") or "probabilit" in name else "cell"
 
 
-def _lines(
+def lines_of(
     label: str, values: Matrix, colour: str, column: str = "cell", style: str = "line"
 ) -> list[Series]:
     """A line a column. Many columns, or the columns of a reference, become their lowest and highest."""
@@ -202,12 +220,12 @@ def _errors(signals: Mapping[str, Matrix]) -> dict[str, Panel]:
         if "soc_std" in signals:
             reach = 300 * np.fmax.reduce(signals["soc_std"], axis=1)
             panel.series.append(Series("±3σ", -reach, reach, COLOURS[0], "band"))
-        panel.series += _lines(
+        panel.series += lines_of(
             "estimate − reference", 100 * (signals["soc"] - signals["soc_true"]), COLOURS[0]
         )
     if {"voltage_volt", "voltage_model_volt"} <= signals.keys():
         error = 1000 * (signals["voltage_volt"] - signals["voltage_model_volt"])
-        lines = _lines("measured − model", error, COLOURS[1])
+        lines = lines_of("measured − model", error, COLOURS[1])
         panels["voltage_error"] = Panel("Voltage error", "mV", lines, settles=True)
     return panels
 

@@ -5,13 +5,6 @@ const MARGIN = { left: 58, right: 14, top: 8, bottom: 36 };
 const FLAG_ROW = 30;
 const TIME_UNITS = [[86400, "days"], [3600, "h"], [60, "min"], [1, "s"]];
 
-const byId = (id) => document.getElementById(id);
-const chart = JSON.parse(byId("chart").textContent);
-const traces = await Promise.all(JSON.parse(byId("traces").textContent).map(unpack));
-const WHOLE = [0, Math.max(chart.samples - 1, 1)];
-const plots = [];
-let view = WHOLE;
-
 async function unpack({ samples, stride, origin, step, data }) {
   const packed = Uint8Array.from(atob(data), (character) => character.charCodeAt(0));
   const stream = new Blob([packed]).stream().pipeThrough(new DecompressionStream("deflate"));
@@ -28,7 +21,7 @@ async function unpack({ samples, stride, origin, step, data }) {
 }
 
 // The points of a trace in view, as [sample, lowest, highest], merged until there is about one a pixel.
-function visible({ stride, low, high }, pixels) {
+function visible({ stride, low, high }, { view, whole }, pixels) {
   const first = Math.max(0, Math.floor(view[0] / stride) - (stride > 1));
   const last = Math.min(low.length - 1, Math.ceil(view[1] / stride));
   const group = Math.max(1, Math.floor((view[1] - view[0]) / stride / pixels)), points = [];
@@ -39,7 +32,7 @@ function visible({ stride, low, high }, pixels) {
       if (low[j] < lowest) lowest = low[j];
       if (high[j] > highest) highest = high[j];
     }
-    points.push([Math.min(((i + end) * stride - 1) / 2, WHOLE[1]), lowest, highest]);
+    points.push([Math.min(((i + end) * stride - 1) / 2, whole[1]), lowest, highest]);
   }
   return points;
 }
@@ -76,30 +69,30 @@ function swatch({ style, colour }) {
   return element("i", { className: `swatch ${style}`, style: `color: ${colour}` });
 }
 
-const sampleAt = (seconds) => (seconds - chart.start) / chart.dt;
-const secondsAt = (sample) => +(chart.start + sample * chart.dt).toFixed(6);
-
 // A card with a time axis, which follows the pointer and zooms together with the others.
 class Plot {
-  constructor(title, unit, wide, height) {
+  constructor(scopes, title, unit, wide, height) {
+    this.scopes = scopes;
     this.canvas = element("canvas", { role: "img", ariaLabel: title, style: `height: ${height}px` });
     this.cursor = element("div", { className: "cursor", hidden: true });
     this.tip = element("div", { className: "tip", hidden: true });
     this.header = element("header", {}, element("h2", {}, `${title} `, element("small", {}, `(${unit})`)));
     const frame = element("div", { className: "frame" }, this.canvas, this.cursor, this.tip);
-    byId("plots").append(element("section", { className: `card plot ${wide ? "across" : ""}` }, this.header, frame));
+    scopes.container.append(element("section", { className: `card plot ${wide ? "across" : ""}` }, this.header, frame));
     this.bottom = height - MARGIN.bottom;
     this.listen();
-    plots.push(this);
+    scopes.plots.push(this);
   }
+
+  get view() { return this.scopes.view; }
 
   get width() { return Math.max(1, this.canvas.clientWidth - MARGIN.left - MARGIN.right); }
 
-  x(sample) { return MARGIN.left + (this.width * (sample - view[0])) / (view[1] - view[0]); }
+  x(sample) { return MARGIN.left + (this.width * (sample - this.view[0])) / (this.view[1] - this.view[0]); }
 
   sampleUnder(event) {
     const share = Math.min(1, Math.max(0, (event.offsetX - MARGIN.left) / this.width));
-    return view[0] + share * (view[1] - view[0]);
+    return this.view[0] + share * (this.view[1] - this.view[0]);
   }
 
   listen() {
@@ -112,23 +105,23 @@ class Plot {
     });
     on("pointermove", (event) => {
       const sample = this.sampleUnder(event);
-      if (anchor !== null && event.shiftKey) show(view[0] + anchor - sample, view[1] + anchor - sample);
-      else point(sample, anchor ?? sample);
+      if (anchor !== null && event.shiftKey) this.scopes.show(this.view[0] + anchor - sample, this.view[1] + anchor - sample);
+      else this.scopes.point(sample, anchor ?? sample);
     });
     on("pointerup", (event) => {
       const sample = this.sampleUnder(event);
       const dragged = anchor !== null && !event.shiftKey && Math.abs(this.x(sample) - this.x(anchor)) > 4;
-      if (dragged) show(Math.min(anchor, sample), Math.max(anchor, sample));
+      if (dragged) this.scopes.show(Math.min(anchor, sample), Math.max(anchor, sample));
       anchor = null;
     });
     on("pointercancel", () => (anchor = null));
-    on("pointerleave", () => point(null));
-    on("dblclick", () => show(...WHOLE));
+    on("pointerleave", () => this.scopes.point(null));
+    on("dblclick", () => this.scopes.show(...this.scopes.whole));
     on("wheel", (event) => {
       if (!event.ctrlKey && !event.metaKey) return;
       event.preventDefault();
       const about = this.sampleUnder(event), factor = Math.exp(Math.max(-0.4, Math.min(0.4, event.deltaY / 100)));
-      show(about + (view[0] - about) * factor, about + (view[1] - about) * factor);
+      this.scopes.show(about + (this.view[0] - about) * factor, about + (this.view[1] - about) * factor);
     });
   }
 
@@ -151,17 +144,18 @@ class Plot {
     canvas.height = canvas.clientHeight * devicePixelRatio;
     pen.scale(devicePixelRatio, devicePixelRatio);
     Object.assign(pen, { font: `11px ${getComputedStyle(canvas).fontFamily}`, textBaseline: "middle", lineJoin: "round" });
-    const [from, to] = view.map((sample) => sample * chart.dt);
-    const [seconds, unit] = TIME_UNITS.find(([size]) => to - from >= 3 * size) ?? TIME_UNITS.at(-1);
+    const { chart } = this.scopes, first = chart.offset ?? 0;
+    const [from, to] = this.view.map((sample) => first + sample * chart.dt);
+    const [seconds, unit] = TIME_UNITS.find(([size]) => !("offset" in chart) && to - from >= 3 * size) ?? TIME_UNITS.at(-1);
     for (const [time, text] of ticks(from / seconds, to / seconds, Math.ceil(this.width / 80))) {
-      const x = this.x((time * seconds) / chart.dt);
+      const x = this.x((time * seconds - first) / chart.dt);
       this.rule(x, MARGIN.top, x, this.bottom, RULE);
       this.text(text, x, this.bottom + 11, "center");
     }
-    const title = chart.start ? "Time from the start" : "Time";
+    const title = chart.start !== first ? "Time from the start" : "Time";
     this.text(`${title} (${unit})`, MARGIN.left + this.width / 2, this.bottom + 27, "center");
     this.drawContent();
-    for (const sample of chart.failures.map(sampleAt).filter(inView)) {
+    for (const sample of chart.failures.map((time) => this.scopes.sampleAt(time)).filter((each) => this.scopes.inView(each))) {
       this.rule(this.x(sample), MARGIN.top, this.x(sample), this.bottom, FAILED, [4, 3]);
     }
   }
@@ -189,9 +183,9 @@ class Plot {
 }
 
 class Lines extends Plot {
-  constructor(panel, wide) {
+  constructor(scopes, panel, wide) {
     const height = Math.max(panel.main ? 200 : 170, Math.min(600, MARGIN.bottom + 22 * panel.levels.length));
-    super(panel.title, panel.levels.length ? "by name" : panel.unit || "no unit", wide, height);
+    super(scopes, panel.title, panel.levels.length ? "by name" : panel.unit || "no unit", wide, height);
     this.panel = panel;
     for (const series of panel.series) {
       const button = element("button", { ariaPressed: "true" }, swatch(series), series.label);
@@ -208,7 +202,7 @@ class Lines extends Plot {
 
   readings(sample) {
     return this.shown.map((series) => {
-      const { stride, step, low, high } = traces[series.trace], i = Math.floor(sample / stride);
+      const { stride, step, low, high } = this.scopes.traces[series.trace], i = Math.floor(sample / stride);
       const ends = [...new Set([low[i], high[i]])].filter(Number.isFinite)
         .map((value) => this.panel.levels[Math.round(value)] ?? number(value, step));
       return element("div", {}, swatch(series), ends.length ? `${ends.join(" to ")} ${this.panel.unit}` : "missing");
@@ -218,7 +212,7 @@ class Lines extends Plot {
   // The range of the axis. While an estimator settles, its band or error would flatten all that follows.
   range(drawn) {
     if (this.panel.levels.length) return [-0.3, this.panel.levels.length - 0.3];
-    const settled = chart.settled / chart.dt, from = view[1] > 2 * settled ? settled : 0;
+    const settled = this.scopes.chart.settled / this.scopes.chart.dt, from = this.view[1] > 2 * settled ? settled : 0;
     let low = Infinity, high = -Infinity;
     for (const [series, points] of drawn) {
       const counts = ([sample]) => sample >= from || !(this.panel.settles || series.style === "band");
@@ -230,7 +224,7 @@ class Lines extends Plot {
   }
 
   drawContent() {
-    const { pen } = this, drawn = this.shown.map((series) => [series, visible(traces[series.trace], this.width)]);
+    const { pen } = this, drawn = this.shown.map((series) => [series, visible(this.scopes.traces[series.trace], this.scopes, this.width)]);
     const [low, high] = (this.limits = this.range(drawn));
     this.y = (value) => this.bottom - (this.bottom - MARGIN.top) * Math.max(-50, Math.min(50, (value - low) / (high - low)));
     const { levels } = this.panel;
@@ -283,8 +277,8 @@ class Lines extends Plot {
 
   markFailures() {
     const { pen } = this;
-    this.panel.marks.filter(({ time }) => inView(sampleAt(time))).forEach(({ time, value, text }, row) => {
-      const x = this.x(sampleAt(time));
+    this.panel.marks.filter(({ time }) => this.scopes.inView(this.scopes.sampleAt(time))).forEach(({ time, value, text }, row) => {
+      const x = this.x(this.scopes.sampleAt(time));
       this.note(`✗ ${text}`, x, MARGIN.top + 24 + 15 * row, FAILED);
       if (value === null) return;
       Object.assign(pen, { strokeStyle: FAILED, lineWidth: 2 }).setLineDash([]);
@@ -296,9 +290,9 @@ class Lines extends Plot {
 }
 
 class Flags extends Plot {
-  constructor(flags) {
+  constructor(scopes, flags) {
     const raised = flags.filter((flag) => flag.share), never = flags.filter((flag) => !flag.share);
-    super("Flags", "shaded where raised", true, raised.length ? MARGIN.top + FLAG_ROW * raised.length + MARGIN.bottom : 0);
+    super(scopes, "Flags", "shaded where raised", true, raised.length ? MARGIN.top + FLAG_ROW * raised.length + MARGIN.bottom : 0);
     this.raised = raised;
     if (never.length) this.header.append(element("small", {}, `Never: ${never.map((flag) => flag.label).join(", ")}`));
   }
@@ -306,7 +300,7 @@ class Flags extends Plot {
   drawContent() {
     this.raised.forEach(({ label, share, trace }, row) => {
       const { pen } = this, top = MARGIN.top + FLAG_ROW * row, right = MARGIN.left + this.width;
-      const points = visible(traces[trace], this.width);
+      const points = visible(this.scopes.traces[trace], this.scopes, this.width);
       const width = Math.max(2, points.length > 1 ? this.x(points[1][0]) - this.x(points[0][0]) + 0.5 : 2);
       this.text(`${label}, in ${+(100 * share).toPrecision(3)} % of samples`, MARGIN.left + 4, top + 8, "left", "#334155");
       Object.assign(pen, { fillStyle: RULE }).fillRect(MARGIN.left, top + 16, this.width, 10);
@@ -319,42 +313,33 @@ class Flags extends Plot {
   }
 }
 
-function inView(sample) {
-  return view[0] <= sample && sample <= view[1] + 1e-6;
-}
+// Plots that share a time axis and a cursor. `onPoint` hears of the sample under the pointer, or null.
+class Scopes {
+  constructor(container, chart, traces, onPoint = () => {}) {
+    Object.assign(this, { container, chart, traces, onPoint, plots: [] });
+    this.view = this.whole = [0, Math.max(chart.samples - 1, 1)];
+    const lesser = chart.panels.filter((panel) => !panel.main);
+    for (const panel of chart.panels.filter((panel) => panel.main)) new Lines(this, panel, true);
+    if (chart.flags.length) new Flags(this, chart.flags);
+    lesser.forEach((panel, i) => new Lines(this, panel, i === 0 && lesser.length % 2 === 1));
+  }
 
-function point(sample, anchor) {
-  for (const plot of plots) plot.point(sample, anchor);
-  const stride = Math.max(1, ...traces.map((trace) => trace.stride));
-  const detail = stride > 1 ? `Points are the extremes of up to ${stride} samples` : "Every sample is here";
-  byId("readout").value = sample === null ? detail : `t = ${secondsAt(Math.round(sample))} s`;
-}
+  sampleAt(seconds) { return (seconds - this.chart.start) / this.chart.dt; }
 
-function show(from, to) {
-  const span = Math.min(Math.max(to - from, 4), WHOLE[1]);
-  const start = Math.max(0, Math.min((from + to - span) / 2, WHOLE[1] - span));
-  view = [start, start + span];
-  byId("whole").disabled = span === WHOLE[1];
-  for (const plot of plots) plot.draw();
-  point(null);
-}
+  secondsAt(sample) { return +(this.chart.start + sample * this.chart.dt).toFixed(6); }
 
-const lesser = chart.panels.filter((panel) => !panel.main);
-for (const panel of chart.panels.filter((panel) => panel.main)) new Lines(panel, true);
-if (chart.flags.length) new Flags(chart.flags);
-lesser.forEach((panel, i) => new Lines(panel, i === 0 && lesser.length % 2 === 1));
+  inView(sample) { return this.view[0] <= sample && sample <= this.view[1] + 1e-6; }
 
-byId("whole").onclick = () => show(...WHOLE);
-for (const button of document.querySelectorAll("[data-time]")) {
-  button.onclick = () => {
-    const sample = sampleAt(+button.dataset.time);
-    show(sample - 60, sample + 60);
-    byId("whole").parentElement.scrollIntoView({ behavior: "smooth" });
-  };
+  point(sample, anchor) {
+    for (const plot of this.plots) plot.point(sample, anchor);
+    this.onPoint(sample);
+  }
+
+  show(from = this.view[0], to = this.view[1]) {
+    const span = Math.min(Math.max(to - from, 4), this.whole[1]);
+    const start = Math.max(0, Math.min((from + to - span) / 2, this.whole[1] - span));
+    this.view = [start, start + span];
+    for (const plot of this.plots) plot.draw();
+    this.point(null);
+  }
 }
-new ResizeObserver(() => {
-  show(...view);
-  // In a notebook, the frame round this page grows to hold it.
-  if (window.frameElement) window.frameElement.style.height = `${document.body.scrollHeight}px`;
-  document.body.dataset.drawn = "true";
-}).observe(byId("plots"));

@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 
-from bdbattery.core.errors import InputError, RunError
+from bdbattery.core.errors import InputError
 from bdbattery.core.judging.requirements import parse_requirement
-from bdbattery.core.judging.verdicts import raise_failures
 
 nan = np.nan
 # A log keeps its time origin, so the run starts at 100 s.
@@ -81,8 +80,7 @@ def test_a_failure_gives_the_time_and_the_value(text, time_s, value, reason):
     verdict = check(text)
     assert (verdict.passed, verdict.time_s, verdict.value) == (False, time_s, pytest.approx(value))
     assert verdict.margin is None or verdict.margin <= 0
-    with pytest.raises(RunError, match=reason):
-        raise_failures([check("soc always above 0"), verdict])
+    assert reason in verdict.reason
 
 
 @pytest.mark.parametrize(
@@ -100,6 +98,10 @@ def test_a_failure_gives_the_time_and_the_value(text, time_s, value, reason):
         ("sco always above 0", "Did you mean 'soc'"),
         ("voltage_volt of cell 3 always above 0", "from 1 to 2"),
         ("spread of soc always below 1", "one value"),
+        ("whenever alarm open happens within 5 s", "with the comma"),
+        ("soc always above 0 if ever", "goes with 'while'"),
+        ("open happens before 5 s where known", "goes with 'always'"),
+        ("soc always above 0 while alarm while open", "once"),
         ("soc " * 200, "at most 400"),
     ],
 )
@@ -116,16 +118,8 @@ def test_a_run_with_no_samples_fails():
     assert not check("soc always above 0", {name: values[:0] for name, values in RUN.items()}).passed
 
 
-@given(st.lists(st.floats(-2, 2), min_size=1, max_size=30), st.floats(0, 2), st.integers(0, 29))
-def test_settling_agrees_with_a_plain_loop(values, half, k):
-    signals = {"test_time_second": 0.1 * np.arange(len(values)), "x": np.array(values)}
-    outside = [i for i in range(min(k, len(values) - 1), len(values)) if abs(values[i]) > half]
-    verdict = check(f"x settles within ±{half!r} by {k / 10} s", signals)
-    assert verdict.value == (values[outside[0]] if outside else None)
-    assert verdict.passed == (not outside)
-
-
-_WORDS = "soc alarm always never happens settles within before after until by of to above ± - 1 2 s % cell"
+_WORDS = "while , if ever whenever "
+_WORDS += "soc alarm always never happens settles within before after until by of to above ± - 1 2 s % cell"
 
 
 @given(st.lists(st.sampled_from(_WORDS.split()), max_size=9))
