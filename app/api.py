@@ -21,6 +21,7 @@ from bdbattery.engine.runner import Observer, assemble, execute
 from bdbattery.engine.settings import Settings
 from bdbattery.engine.sources.base import Source
 from bdbattery.engine.sources.loads import files_of, reading_settings
+from bdbattery.engine.twin import twin_doubts
 from bdbattery.engine.witness import Witness
 from bdbattery.models import Model, find
 from bdbattery.options import Options, spelt_out
@@ -77,6 +78,8 @@ def run(diagram: Any = "recommended", **given: Any) -> Result:
         warn(f"{d.name} diverged at {result.summary['diverged_at_s']:.0f} s from the start, as published")
     else:
         coverage.warn()
+    for doubt in twin_doubts(result, d):
+        warn(doubt)
     verdicts = result._judge(requirements)
     if options.out is not None:
         result.save(options.out, every=options.store_every, parquet=options.parquet)
@@ -126,7 +129,9 @@ def _wire(model: Model, given: dict[str, Any]) -> tuple[Diagram, Source]:
     )
     settings = Settings({**reading, **(options.set or {})}, model.optional(given))
     d = Diagram(model.name, cell, source.dt, shared, settings)
-    assemble(d, model.build, source)
+    if options.twin and options.log is None:
+        settings.suggest("twin", true_soc0=options.true_soc0)
+    assemble(d, model.build, source, options.twin)
     if options.published and not any("published" in each for each in d.arguments.values()):
         raise InputError(f"{model.name} has no published form: none of its blocks comes from a paper")
     warn_of_unused(model._replace(defaults={}).options(given), d)

@@ -57,6 +57,7 @@ class Options:
         False, bool, None, "go on reading the log as it is written, until Ctrl-C", scope="run"
     )
     rig: PathLike | None = option(None, Path, "RIG.toml", "use this bench in the plant's place")
+    twin: bool = option(False, bool, None, "run the plant beside the real cell, and record the residual")
     soc0: float | None = option(
         None, float, "GUESS", "the estimator's first SOC; by default from the voltage", 0, 1
     )
@@ -106,7 +107,7 @@ class Options:
         None, Path, "FILE.xml", "write the verdicts as JUnit XML, for a CI server", scope="run"
     )
     keep: Collection[str] | None = option(
-        None, list, None, "the signals to keep; by default all", scope="python"
+        None, list, "SIGNAL", "a signal to keep, to save memory and disk; by default all", scope="run"
     )
     progress: bool = option(False, bool, None, "show the progress of a long run", scope="python")
 

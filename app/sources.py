@@ -32,8 +32,8 @@ def source_of(options: Options, cell: Cell) -> Source:
         return Recording(read_log(options.log, **reading), cell, options.dt, options.true_soc0)
     if options.rig is None:
         return Simulation(options.profile, options.dt, options.true_soc0)
-    if options.true_soc0 is not None:
-        raise InputError("true_soc0 is for a simulation or a log; replay the bench's recording to use it")
+    if options.true_soc0 is not None and not options.twin:
+        raise InputError("true_soc0 is for a simulation or a log; on the bench it can only start a twin")
     from bdbattery.engine.sources.bench import Cycled, Watched
     from bdbattery.hardware.rig import load_rig
 

@@ -10,6 +10,7 @@ import numpy as np
 from bdsim.components import Block, Clock, SampledBlock
 from bdsim.connect import Plug
 
+from bdbattery.blocks.plugs import Port
 from bdbattery.core.cell import load_cell
 from bdbattery.core.data import DEFAULT_CELL
 from bdbattery.core.errors import InputError, unknown, whole
@@ -59,6 +60,14 @@ class CopyableBlock(SampledBlock):
         plug = super().__getattr__(name)
         if name not in self._outport_names:  # type: ignore[operator]
             plug.input_name = name  # bdsim would take it for the output with the same number.
+        return self._checked(plug)
+
+    def __getitem__(self, port: Any) -> Any:
+        return self._checked(super().__getitem__(port))
+
+    def _checked(self, plug: Any) -> Any:
+        plug.__class__ = Port
+        plug.is_wide = isinstance(plug.port, int) and plug.port < self.nout and (width(plug) or 1) > 1
         return plug
 
     def compile(self) -> None:

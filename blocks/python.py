@@ -117,7 +117,11 @@ class Controller(Declared, CopyableBlock):
             return [_numbers(*pair) for pair in zip(results, self.widths.values(), strict=True)]
         except (TypeError, ValueError):
             wanted = (f"{name} ({size} numbers)" if size > 1 else name for name, size in self.widths.items())
-            raise InputError(f"{self.name} must return {' and '.join(wanted)}, not {result!r:.200}") from None
+            got = f"{result!r:.200}"
+            if isinstance(result, np.ndarray) and len(self.widths) == 1:
+                got = f"{result.size} numbers. Is one of its inputs a value for each cell? If that is meant, "
+                got += f"give outputs={{{next(iter(self.widths))!r}: {result.size}}}"
+            raise InputError(f"{self.name} must return {' and '.join(wanted)}, not {got}") from None
 
     def _too_wide(self, name: str, value: Vector) -> str:
         return (

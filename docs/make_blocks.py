@@ -31,6 +31,8 @@ to 1, and NaN is a missing sample.
 _ORDER = ("profile", "plant", "bench", "sensors", "faults", "bank", "identifiers", "filters", "imm", "health")
 # A block has to be made before it has ports, and these stand in for the arguments that only a user can give.
 _STAND_INS: dict[str, Any] = {
+    "states": {"off": {}, "on": {"closed": 1}},
+    "transitions": ["off -> on when key"],
     "log": {"time_s": [0, 1], "current_a": [0, 0], "voltage_v": [4, 4]},
     "function": lambda: 0.0,
     "steps": "Rest for 1 second",

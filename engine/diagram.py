@@ -239,10 +239,14 @@ class Diagram:
         """A one-sample delay to close a loop with: use it as a signal now, and `wire` its input later."""
         return self.add(Delay, name, initial=initial, cells=self.cells)
 
-    def drive(self, **commands: Signal) -> None:
+    def drive(self, **commands: Signal | float) -> None:
         """Command the plant's inputs, such as `demand`, in the profile's place, from the next sample on."""
-        self.pass_on(**commands)
-        self.watch(**{commanded(port): signal for port, signal in commands.items()})
+        for port, given in commands.items():
+            signal: Any = (
+                self.add("CONSTANT", port, value=float(given)) if isinstance(given, int | float) else given
+            )
+            self.pass_on(**{port: signal})
+            self.watch(**{commanded(port): signal})
 
     def pass_on(self, **commands: Signal) -> None:
         """`drive`, for commands that are the source's own."""

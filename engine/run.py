@@ -16,6 +16,7 @@ from bdbattery.engine.runner import Outcome
 from bdbattery.engine.sources.base import Source
 from bdbattery.engine.sources.faults import warn_if_misled
 from bdbattery.engine.sources.loads import how_taken
+from bdbattery.engine.twin import twin_figures
 
 
 class Run(Mapping[str, Vector]):
@@ -77,6 +78,7 @@ class Run(Mapping[str, Vector]):
             **({"trips": [trip._asdict() for trip in outcome.trips]} if outcome.trips else {}),
             "wall_s": self._wall_s,
             **scores(self, self.diagram.dt, self.diagram.is_published),
+            **twin_figures(self, self.diagram),
             **self._totals(),
             **self._source.figures(),
         }

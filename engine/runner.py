@@ -15,6 +15,7 @@ from bdbattery.engine.native import beyond_the_loop, run_compiled
 from bdbattery.engine.sources.base import Source
 from bdbattery.engine.sources.faults import add_faults
 from bdbattery.engine.store import Store, TooLarge
+from bdbattery.engine.twin import add_twin, bleed_twin
 from bdbattery.engine.witness import Signals, Trip, Witness
 
 ENGINES = {"bdsim": run_bdsim, "compiled": run_compiled}
@@ -57,14 +58,21 @@ class Outcome:
     """To be raised once the signals are safe: the run that went wrong is the one most wanted."""
 
 
-def assemble(d: Diagram, build: Build, source: Source) -> None:
+def assemble(d: Diagram, build: Build, source: Source, twin: bool = False) -> None:
     source.open(d)
     add_faults(d, d.settings.keys)
+    if twin:
+        add_twin(d)
     d.build_with(build)
+    if twin:
+        bleed_twin(d)
     d.record(current_ampere=d.current, voltage_volt=d.voltage)
     if d.temperature is not None:
         d.record(surface_temperature_celsius=d.temperature)
     source.close(d)
+    for block in d.own:
+        if "ended" in getattr(block, "output_names", ()) and not getattr(block, "repeat", False):
+            d.watch(**{f"{block.name}_ended": block.ended})  # From then on it holds its last value.
     d.probes = {name: d.probes[name] for name in _LEADING if name in d.probes} | d.probes
     d.compile()
 

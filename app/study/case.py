@@ -57,7 +57,9 @@ def judge(case: Case, require: Sequence[str], fingerprint: str) -> Row:
     row |= {k: v for k, v in summary.items() if isinstance(v, int | float) and k not in _NOT_FIGURES}
     for number, verdict in enumerate(verdicts, start=1):
         row |= {f"passed_{number}": int(verdict.passed), f"margin_{number}": verdict.margin}
-    messages = [f"requirement {i}: {each.reason}" for i, each in enumerate(verdicts, 1) if not each.passed]
+    messages = [
+        f"requirement {i} ({v.requirement}): {v.reason}" for i, v in enumerate(verdicts, 1) if not v.passed
+    ]
     messages += trips(summary)
     messages += dict.fromkeys(f"warning: {each.message}" for each in caught)
     return row | {"ended_by": summary["ended_by"], "message": ". ".join(messages)}

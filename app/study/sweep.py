@@ -18,7 +18,7 @@ import pandas as pd
 from bdbattery.core.errors import InputError, whole
 from bdbattery.core.files.spreadsheet import write_csv
 from bdbattery.core.files.writing import along_with, must_spare
-from bdbattery.models import MODEL_SUFFIX
+from bdbattery.models import MODEL_SUFFIX, find
 from bdbattery.progress import counter
 from bdbattery.study.case import error_row, judge
 from bdbattery.study.journal import Row, journal, read_journal
@@ -60,6 +60,7 @@ def sweep(
     if junit:
         must_spare([study, *(path for _, path in plan.files(folder))], Path(junit))
     fingerprint = _fingerprint(plan, folder)
+    plan = _with_requirements(plan, folder)
     _try_to_start(plan, folder, fingerprint)
 
     rows = read_journal(Path(out, _JOURNAL), fingerprint) if out else {}
@@ -97,6 +98,15 @@ def open_study(study: _Path | Mapping[str, Any], trust: Collection[_Path]) -> tu
                 f"the study would run the Python file {path}. If you trust that code, add --trust {path}"
             )
     return plan, folder
+
+
+def _with_requirements(plan: Study, folder: Path) -> Study:
+    """One with none of its own takes its model's, if every case has that model and its source."""
+    keys = [key for key, _ in plan.values()]
+    if plan.require or "diagram" not in plan.run or keys.count("diagram") > 1 or {"log", "plant"} & set(keys):
+        return plan
+    model = find(plan.case(1, folder).options["diagram"])
+    return plan.model_copy(update={"require": list(model.options({}).require)})
 
 
 def _fingerprint(plan: Study, folder: Path) -> str:

@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bdbattery.core.cell import Cell
@@ -36,16 +37,28 @@ def draw_fit(cell: Cell, runs: Sequence[tuple[str, Track, Vector]], path: str | 
         (ocv_axes if cell.modes else resistance_axes[0]).legend(fontsize="small")
 
     grid = bottom.subplots(len(runs), 2, squeeze=False)
-    for (title, track, error), (voltage_axes, error_axes) in zip(runs, grid, strict=True):
-        known = np.isfinite(error)
-        hours, voltage = np.flatnonzero(known) * track.rows.dt / 3600, track.rows.voltage_v[known]
-        voltage_axes.plot(hours, voltage, color="0.6", linewidth=1.2, label="measured")
-        voltage_axes.plot(hours, voltage - error[known], linewidth=0.5, label="model")
-        voltage_axes.set_title(title, loc="left", fontsize="medium", parse_math=False)
-        voltage_axes.set(xlabel="Time (h)", ylabel="Voltage (V)")
-        error_axes.plot(hours, 1000 * error[known], color="C3", linewidth=0.5)
-        error_axes.set_title(f"RMSE {1000 * rms(error):.1f} mV", loc="left", fontsize="medium")
-        error_axes.set(xlabel="Time (h)", ylabel="Error (mV)")
+    for (title, track, error), pair in zip(runs, grid, strict=True):
+        draw_free_run(pair, track.rows.dt, track.rows.voltage_v, error)
+        pair[0].set_title(title, loc="left", fontsize="medium", parse_math=False)
     grid[0, 0].legend(fontsize="small", loc="lower left")
     with replacing(path) as draft:
         figure.savefig(draft, dpi=100)
+
+
+def draw_free_run(
+    pair: Sequence[Axes],
+    dt: float,
+    measured: Vector,
+    residual: Vector,
+    label: str = "Voltage (V)",
+    unit: tuple[str, float] = ("mV", 1000.0),
+) -> None:
+    """A measurement with its model, and beside them their difference. A string has a line a cell."""
+    (name, scale), known = unit, np.isfinite(residual).reshape(len(residual), -1).any(axis=1)
+    hours, measured, residual = np.flatnonzero(known) * dt / 3600, measured[known], residual[known]
+    pair[0].plot(hours, measured, color="0.6", linewidth=1.2)[0].set_label("measured")
+    pair[0].plot(hours, measured - residual, color="C0", linewidth=0.5)[0].set_label("model")
+    pair[0].set(xlabel="Time (h)", ylabel=label)
+    pair[1].plot(hours, scale * residual, color="C3", linewidth=0.5)
+    pair[1].set_title(f"RMSE {scale * rms(residual):.1f} {name}", loc="left", fontsize="medium")
+    pair[1].set(xlabel="Time (h)", ylabel=f"Measured − model ({name})")

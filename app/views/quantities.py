@@ -31,7 +31,7 @@ _UNITS = {
     "samples": ("samples", 1.0),
 }
 _FRACTIONS = {"soc", "soh", "probability", "probabilities"}
-_SMALL = {"noise", "bias", "error", "hysteresis", "bleed", "leak", "spread"}
+_SMALL = {"noise", "bias", "error", "residual", "hysteresis", "bleed", "leak", "spread"}
 _SPELLINGS = {
     "bms": "BMS",
     "soc": "SOC",
@@ -73,11 +73,11 @@ def companion(name: str, kind: str) -> str:
 
 def host(name: str) -> str | None:
     """The measurement that a limit, a demand or another temperature is plotted with."""
-    if name == "soc_bms":
+    if name in ("soc_bms", "soc_twin"):
         return "soc"
     words, suffix = _parts(name)
     unit = quantity(name).unit
-    if unit == "°C" or (suffix and {"limit", "demand"} & set(words)):
+    if (unit == "°C" and "residual" not in words) or (suffix and {"limit", "demand", "twin"} & set(words)):
         return {"A": "current_ampere", "V": "voltage_volt", "°C": "surface_temperature_celsius"}.get(unit)
     return None
 

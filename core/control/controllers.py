@@ -26,6 +26,7 @@ def extremes(values: Vector) -> tuple[float, float, bool]:
 class ChargerInputs(Struct):
     voltage: Vector
     temperature: Vector = np.full(1, math.nan)
+    enable: float = 1.0
 
 
 class ChargerState(Struct):
@@ -51,7 +52,9 @@ class ChargerOutputs(Struct):
 @jit
 def charger(u: ChargerInputs, s: ChargerState, p: ChargerSettings, y: ChargerOutputs) -> None:
     _, highest_v, complete = extremes(u.voltage)
-    if s.finished or not complete:
+    if not u.enable > 0:
+        s.demand, s.mean_a, s.finished = 0.0, p.current_a, False
+    elif s.finished or not complete:
         s.demand = 0.0
     else:
         s.cell.soc = soc_at_ocv(p.model, highest_v)

@@ -23,6 +23,7 @@ _UNITS = {
     "km": (1.0, "_km$"),
     "ohm": (1.0, "_ohm$"),
     "°C": (1.0, "_c(elsius)?$"),
+    "C": (1.0, "_c(elsius)?$"),
     "%": (0.01, "(^|[_.])soc(_|$)"),
 }
 """Each unit's factor, and the names of the signals that it suits."""

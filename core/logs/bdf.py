@@ -8,6 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bdbattery.core.files.spreadsheet import as_text
 from bdbattery.core.files.writing import replacing
 
 
@@ -21,7 +22,7 @@ def write_bdf(path: str | os.PathLike[str], columns: Mapping[str, ArrayLike]) ->
 
     arrays = [pa.array(np.asarray(values, dtype=np.float64), from_pandas=True) for values in columns.values()]
     header = io.StringIO()
-    csv.writer(header, lineterminator="\n").writerow(columns)
+    csv.writer(header, lineterminator="\n").writerow(map(as_text, columns))
     with replacing(path) as draft, draft.open("wb") as file:
         file.write(header.getvalue().encode())
         options = pyarrow.csv.WriteOptions(include_header=False)

@@ -81,3 +81,12 @@ def test_thinning_stores_less_and_judges_all(tmp_path, parquet):
     assert table["test_time_second"].tolist() == [*range(0, 95, 10), 95]
     assert table["current_true_ampere"].min() == 0
     assert json.loads((tmp_path / "summary.json").read_text())["samples"] == 96
+
+
+def test_a_studys_report_has_its_models_requirements(tmp_path):
+    (tmp_path / "m.py").write_text(
+        "import bdbattery as bb\n"
+        "@bb.model(duration=5, require=['soc_true always below 0.5'])\ndef build(d): pass\n"
+    )
+    bb.sweep({"run": {"diagram": "m.py"}}, trust=["m.py"], workers=1, out="out")
+    assert '"requirement": "soc_true always below 0.5"' in (tmp_path / "out" / "summary.json").read_text()

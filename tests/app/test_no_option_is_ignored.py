@@ -21,6 +21,7 @@ ROWS = {
     "log": "other.csv",
     "plant": "pybamm",
     "follow": True,
+    "twin": True,
     "battery": "2",
     "series": 2,
     "parallel": 2,

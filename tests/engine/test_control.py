@@ -146,3 +146,17 @@ def test_balancing_brings_five_points_within_one_on_the_bench(cell):
         result = bb.run(build, cell=small, rig=bench.rig, profile="Rest for 4 min", dt=1.5)
         assert np.ptp(bench.truth.soc) < 0.01
     assert result["balanced"][-1]
+
+
+def test_a_charger_starts_afresh_once_it_has_been_disabled():
+    from bdbattery.blocks.controllers import Charger
+
+    def build(d):
+        enable = d.add(lambda time: not 600 <= time < 1200, "enable")
+        charger = d.add(Charger, "charger", voltage=d.voltage, enable=enable)
+        d.drive(demand=d.add(lambda a, on: a if on else -2.0, "load", a=charger.demand, on=enable))
+        d.record(finished=charger.finished)
+
+    result = bb.run(build, profile="none", duration=1300)
+    assert result["finished"][[599, 601, 1299]].tolist() == [1, 0, 0]
+    assert result["current_true_ampere"][-1] > 1

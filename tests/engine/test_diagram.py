@@ -147,3 +147,24 @@ def test_a_switch_that_would_never_see_a_flag_fall_is_warned_of():
 
     with pytest.warns(bb.BatteryWarning, match="filter.soc_clamped needs threshold=0.5"):
         bb.run(build, duration=1)
+
+
+@pytest.mark.parametrize("use", [sum, min, lambda signal: signal[0]])
+def test_python_cannot_look_into_a_wire(use):
+    with pytest.raises(bb.InputError, match="measured is a wire"):
+        bb.run(lambda d: use(d.voltage), set={"plant.series": 3}, duration=5)
+
+
+def test_a_wire_taken_for_a_truth_value_warns():
+    def build(d):
+        assert d.temperature
+        return 1 if d.plant.power_limited else 0
+
+    with pytest.warns(bb.BatteryWarning, match="true at all times") as caught:
+        bb.run(build, profile="us06", duration=5)
+    assert len(caught) == 1
+
+
+def test_a_number_can_be_driven():
+    result = bb.run(lambda d: d.drive(demand=-1), profile="none", duration=3)
+    assert result["current_true_ampere"].tolist() == [0, -1, -1]

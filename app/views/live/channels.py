@@ -16,11 +16,14 @@ _WATCHED = (
     "tau1_s",
 )
 _MOST = 6
+_RESIDUALS = ("voltage_residual_volt", "temperature_residual_celsius")
 
 
 def channels(d: Diagram, source: Source) -> list[Channel]:
     limits = _limits(d, source)
-    return [_channel(d, name, limits.get(name, ())) for name in _WATCHED if name in d.probes][:_MOST]
+    names = [name for name in _WATCHED if name in d.probes][:_MOST]
+    names += [name for name in _RESIDUALS if name in d.probes]
+    return [_channel(d, name, limits.get(name, ())) for name in names]
 
 
 def _channel(d: Diagram, name: str, limits: tuple[float, ...]) -> Channel:

@@ -1,5 +1,6 @@
 """The scope in a terminal, or a line now and then where standard error is a file."""
 
+import itertools
 import time
 from collections.abc import Iterator
 
@@ -55,7 +56,7 @@ def picture(scene: Scene, width: int, height: int) -> Group:
     table = Table.grid(padding=(0, 1, 1, 0), collapse_padding=False)
     table.add_column(width=_NAME_WIDTH, no_wrap=True)
     table.add_column(width=_SCALE_WIDTH, justify="right", style="dim")
-    for channel, colour in zip(scene.channels, _COLOURS, strict=False):
+    for channel, colour in zip(scene.channels, itertools.cycle(_COLOURS)):
         name = Text.assemble((channel.title, "bold"), "\n", (scene.reading(channel), colour))
         if channel.limits:
             name.append(f"\nlimits {' to '.join(f'{limit:g}' for limit in channel.limits)}", "dim")

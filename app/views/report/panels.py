@@ -19,7 +19,7 @@ COLOURS = (
     *("#e11d48", "#7c3aed", "#65a30d", "#92400e", "#db2777", "#1e3a8a"),
 )
 _MEASURED, _REFERENCE = "#475569", "#0f172a"
-_MAIN = ("soc", "soc_error", "current_ampere", "voltage_volt")
+_MAIN = ("soc", "soc_error", "current_ampere", "voltage_volt", "voltage_residual_volt")
 _MEASUREMENTS = ("current_ampere", "voltage_volt", "surface_temperature_celsius")
 _MOST_COLUMNS = len(COLOURS)
 

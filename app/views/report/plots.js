@@ -146,14 +146,14 @@ class Plot {
     Object.assign(pen, { font: `11px ${getComputedStyle(canvas).fontFamily}`, textBaseline: "middle", lineJoin: "round" });
     const { chart } = this.scopes, first = chart.offset ?? 0;
     const [from, to] = this.view.map((sample) => first + sample * chart.dt);
-    const [seconds, unit] = TIME_UNITS.find(([size]) => !("offset" in chart) && to - from >= 3 * size) ?? TIME_UNITS.at(-1);
+    const [seconds, unit] = TIME_UNITS.find(([size]) => !("offset" in chart || chart.counts) && to - from >= 3 * size) ?? TIME_UNITS.at(-1);
     for (const [time, text] of ticks(from / seconds, to / seconds, Math.ceil(this.width / 80))) {
       const x = this.x((time * seconds - first) / chart.dt);
       this.rule(x, MARGIN.top, x, this.bottom, RULE);
       this.text(text, x, this.bottom + 11, "center");
     }
     const title = chart.start !== first ? "Time from the start" : "Time";
-    this.text(`${title} (${unit})`, MARGIN.left + this.width / 2, this.bottom + 27, "center");
+    this.text(chart.counts || `${title} (${unit})`, MARGIN.left + this.width / 2, this.bottom + 27, "center");
     this.drawContent();
     for (const sample of chart.failures.map((time) => this.scopes.sampleAt(time)).filter((each) => this.scopes.inView(each))) {
       this.rule(this.x(sample), MARGIN.top, this.x(sample), this.bottom, FAILED, [4, 3]);
