@@ -7,7 +7,7 @@ import sys
 import zlib
 from collections.abc import Callable, Container, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from bdbattery.core.data import PYBAMM_CELL
 from bdbattery.core.errors import InputError, unknown
@@ -15,6 +15,9 @@ from bdbattery.core.files.values import named_file
 from bdbattery.core.judging.requirements import parse_requirement
 from bdbattery.engine.diagram import Build
 from bdbattery.options import OPTIONS, READING, Options
+
+if TYPE_CHECKING:
+    from bdbattery.designs import Design
 
 B = TypeVar("B", bound=Callable[..., Any])
 
@@ -102,14 +105,29 @@ def find(diagram: "str | os.PathLike[str] | Build | Model") -> Model:
     return Model(name, known[name], is_built_in=True)
 
 
+def load_design(path: Path) -> "Design":
+    """A .bd model of any format."""
+    from bdbattery.designs import design_from
+    from bdbattery.views.editor import read_model
+    from bdbattery.views.editor.document import is_design, read_json
+
+    return design_from(content, str(path)) if is_design(content := read_json(path)) else read_model(path)
+
+
+def model_of(design: "Design", folder: Path, name: str) -> Model:
+    from bdbattery.designs import builder
+
+    return find(builder(design, folder))._replace(name=name)
+
+
 def load_diagram(path: Path) -> Build:
-    """The `build` function of a Python file or of a model from the editor."""
+    """The `build` function of a Python file or of a .bd model."""
     if not path.is_file():
         raise InputError(f"cannot read {path}: no such file")
     if path.suffix.lower() == MODEL_SUFFIX:
-        from bdbattery.views.editor import read_model
+        from bdbattery.designs import builder
 
-        return read_model(path)
+        return builder(load_design(path), path.parent, str(path))
     name = f"user_diagram_{zlib.crc32(bytes(path.resolve())):x}"
     spec = importlib.util.spec_from_file_location(name, path)
     if not spec or not spec.loader:

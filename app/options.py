@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, ParamSpec, TypeVar
 
 from bdbattery.core.data import DEFAULT_CELL
+from bdbattery.core.errors import InputError
 from bdbattery.core.parameters import Parameter
 
 if TYPE_CHECKING:
@@ -35,6 +36,23 @@ class Option(Parameter):
     @property
     def spelling(self) -> str:
         return self.flag or f"--{self.name.replace('_', '-')}"
+
+    def check_stored(self, value: Any) -> None:
+        """A file can give only some of what Python can."""
+        if self.name == "set":
+            wanted, is_right = "a table of values by BLOCK.PARAM", isinstance(value, Mapping)
+        elif self.kind in (dict, list):
+            texts = value.values() if isinstance(value, Mapping) else value
+            is_right = isinstance(value, self.kind) and all(isinstance(each, str) for each in texts)
+            wanted = "a table of text by role" if self.kind is dict else "a list of text"
+        elif self.kind is bool:
+            wanted, is_right = "true or false", isinstance(value, bool)
+        elif self.kind in (int, float):
+            wanted, is_right = "a number", isinstance(value, int | float) and not isinstance(value, bool)
+        else:
+            wanted, is_right = "text", isinstance(value, str)
+        if not is_right:
+            raise InputError(f"{self.name} takes {wanted}, not {value!r:.60}")
 
 
 def option(default: Any, kind: type, metavar: str | None, meaning: str, *bounds: float, **more: Any) -> Any:

@@ -108,6 +108,8 @@ class Diagram:
         """Each block's arguments, less those that the run supplied."""
         self.own: dict[Block, dict[Any, tuple[Block, Any]]] = {}
         """The blocks that are not the source's, with what feeds each input before subsystems dissolve."""
+        self.own_signals: list[str] = []
+        """The names that the model itself records."""
         self.implied: list[Block] = []
         """The blocks that a `period` brought with it, which no picture or file shows."""
         self.subsystems: list[str] = []
@@ -288,8 +290,9 @@ class Diagram:
         self.stops[reason] = _probe(signal)
 
     def build_with(self, build: Callable[["Diagram"], object]) -> None:
-        first = len(self.bd.blocklist)
+        first, before = len(self.bd.blocklist), dict(self.probes)
         build(self)
+        self.own_signals = [name for name, probe in self.probes.items() if before.get(name) != probe]
         self.own = {block: {} for block in self.bd.blocklist[first:]}
         for wire in self.bd.wirelist:
             self.own.get(wire.end.block, {})[wire.end.port] = wire.start.block, wire.start.port

@@ -98,7 +98,8 @@ def execute(
     columns = _columns(witness.probes)
     shapes = {name: (c.stop - c.start,) for name, c in columns.items() if isinstance(c, slice)}
     names = [name for name in witness.names if keep is None or name in keep]
-    kept = Store({name: shapes.get(name, ()) for name in names}, samples, may_end_early=bool(d.stops))
+    may_end_early = bool(d.stops) or samples == MAX_SAMPLES  # A bench that is only watched ends on Ctrl-C.
+    kept = Store({name: shapes.get(name, ()) for name in names}, samples, may_end_early)
 
     def emit(rows: Matrix) -> None:
         batch = {TIME: source.start_s + source.dt * np.arange(kept.rows, kept.rows + len(rows))}

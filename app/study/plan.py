@@ -12,10 +12,9 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from bdbattery.core.errors import InputError, unknown
 from bdbattery.core.files.settings import FORMAT, Section, read_settings, versioned
-from bdbattery.core.files.values import named_file
 from bdbattery.core.judging.requirements import parse_requirement
-from bdbattery.core.loads.steps import drive_cycles, with_drive_cycles
-from bdbattery.options import OPTIONS
+from bdbattery.core.loads.steps import files_named, located
+from bdbattery.options import OPTIONS, Option
 
 MAX_CASES = 1_000_000
 
@@ -155,12 +154,12 @@ class Study(Section):
         if self.scenarios:
             name = list(self.scenarios)[scenario]
             options, varied = options | self.scenarios[name], {"scenario": name} | varied
-        options = {key: _located(key, value, folder) for key, value in options.items()}
+        options = {key: located(key, value, folder) for key, value in options.items()}
         return Case(number, seed, varied, options, bool(self.random))
 
     def files(self, folder: Path) -> set[tuple[str, Path]]:
         """Each file that the study names, with its key."""
-        return {(key, path) for key, value in self.values() for path in _files(key, value, folder)}
+        return {(key, path) for key, value in self.values() for path in files_named(key, value, folder)}
 
 
 def read_study(study: str | os.PathLike[str] | Mapping[str, Any]) -> tuple[Study, Path]:
@@ -170,40 +169,16 @@ def read_study(study: str | os.PathLike[str] | Mapping[str, Any]) -> tuple[Study
     return read_settings(study, Study), Path(study).absolute().parent
 
 
-def _drive_cycles(key: str, value: Any) -> list[str]:
-    return drive_cycles(value) if key in ("profile", "cycler.steps") and isinstance(value, str) else []
-
-
-def _files(key: str, value: Any, folder: Path) -> list[Path]:
-    named = [("profile", name) for name in _drive_cycles(key, value)] or [(key, value)]
-    return [path for role, name in named if (path := named_file(role, name, folder))]
-
-
-def _located(key: str, value: Any, folder: Path) -> Any:
-    """The value with each file that it names found from `folder`."""
-    if _drive_cycles(key, value):
-        return with_drive_cycles(value, lambda name: named_file("profile", name, folder) or name)
-    return str(path) if (path := named_file(key, value, folder)) else value
-
-
 def _check(key: str, value: Any) -> None:
     if key in _ELSEWHERE:
         raise InputError(_ELSEWHERE[key])
     if "." in key:
-        wanted, is_right = "a number, text, true, false or a list", _is_plain([value])
+        if not _is_plain([value]):
+            raise InputError(f"{key} takes a number, text, true, false or a list, not {value!r:.60}")
     elif key not in _KINDS:
         raise unknown("option", key, (*_KINDS, "BLOCK.PARAM"))
-    elif _KINDS[key] is dict:
-        is_right = isinstance(value, Mapping) and all(isinstance(each, str) for each in value.values())
-        wanted = "a table of text by role"
-    elif _KINDS[key] is bool:
-        wanted, is_right = "true or false", isinstance(value, bool)
-    elif _KINDS[key] in (int, float):
-        wanted, is_right = "a number", isinstance(value, int | float) and not isinstance(value, bool)
     else:
-        wanted, is_right = "text", isinstance(value, str)
-    if not is_right:
-        raise InputError(f"{key} takes {wanted}, not {value!r:.60}")
+        OPTIONS.get(key, Option(name=key)).check_stored(value)
 
 
 def _is_plain(values: Iterable[Any]) -> bool:

@@ -21,6 +21,6 @@ def parse_value(text: str) -> Any:
 def named_file(key: str, value: Any, folder: Path) -> Path | None:
     """The file that a value names, from `folder`. A built-in name or a profile's steps name none."""
     role = key.rpartition(".")[2]
-    if role not in ("diagram", "cell", "log", "profile") or not isinstance(value, str):
+    if role not in ("diagram", "cell", "log", "profile", "source") or not isinstance(value, str):
         return None
     return folder / value if role == "log" or re.match(r"\.[A-Za-z]\w*$", Path(value).suffix) else None

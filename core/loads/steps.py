@@ -4,9 +4,11 @@ import os
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from bdbattery.core.errors import InputError, warn
+from bdbattery.core.files.values import named_file
 from bdbattery.core.limits import MAX_REPEATS
 from bdbattery.core.loads import experiments
 from bdbattery.core.loads.wording import EXAMPLES, NAME, NUMBER, Step, read_step, unquoted
@@ -141,3 +143,21 @@ def _repeat(count: re.Match[str], start: int, end: int) -> Repeat:
     if not (times.is_integer() and 1 <= times <= MAX_REPEATS):
         raise InputError(f"{text!r}: repeats are a whole number from 1 to {MAX_REPEATS:,}")
     return Repeat(start, int(times))
+
+
+def files_named(key: str, value: Any, folder: Path) -> list[Path]:
+    """The files that an option or a parameter names, the drive cycles among steps too."""
+    named = [("profile", name) for name in _cycles_in(key, value)] or [(key, value)]
+    return [path for role, name in named if (path := named_file(role, name, folder))]
+
+
+def located(key: str, value: Any, folder: Path) -> Any:
+    """The value with each file that it names found from `folder`."""
+    if _cycles_in(key, value):
+        return with_drive_cycles(value, lambda name: named_file("profile", name, folder) or name)
+    return str(path) if (path := named_file(key, value, folder)) else value
+
+
+def _cycles_in(key: str, value: Any) -> list[str]:
+    is_steps = key.rpartition(".")[2] in ("profile", "steps") and isinstance(value, str)
+    return drive_cycles(value) if is_steps else []

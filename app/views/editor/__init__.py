@@ -4,7 +4,7 @@ A model holds a diagram's own blocks. One SOURCE block stands for the plant, the
 run supplies the clock and the cell, which bdedit cannot express.
 """
 
-from bdbattery.views.editor.building import read_model
 from bdbattery.views.editor.exporting import write_model
+from bdbattery.views.editor.reading import read_model
 
 __all__ = ["read_model", "write_model"]

@@ -11,13 +11,14 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from bdbattery.core.errors import InputError, unknown
+from bdbattery.core.files.text import encoding_of
 from bdbattery.core.files.writing import replacing
 from bdbattery.core.limits import MAX_SETTINGS_BYTES
+from bdbattery.designs.design import MAX_BLOCKS
 from bdbattery.views.editor.palette import FORMAT, PORT_ORDER, SOURCE, palette
 
 Point = tuple[int, int]
 
-MAX_BLOCKS = 500
 
 _LEFT, _RIGHT = 1, 3
 _INPUT, _OUTPUT = 1, 2
@@ -99,18 +100,32 @@ def read_parts(path: Path) -> list[Part]:
     return parts
 
 
-def _read_scene(path: Path) -> _Scene:
+def read_json(path: Path) -> Any:
+    """A model's file, of either format."""
     if path.stat().st_size > MAX_SETTINGS_BYTES:
         raise InputError(f"{path} is too large for a model: the limit is {MAX_SETTINGS_BYTES // 2**20} MiB")
+    raw = path.read_bytes()
+    text = raw.decode(encoding_of(raw, str(path), "a .bd model"), "replace").removeprefix("\ufeff")
     try:
-        scene = _Scene.model_validate(json.loads(path.read_bytes()))
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is no .bd model: {error}") from None
+
+
+def is_design(content: Any) -> bool:
+    return isinstance(content, dict) and "format" in content
+
+
+def _read_scene(path: Path) -> _Scene:
+    if is_design(content := read_json(path)):
+        raise InputError(f"{path} holds a whole system, which bdedit cannot show. Use: bdbattery open {path}")
+    try:
+        scene = _Scene.model_validate(content)
     except ValidationError as error:
         fault = error.errors()[0]
         raise InputError(
             f"{path} is no bdedit model: {'.'.join(map(str, fault['loc']))}: {fault['msg']}"
         ) from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is no bdedit model: {error}") from None
     if len(scene.blocks) > MAX_BLOCKS:
         raise InputError(f"{path} has {len(scene.blocks):,} blocks, and the limit is {MAX_BLOCKS}")
     ids = [socket.id for block in scene.blocks for socket in (*block.inputs, *block.outputs)]

@@ -11,14 +11,13 @@ from bdbattery.blocks.base import CELLS, KernelBlock
 from bdbattery.blocks.reference import families, parameters_of
 from bdbattery.blocks.signals import Delay
 from bdbattery.core.parameters import REQUIRED
+from bdbattery.designs.catalogue import MEASURED
 
 FORMAT = 1
 SOURCE, RECORD, DRIVE, END = "SOURCE", "RECORD", "DRIVE", "ENDRUN"
 PORT_ORDER = "port_order"
 
 _FROM_THE_RUN = ("cell", "cells", "seed")
-_STOCK_FAMILIES = ("connections", "continuous", "functions", "linalg", "sampled", "sources")
-_MAY_RUN_CODE = ("FUNCTION", "SUBSYSTEM", "INPORT", "OUTPORT")
 
 
 class Parameter(NamedTuple):
@@ -42,7 +41,7 @@ _JOINS = {
     SOURCE: Entry(
         "run",
         (),
-        ("current", "voltage", "temperature", "demand"),
+        MEASURED,
         # bdedit saves nothing that it does not know, so a parameter is the only place for the version.
         {"format": Parameter(FORMAT, "the version of the model's format; leave it as it is")},
     ),
@@ -69,11 +68,6 @@ def palette() -> dict[str, Entry]:
             order = f"{' '.join(entry.inputs)} > {' '.join(entry.outputs)}".strip()
             entry.parameters[PORT_ORDER] = Parameter(order, "the names of the ports; leave it as it is")
     return entries
-
-
-def is_allowed_stock(name: str, module: str) -> bool:
-    """Whether a block of bdsim's only computes: it runs no code, opens no window and writes no file."""
-    return module.removeprefix("bdsim.blocks.") in _STOCK_FAMILIES and name not in _MAY_RUN_CODE
 
 
 def stock_defaults(kind: type[Block]) -> dict[str, Any]:

@@ -13,9 +13,10 @@ from bdedit.block import blocklist
 from bdedit.interface_manager import InterfaceWindow
 from PySide6.QtWidgets import QApplication, QProxyStyle
 
+from bdbattery.designs.catalogue import is_allowed_stock
 from bdbattery.views.editor.exporting import as_typed
 from bdbattery.views.editor.icons import icon_path
-from bdbattery.views.editor.palette import SOURCE, is_allowed_stock, palette, stock_defaults
+from bdbattery.views.editor.palette import SOURCE, palette, stock_defaults
 from bdbattery.views.editor.placing import block_width
 
 _STAND_INS = "bdbattery_palette"

@@ -199,7 +199,7 @@ CODE = "open('ran', 'w').close()"
             "this release reads format = 1",
         ),
         (lambda scene, source, ekf: scene["blocks"].remove(source), "no SOURCE block"),
-        (lambda scene, source, ekf: scene["wires"].pop(1), "input voltage of 'filter' has no wire"),
+        (lambda scene, source, ekf: scene["wires"].pop(1), "input voltage of filter has no wire"),
         (
             lambda scene, *_: scene["wires"].append(
                 scene["wires"][0] | {"start_socket": scene["wires"][1]["start_socket"]}
