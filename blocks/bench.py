@@ -13,7 +13,7 @@ from bdsim import BDSim
 from bdsim.components import Clock
 
 from bdbattery.blocks.base import LibraryBlock, spread
-from bdbattery.core.errors import InputError, warn
+from bdbattery.core.errors import InputError, RunError, warn
 from bdbattery.core.native import Empty, Kernel, Struct, Vector
 from bdbattery.core.parameters import REQUIRED, parameter
 from bdbattery.core.simulation.pack import CLOSED_ABOVE
@@ -49,6 +49,7 @@ class _Measurements(Struct):
     limited: bool
     bms_soc: float
     command_invalid: bool
+    applied: float
 
 
 class InstrumentBlock(LibraryBlock):
@@ -62,10 +63,11 @@ class InstrumentBlock(LibraryBlock):
     commands: ClassVar[type[Struct]]
     recording_alias: Path | None = None
     _session: Session | None = None
+    _tick = math.inf
 
     def kernel(self) -> Kernel:
         cells, self.tally = self.rig.cells, Tally()
-        self._outputs: list[Any] = [0.0, np.zeros(cells) if cells > 1 else 0.0, *[0.0] * 6]
+        self._outputs: list[Any] = [0.0, np.zeros(cells) if cells > 1 else 0.0, *[0.0] * 7]
         return Kernel(
             lambda *_: None, self.commands(), Empty(), Empty(), _Measurements(voltage=np.zeros(cells))
         )
@@ -94,23 +96,25 @@ class InstrumentBlock(LibraryBlock):
         if not self.rig.measures_current:
             warn("nothing in the rig measures current, so it is taken as zero")
         self.bd.check = False  # An invalid sample is NaN, which bdsim's check would refuse.
-        self._tick, self._end_s = -math.inf, simstate.tf
         recorder = Recorder(self.recording, self.recording_alias) if self.recording else None
         self._session = Session(self.rig, self.T, recorder, _while_bdsim_runs())
-        self.tally = self._session.tally
+        self.tally, self._tick, self._end_s = self._session.tally, -math.inf, simstate.tf
 
     def output(self, t: float, u: Sequence[Any], x: Any) -> list[Any]:
         """bdsim asks while it compiles, and may ask many times in a sample. Only the first is measured."""
         offset = cast(Clock, self._clock).offset
         tick = math.floor((t - offset + _SAME_TIME_S) / self.T)
-        if self._session and tick > self._tick:
+        if tick > self._tick:
             self._tick = tick
+            if not (session := self._session):
+                raise RunError("the bench has been switched off")
             request, invalid = self._request(u)
-            reading, *flags = self._session.sample(request)
+            reading, *flags, applied_a = session.sample(request)
             voltage = np.array(reading.cell_v) if self.rig.cells > 1 else reading.cell_v[0]
             hottest = max(reading.temperatures_c, default=math.nan)
             bms_soc = math.nan if reading.bms_soc is None else reading.bms_soc
-            self._outputs = [reading.current_a, voltage, hottest, *map(float, flags), bms_soc, float(invalid)]
+            notes = map(float, (*flags, bms_soc, invalid, applied_a))
+            self._outputs = [reading.current_a, voltage, hottest, *notes]
             if offset + (tick + 1) * self.T > self._end_s + _SAME_TIME_S:
                 self.close()
         return list(self._outputs)
@@ -122,7 +126,7 @@ class InstrumentBlock(LibraryBlock):
         self.close()
 
     def close(self) -> None:
-        """Switch everything off now. It raises `RunError` if the cycler does not confirm that."""
+        """Switch everything off now, from any thread. It raises `RunError` unless the cycler confirms it."""
         session, self._session = self._session, None
         if session:
             session.close()
@@ -165,7 +169,7 @@ class Bench(InstrumentBlock):
     `limited` says that the demand was cut back to what the rig can pass. `bms_soc` is the SOC that
     a BMS on CAN gives. `power` takes the place of `demand`, and an open `contactor` is the cycler's output
     switched off. A command that is not finite asks for no current or an open switch, and sets
-    `command_invalid`.
+    `command_invalid`. `applied` is the current that is left of the demand after all this.
     """
 
     commands = _Commands

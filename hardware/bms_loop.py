@@ -10,6 +10,7 @@ from bdbattery.hardware.can.receiver import Receiver, by_quantity
 from bdbattery.hardware.can.sender import Sender
 from bdbattery.hardware.can.settings import CanSettings
 from bdbattery.hardware.clocks import Clock
+from bdbattery.hardware.pace import fell_behind
 from bdbattery.hardware.safety import Trip
 
 _LATE = 0.5
@@ -66,6 +67,9 @@ class Loop:
             if age_s > receiver.stale_s[index] and not is_excused:
                 return receiver.why_missing(index, age_s)
         return None
+
+    def fell_behind(self) -> str | None:
+        return fell_behind(self._taken, self.traffic.late_samples)
 
     def close(self) -> None:
         self.receiver.bus.close()

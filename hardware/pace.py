@@ -1,4 +1,4 @@
-"""How short a period the instruments can keep."""
+"""How short a period the instruments can keep, and whether a run has kept it."""
 
 import math
 from collections.abc import Callable
@@ -7,6 +7,7 @@ from bdbattery.core.errors import InputError
 
 _TRIALS = 3
 _HEADROOM = 1.2
+_A_FEW = 5
 
 
 def must_keep(dt: float, rehearse: Callable[[], None], now: Callable[[], float]) -> None:
@@ -25,3 +26,11 @@ def must_keep(dt: float, rehearse: Callable[[], None], now: Callable[[], float])
         f"the instruments take {usual_s:.2g} s for a sample, so they cannot keep a period of {dt:g} s. "
         f"They can keep --dt {period_s:g}"
     )
+
+
+def fell_behind(samples: int, late: int, missed: int = 0) -> str | None:
+    """Why a run cannot be taken as having kept its period, if it cannot."""
+    if late < _A_FEW or (late <= samples / 2 and missed <= samples / 5):
+        return None
+    worse = f", and {missed} missed their period altogether" * bool(missed)
+    return f"the run fell behind: {late} of its {samples} samples were late{worse}. Choose a longer --dt"

@@ -243,8 +243,9 @@ class Rig(Section):
     @property
     def instruments(self) -> dict[str, CyclerSettings | PartSettings | MonitorSettings]:
         """All that have a port, by role."""
-        cycler = (self.cycler.parts or {"cycler": self.cycler}) if self.cycler else {}
-        return {**cycler, **({"monitor": self.monitor} if self.monitor else {})}
+        parts = self.cycler.parts if self.cycler else {}
+        whole = {"cycler": self.cycler} if self.cycler and not parts else {}
+        return {**parts, **whole, **({"monitor": self.monitor} if self.monitor else {})}
 
     @property
     def meter(self) -> MonitorSettings | Measurements | None:

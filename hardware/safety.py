@@ -90,6 +90,8 @@ class Governor:
         self._allowance, self._directions = allowance, directions
         self.limits, self._cell_v, self._current_a = limits, first.cell_v, 0.0
         self._setpoint, self._held_back = Setpoint(), False
+        self.applied_a = 0.0
+        """The current that the cycler was last set to, or what a voltage limit leaves of that."""
 
     def observe(self, cell_v: tuple[float, ...], terminal_v: float, current_a: float) -> None:
         """Take in valid readings, with the cycler's own voltage and current."""
@@ -98,9 +100,12 @@ class Governor:
         at_limit = abs(terminal_v - wanted.terminal_v) <= self._allowance.cell_v * len(cell_v)
         short = abs(current_a) < 0.9 * abs(wanted.current_a) - self._allowance.current_a
         self._held_back = at_limit and short and not wanted.holding
+        if at_limit and abs(current_a) < abs(wanted.current_a) - self._allowance.current_a:
+            self.applied_a = current_a
 
     def setpoint(self, request: Request) -> Setpoint:
         self._setpoint = self._within_limits(request)
+        self.applied_a = self._setpoint.current_a
         return self._setpoint
 
     def _within_limits(self, request: Request) -> Setpoint:

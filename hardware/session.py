@@ -21,7 +21,6 @@ STALL_S = 5.0
 """How long a cycler may go without the diagram's command, beyond its period."""
 _LATE = 0.2
 """A sample is late if it starts after this fraction of its period."""
-_A_FEW = 5
 
 
 class Sample(NamedTuple):
@@ -29,6 +28,7 @@ class Sample(NamedTuple):
     valid: bool
     late: bool
     limited: bool
+    applied_a: float
 
 
 @dataclass
@@ -42,16 +42,6 @@ class Tally:
     """Those whose whole period had passed, so that their command was dropped."""
     output_confirmed_off: bool | None = None
     samples: int = 0
-
-    def fell_behind(self) -> str | None:
-        """Why the run cannot be taken as having kept its period, if it cannot."""
-        late, missed = self.late_samples, self.missed_samples
-        if late < _A_FEW or (late <= self.samples / 2 and missed <= self.samples / 5):
-            return None
-        return (
-            f"the run fell behind: {late} of its {self.samples} samples were late, "
-            f"and {missed} missed their period altogether. Choose a longer --dt"
-        )
 
 
 class Session:
@@ -86,8 +76,8 @@ class Session:
                 delay_s = self._clock.now() - due
                 reading, fault = self._take(request, delay_s)
             # A disk or a terminal can block, so these come after the lifeline is free to act again.
-            reading = reading.within(self.dt)
-            sample = Sample(reading, not fault, delay_s > _LATE * self.dt, self._station.limited)
+            station, is_late = self._station, delay_s > _LATE * self.dt
+            sample = Sample(reading.within(self.dt), not fault, is_late, station.limited, station.applied_a)
             self._record(sample)
             self._count(sample, delay_s, fault)
             return sample

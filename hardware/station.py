@@ -4,7 +4,7 @@ import contextlib
 import math
 import time
 from collections.abc import Callable
-from typing import Literal, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 from bdbattery.core.errors import InputError, RunError
 from bdbattery.hardware.instruments import Cycler, Reading
@@ -44,11 +44,12 @@ class Station:
         self.unread = Reading((math.nan,) * rig.cells, math.nan, (math.nan,) * rig.thermometers)
         if rig.can and rig.can.measurements and rig.can.measurements.soc:
             self.unread = self.unread._replace(bms_soc=math.nan)
-        self.limited = False
+        self.limited = self._obeyed = False
         self.confirmed_off: bool | None = None
         """What the cycler said at the end, if it was ever reached."""
         self._allowance = Allowance.of(self.cycler, rig.cells)
-        self._contactor: Literal["closed", "moving", "open"] = "closed"
+        self._closed: bool | None = True
+        """The contactor. None is on its way."""
         self.doubt: str | None = None
         self._instruments = [each for each in (self.cycler, self.monitor) if each]
         self._identified: list[object] = []
@@ -59,6 +60,11 @@ class Station:
     @property
     def failed_exchanges(self) -> int:
         return sum(each.link.failures for each in self._instruments)
+
+    @property
+    def applied_a(self) -> float:
+        """NaN while it is not known whether the cycler took its last command."""
+        return self._governor.applied_a if self._governor and self._obeyed else math.nan
 
     def connect(self, dt: float) -> None:
         """Leave everything off. Refuse a period that is too short, and cells that are outside the limits."""
@@ -91,6 +97,7 @@ class Station:
         if self.cycler and self._governor:
             setpoint = self._governor.setpoint(request)
             self.limited = setpoint.limited
+            self._obeyed = False
             self._attempt(lambda: self._drive(setpoint, request.closed))
         if (monitor := self.monitor) and request.bleed:
             self._attempt(lambda: monitor.bleed(request.bleed))
@@ -98,7 +105,7 @@ class Station:
     def measure(self) -> Measured:
         """Read everything, and judge it. The caller ends the run on a trip."""
         terminal_v, cycler_a = math.nan, math.nan
-        if self.cycler and self._contactor == "open" and not self.cycler.measures_while_off:
+        if self.cycler and self._closed is False and not self.cycler.measures_while_off:
             cycler_a = 0.0
         elif self.cycler:
             terminal_v, cycler_a = self._attempt(self._read_cycler) or (terminal_v, cycler_a)
@@ -133,6 +140,8 @@ class Station:
                 self.confirmed_off = True
                 shout("The cycler's output is confirmed off.")
                 cycler.release()
+            elif self.cycler:
+                shout("The cycler was not reached. Its output was left as it was, and is not confirmed off.")
         finally:
             for instrument in self._instruments:
                 instrument.link.close()
@@ -150,14 +159,15 @@ class Station:
     def _drive(self, setpoint: Setpoint, closed: bool) -> None:
         """The output is the contactor. Switching off undoes a driver's preparation, such as its watchdog."""
         assert self.cycler
-        if self._contactor != (wanted := "closed" if closed else "open"):
-            self._contactor = "moving"
+        if self._closed is not closed:
+            self._closed = None
             self.cycler.off()
             if closed:
                 self._prepare()
-            self._contactor = wanted
+            self._closed = closed
         if closed:
             self.cycler.drive(setpoint.current_a, setpoint.terminal_v)
+        self._obeyed = True
 
     def _read_cycler(self) -> tuple[float, float]:
         assert self.cycler

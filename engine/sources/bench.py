@@ -1,6 +1,7 @@
 """The bench as a diagram's source."""
 
 import contextlib
+import math
 import os
 import time
 from collections.abc import Iterator
@@ -14,8 +15,9 @@ from bdbattery.core.errors import InputError, RunError, warn
 from bdbattery.core.limits import MAX_SAMPLES
 from bdbattery.engine.diagram import Diagram
 from bdbattery.engine.sources.base import Driven
-from bdbattery.engine.sources.loads import ProfileLike, States, Stepped, describe
+from bdbattery.engine.sources.loads import ProfileLike, Repeated, States, Stepped, describe
 from bdbattery.hardware.instruments import Cycler
+from bdbattery.hardware.pace import fell_behind
 from bdbattery.hardware.rig import Rig
 from bdbattery.hardware.safety import Trip
 
@@ -50,23 +52,37 @@ class Cycled(Driven):
         if self.rig.can and self.rig.can.measurements and self.rig.can.measurements.soc:
             d.record(soc_bms=bench.bms_soc)
         if self.rig.cycler:
-            d.record(demand_limited=bench.limited)
+            d.record(demand_ampere=bench.applied, demand_limited=bench.limited)
 
     def close(self, d: Diagram) -> None:
-        assert self.rig.cycler
-        if isinstance(self.load, Stepped) and not d.commands.keys() & {"demand", "power"}:
-            directions = Cycler.of(self.rig.cycler).directions
-            for step in self.load.cycler.parsed:
-                if step.sign and step.sign not in directions:
-                    lacking = "supply" if step.sign > 0 else "load"
-                    raise InputError(f"the step {step.text!r} needs a {lacking}, and the rig has none")
+        if not d.commands.keys() & {"demand", "power"}:
+            self._must_go_its_ways()
         if "power" in d.commands:  # The load's limits belong to the demand that the power replaces.
             self.load.commands = {"demand": self.load.commands["demand"]}
         super().close(d)
         d.record(command_invalid=self.plant.command_invalid)
 
+    def _must_go_its_ways(self) -> None:
+        """A drive cycle needs only the direction of its mean, and the rest of it is cut back."""
+        assert self.rig.cycler
+        needs: dict[str, float] = {}
+        if isinstance(self.load, Stepped):
+            needs = {f"the step {step.text!r}": step.sign for step in self.load.cycler.parsed}
+        elif isinstance(self.load, Repeated):
+            needs = {f"the profile {describe(self.profile)}": self.load.mean_a}
+        directions = Cycler.of(self.rig.cycler).directions
+        for name, current in needs.items():
+            if current and math.copysign(1, current) not in directions:
+                raise InputError(
+                    f"{name} needs a {'supply' if current > 0 else 'load'}, and the rig has none"
+                )
+
     def failure(self, states: States) -> str | None:
-        return super().failure(states) or self.plant.tally.fell_behind()
+        return super().failure(states) or self._fell_behind()
+
+    def _fell_behind(self) -> str | None:
+        tally = self.plant.tally
+        return fell_behind(tally.samples, tally.late_samples, tally.missed_samples)
 
     @contextlib.contextmanager
     def running(self, d: Diagram) -> Iterator[None]:
@@ -123,4 +139,4 @@ class Watched(Cycled):
         self.samples = self.load.close(d, self.plant) if self._has_load else MAX_SAMPLES
 
     def failure(self, states: States) -> str | None:
-        return super().failure(states) if self._has_load else self.plant.tally.fell_behind()
+        return super().failure(states) if self._has_load else self._fell_behind()

@@ -136,4 +136,4 @@ class OnBus(Simulation):
 
     def failure(self, states: States) -> str | None:
         """A run that was over before the BMS spoke has tested nothing."""
-        return self.bus.loop.silence() or super().failure(states)
+        return self.bus.loop.silence() or super().failure(states) or self.bus.loop.fell_behind()

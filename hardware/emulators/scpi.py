@@ -34,7 +34,7 @@ def _canonical(header: str) -> str:
 class ScpiDevice(Device):
     """`settings` holds the state by header, and `history` the latest commands."""
 
-    faults = (*LINE_FAULTS, "overflow", "error", "slow", "reads-high", "reads-low")
+    faults: ClassVar[tuple[str, ...]] = (*LINE_FAULTS, "overflow", "error", "slow", "reads-high", "reads-low")
     identity: ClassVar[str]
     ending: ClassVar[str] = "\n"
     command_endings: ClassVar[str] = "\r\n"

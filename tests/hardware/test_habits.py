@@ -181,3 +181,28 @@ def test_what_a_bench_cannot_do_is_refused_before_a_port_opens(
     monkeypatch.delattr("bdbattery.hardware.link.Link.open")
     with pytest.raises(InputError, match=cause):
         bb.run(driving(port, lambda voltage: 1.0), cell=cell, rig=rig, duration=2)
+
+
+@pytest.mark.parametrize("cycler", [ITECH, "rigol-dp800+rigol-dl3000"])
+@pytest.mark.filterwarnings("ignore:the demand at")
+def test_the_demand_that_is_recorded_is_what_reached_the_cell(emulate, cell, cycler):
+    bench = emulate(0.5, cycler=cycler, limits={"max_current_a": 2.0})
+    steps = "Discharge at 5 A for 3 s; Rest for 3 s; Charge at 2 W for 3 s; Hold at 3.72 V for 9 s"
+    result = bb.run("coulomb", cell=cell, rig=bench.rig, profile=steps)
+    assert result["demand_ampere"][:6].tolist() == [-2, -2, -2, 0, 0, 0]
+    assert result["demand_ampere"] == pytest.approx(result["current_ampere"], abs=0.002)
+    assert 0.2 < result["demand_ampere"][-1] < 0.8
+
+
+@pytest.mark.filterwarnings("ignore:the sample")
+def test_a_demand_that_was_dropped_or_not_confirmed_is_not_recorded_as_applied(emulate, impatient):
+    bench = emulate(monitor=None, limits={"max_stale_s": 60})
+    session = Session(bench.rig, 1.0)
+    session.sample(Request(1.0))
+    session._clock.sleep_until(2.1)
+    assert session.sample(Request(-1.0)).applied_a == bench.truth.current_a == 1
+    bench.inject("cycler", "flip", math.inf)
+    assert math.isnan(session.sample(Request(0.5)).applied_a)
+    bench.inject("cycler", "flip", 0)
+    assert session.sample(Request(0.5)).applied_a == 0.5
+    session.close()

@@ -2,12 +2,14 @@
 
 import math
 import random
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
 
 import bdbattery as bb
 from bdbattery import InputError, RunError
+from bdbattery.api import prepare
 from bdbattery.hardware.emulators.device import Reply
 from bdbattery.hardware.probe import Inspection
 from bdbattery.hardware.rig import load_rig
@@ -183,6 +185,14 @@ def test_the_other_endings(emulate, outputs_on, impatient, monkeypatch, ending):
     assert not outputs_on(bench)
 
 
+def test_a_pair_that_was_not_reached_is_not_said_to_be_off(emulate, impatient, capsys):
+    bench = emulate(cycler=RIGOLS)
+    bench.inject("load", "silent", math.inf)
+    with pytest.raises(RunError, match="Is the load on"):
+        Session(bench.rig, 1.0)
+    assert "is not confirmed off" in capsys.readouterr().err
+
+
 def test_what_the_last_program_left_is_found_and_undone(emulate):
     bench = emulate(0.5, cycler="rigol-dp800+siglent-sdl1000x", monitor=None)
     bench.load.settings |= {"SHOR": True, "BATT:MODE": "POW"}
@@ -217,6 +227,8 @@ def test_either_alone(emulate, cell, model, sign, step):
     bench = emulate(cycler=model, monitor=None)
     with pytest.raises(InputError, match=r"needs a (load|supply), and the rig has none"):
         bb.run("coulomb", cell=cell, rig=bench.rig, profile=f"Rest for 1 s; {step} at 1 A for 1 s")
+    with pytest.raises(InputError, match="the profile udds needs a load") if sign > 0 else nullcontext():
+        prepare("coulomb", cell=cell, rig=bench.rig, profile="udds")
     assert not (bench.supply or bench.load).history
     session = Session(bench.rig, 1.0)
     samples = [session.sample(Request(demand)) for demand in (sign, -sign, 0)]

@@ -5,7 +5,9 @@ import math
 import signal
 import subprocess
 import sys
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -159,6 +161,45 @@ def test_everything_is_off_however_a_run_ends(emulate, outputs_on, cell, capsys,
         == 1
     )
     assert signal.getsignal(signal.SIGTERM) is handler
+
+
+@pytest.mark.parametrize("engine", ["auto", "bdsim"])
+@pytest.mark.parametrize("way", ["observer", "close"])
+def test_a_run_on_another_thread_is_stopped_from_outside(emulate, outputs_on, cell, engine, way):
+    bench, flowing, told = emulate(cycler=RIGOLS), threading.Event(), threading.Event()
+    d, source = prepare("ekf", cell=cell, rig=bench.rig, profile=CHARGE)
+
+    def observe(batch):
+        flowing.set()
+        if told.wait(60) and way == "observer":
+            raise StopRun("the user")
+
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(execute, d, source, 600, engine, observers=[observe])
+        try:
+            assert flowing.wait(120)
+            assert outputs_on(bench) == ["supply"]
+            if way == "close":
+                source.plant.close()
+                assert not outputs_on(bench)
+        finally:
+            told.set()
+        outcome = running.result()
+    assert outcome.ended_by == {"observer": "the user", "close": "the bench has been switched off"}[way]
+    assert (outputs_on(bench), source.figures()["output_confirmed_off"]) == ([], True)
+    assert 0 < outcome.samples < 600
+
+
+def test_a_stop_that_leaves_the_output_on_is_a_failure(emulate, impatient, cell):
+    bench = emulate(cycler="keithley-2400")
+    d, source = prepare("coulomb", cell=cell, rig=bench.rig, profile=CHARGE)
+
+    def observe(batch):
+        bench.inject("cycler", "silent", math.inf)
+        raise StopRun("the user")
+
+    assert "MAY STILL BE ON" in str(execute(d, source, 600, observers=[observe]).failure)
+    assert source.figures()["output_confirmed_off"] is False
 
 
 def test_a_trip_exits_1_and_keeps_what_was_measured(emulate, cell, cli):

@@ -1,6 +1,7 @@
 """The other end of the bus is cantools and python-can alone, with none of the package's code."""
 
 import contextlib
+import math
 import threading
 from pathlib import Path
 
@@ -58,6 +59,12 @@ class Peer:
         finally:
             finished.set()
             thread.join()
+
+
+@pytest.fixture(autouse=True)
+def on_a_busy_machine(monkeypatch):
+    """A run that is late does not fail for that."""
+    monkeypatch.setattr("bdbattery.hardware.pace._A_FEW", math.inf)
 
 
 @pytest.fixture

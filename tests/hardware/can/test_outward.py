@@ -165,6 +165,13 @@ def test_a_run_that_cannot_keep_up_trips(peer):
         bb.run(slow, rig=peer.rig(SEND, wait_s=0.2), duration=2)
 
 
+def test_a_run_that_was_mostly_late_fails(peer, monkeypatch):
+    monkeypatch.setattr("bdbattery.hardware.pace._A_FEW", 5)
+    slow = until(lambda current, voltage: threading.Event().wait(0.1))
+    with pytest.raises(bb.RunError, match=r"fell behind: [78] of its 8 samples"):
+        bb.run(slow, rig=peer.rig(SEND), dt=0.05, duration=0.4)
+
+
 def test_probe_says_what_would_be_sent_and_sends_nothing(peer, cli):
     with peer.saying(lambda: [peer.frame("Status", State="Closed")]):
         status, output, _ = cli("probe", "--rig", peer.rig(SEND + CONTACTOR))
