@@ -32,7 +32,7 @@ _UNITS = {
     "power": _WATTS,
     "heating": _WATTS,
     "cooling": {"W/K": 1.0},
-    "temperature": {"°C": 1.0, "degC": 1.0, "C": 1.0, "K": 1.0},
+    "temperature": {"°C": 1.0, "degC": 1.0, "C": 1.0, "K": 1.0, "celsius": 1.0},
     "soc": _SHARE,
     "contactor": {"1": 1.0, "": 1.0},
     "bleed": _SHARE | {"": 1.0},
@@ -182,7 +182,8 @@ def raw_of(signal: Signal, value: float | str) -> float:
 
 def _unit(quantity: str, given: Signals, signal: Signal) -> str:
     def plain(unit: str) -> str:
-        return re.sub(r"[\s\[\]]|Â", "", unit).replace("µ", "u").replace("º", "°").lower()
+        unit = re.sub("[µμ]", "u", unit.replace("º", "°").replace("℃", "°C"))
+        return re.sub(r"[\s\[\]]|Â", "", unit).lower()
 
     stated = (signal.unit or "") if given.unit is None else given.unit
     for unit in _UNITS[quantity]:

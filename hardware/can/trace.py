@@ -1,5 +1,7 @@
 """A recorded trace of a bus, as a log."""
 
+import base64
+import csv
 import io
 import math
 import re
@@ -27,12 +29,8 @@ MAX_READINGS = 200_000_000
 _LONGEST_LINE, _LARGEST_CONTAINER = 2**16, 2**24
 _DISORDER_S = 1.0
 """A logger may write frames a little out of order."""
-_TEXT_READERS = {
-    ".asc": can.ASCReader,
-    ".log": can.CanutilsLogReader,
-    ".trc": can.TRCReader,
-    ".csv": can.CSVReader,
-}
+_TEXT_READERS = {".asc": can.ASCReader, ".log": can.CanutilsLogReader, ".trc": can.TRCReader}
+_NUMBERS = ("timestamp", "extended", "remote", "error")
 _NEEDED = "with a rig, a log is a CAN trace: .asc, .blf, .trc, candump's .log or python-can's .csv"
 
 
@@ -48,6 +46,11 @@ def read_trace(path: Path, settings: CanSettings) -> tuple[Log, Vector | None]:
     current = next(channel for channel in channels if channel.quantity == "current")
     times = np.unique(heard[current][0])
     lapses = times[:-1][np.diff(times) > stale_s(current)] + stale_s(current)
+    if len(lapses) > len(times) / 2:
+        raise InputError(
+            f"{path.name}: {current} comes every {np.median(np.diff(times)):.3g} s, but goes stale after "
+            f"{stale_s(current):g} s. Are the times in seconds? If so, give the current a longer stale_s"
+        )
     times = np.union1d(times, lapses)
     if len(times) * len(channels) > MAX_READINGS:
         raise _too_long(path)
@@ -134,7 +137,7 @@ def _too_long(path: Path) -> InputError:
 
 def _frames(path: Path) -> Iterator[can.Message]:
     kind, lines = path.suffix.lower(), None
-    if kind not in (".blf", *_TEXT_READERS) or (path.exists() and not path.is_file()):
+    if kind not in (".blf", ".csv", *_TEXT_READERS) or (path.exists() and not path.is_file()):
         raise InputError(f"cannot read {path}: {_NEEDED}")
     try:
         if path.stat().st_size > MAX_TRACE_BYTES:
@@ -144,7 +147,7 @@ def _frames(path: Path) -> Iterator[can.Message]:
                 _check_containers(file)
                 reader: Any = can.BLFReader(file)
             else:
-                reader = _TEXT_READERS[kind](lines := _Lines(file, path.name))
+                reader = _TEXT_READERS.get(kind, _table)(lines := _Lines(file, path.name))
             count = 0
             for count, frame in enumerate(reader, 1):
                 if count == 1 and getattr(reader, "timestamps_format", None) == "relative":
@@ -163,6 +166,22 @@ def _frames(path: Path) -> Iterator[can.Message]:
         raise InputError(f"{path.name}: {where}; {_NEEDED}") from None
     if not count:
         raise InputError(f"{path.name} has no frames; {_NEEDED}")
+
+
+def _table(lines: Iterator[str]) -> Iterator[can.Message]:
+    """python-can's CSV, by the names of its columns, so that it may have been through a spreadsheet."""
+    header = next((line for line in lines if "arbitration" in line.lower()), "").lower()
+    delimiter = max(",;\t", key=header.count)
+    names = [name.strip('" \n').replace(" ", "_") for name in header.split(delimiter)]
+    for row in csv.DictReader(lines, names, delimiter=delimiter, skipinitialspace=True):
+        if row["timestamp"] or row["arbitration_id"]:
+            number = {name: float(row[name].replace(",", ".")) for name in _NUMBERS}
+            yield can.Message(
+                number["timestamp"],
+                int(row["arbitration_id"], 16),
+                *({0.0: False, 1.0: True}[number[flag]] for flag in _NUMBERS[1:]),
+                data=base64.b64decode(row["data"].strip(), validate=True),
+            )
 
 
 class _Lines(io.TextIOWrapper):

@@ -10,6 +10,7 @@ import pytest
 
 import bdbattery as bb
 from bdbattery.hardware.can import trace
+from bdbattery.hardware.rig import load_rig
 
 TABLE = """[can.measurements]
 voltage = { signal = "Cell{1..4}", valid = "Cell{1..4}_Valid" }
@@ -53,6 +54,35 @@ def test_a_trace_gives_each_reading_in_its_own_sample(peer, cli, kind):
     assert result["soc_bms"] == pytest.approx(0.8 - 0.01 * second, abs=1e-4)
     assert cli("run", "coulomb", "--log", path, "--rig", rig)[0] == 0
     assert peer.heard() == []
+
+
+@pytest.mark.parametrize("delimiter", [";", "\t"])
+def test_a_csv_trace_that_has_been_through_a_spreadsheet(peer, delimiter):
+    path, settings = written("drive.csv", frames_of(peer)), load_rig(peer.rig(TABLE)).can
+    expected, _ = trace.read_trace(path, settings)
+    rows = [[*reversed(line.split(",")), "note"] for line in path.read_text().splitlines()]
+    lines = [delimiter.join(f'"{field}"' for field in row).replace(".", ",") for row in rows]
+    path.write_text("\n".join(["Drive 7", *lines, delimiter * 7, ""]))
+    found, _ = trace.read_trace(path, settings)
+    for name in ("time_s", "current_a", "cell_voltages_v"):
+        np.testing.assert_array_equal(getattr(found, name), getattr(expected, name))
+
+
+def test_times_in_milliseconds_are_refused(peer):
+    frames = list(frames_of(peer))
+    for frame in frames:
+        frame.timestamp *= 1000
+    with pytest.raises(bb.InputError, match=r"comes every 100 s.*in seconds"):
+        bb.run("coulomb", log=written("drive.csv", frames), rig=peer.rig(TABLE))
+
+
+@pytest.mark.parametrize(("unit", "encoding"), [("℃", "gbk"), ("°C", "cp1252"), ("Celsius", "utf-16")])
+def test_the_ways_to_write_celsius(peer, unit, encoding):
+    text = peer.path.read_text().replace("degC", unit) + 'CM_ SG_ 257 Temperature "温度";\n'
+    peer.path = peer.folder / "other.dbc"
+    peer.path.write_text(text, encoding=encoding, errors="replace")
+    log, _ = trace.read_trace(written("drive.log", frames_of(peer)), load_rig(peer.rig(TABLE)).can)
+    assert log.temperature_c[0] == 20
 
 
 def test_a_stale_current_is_not_held(peer):
