@@ -15,7 +15,7 @@ from bdbattery.core.errors import InputError, RunError, warn
 from bdbattery.core.limits import MAX_SAMPLES
 from bdbattery.engine.diagram import Diagram
 from bdbattery.engine.sources.base import Driven
-from bdbattery.engine.sources.loads import ProfileLike, Repeated, States, Stepped, describe
+from bdbattery.engine.sources.loads import ProfileLike, Repeated, States, Stepped, describe, is_none
 from bdbattery.hardware.instruments import Cycler
 from bdbattery.hardware.pace import fell_behind
 from bdbattery.hardware.rig import Rig
@@ -60,7 +60,6 @@ class Cycled(Driven):
         if "power" in d.commands:  # The load's limits belong to the demand that the power replaces.
             self.load.commands = {"demand": self.load.commands["demand"]}
         super().close(d)
-        d.record(command_invalid=self.plant.command_invalid)
 
     def _must_go_its_ways(self) -> None:
         """A drive cycle needs only the direction of its mean, and the rest of it is cut back."""
@@ -121,7 +120,7 @@ class Watched(Cycled):
 
     def __init__(self, rig: Rig, profile: ProfileLike | None, dt: float | None, out: _Path | None) -> None:
         super().__init__(rig, profile, dt, out)
-        self.name, self._has_load = "the bench's monitor", profile is not None
+        self.name, self._has_load = "the bench's monitor", not (profile is None or is_none(profile))
 
     def open(self, d: Diagram) -> None:
         if self._has_load:
@@ -129,13 +128,13 @@ class Watched(Cycled):
         else:
             d.cells, d.demand = self.rig.cells, d.add("CONSTANT", "no_demand", value=0.0)[0]
             self.add_plant(d)
+            d.plant = self.plant
 
     def close(self, d: Diagram) -> None:
         if self._has_load or d.commands.keys() & _OF_CURRENT:
             warn("the rig has no cycler, so no current is demanded of the cell")
         if others := {port: plug for port, plug in d.commands.items() if port not in _OF_CURRENT}:
             d.wire(self.plant, **others)
-            d.record(command_invalid=self.plant.command_invalid)
         self.samples = self.load.close(d, self.plant) if self._has_load else MAX_SAMPLES
 
     def failure(self, states: States) -> str | None:

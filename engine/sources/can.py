@@ -20,7 +20,6 @@ from bdbattery.hardware.bms_loop import Loop
 from bdbattery.hardware.can.settings import CanSettings
 
 _DT_S = 0.1
-_UNITS = {"demand": "_ampere", "power": "_watt", "heating": "_watt"}
 
 
 class _Sensed(Struct):
@@ -122,7 +121,6 @@ class OnBus(Simulation):
                 d.record(soc_bms=bus.bms_soc)
             else:
                 d.drive(**{port: getattr(bus, port)})
-                d.record(**{f"bms_{port}{_UNITS.get(port, '')}": getattr(bus, port)})
         d.record(bms_valid=bus.valid, sample_late=bus.late, frame_misfit=bus.misfit)
         super().close(d)
 

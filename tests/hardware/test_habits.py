@@ -1,6 +1,7 @@
 """What real instruments and computers do: old modes, readings a little off, slowness, a closed console."""
 
 import ctypes
+import itertools
 import math
 import threading
 import types
@@ -11,6 +12,7 @@ import pytest
 import bdbattery as bb
 from bdbattery import BatteryWarning, InputError, RunError
 from bdbattery.engine.control import control
+from bdbattery.engine.runtime import quiet_bdsim, simulator
 from bdbattery.hardware import lifeline
 from bdbattery.hardware.clocks import EmulatedClock
 from bdbattery.hardware.pace import must_keep
@@ -137,6 +139,7 @@ def driving(port, function):
 
 
 @pytest.mark.parametrize("engine", ["auto", "bdsim"])
+@pytest.mark.filterwarnings("ignore:the command power")
 def test_power_takes_the_place_of_the_demand(emulate, cell, engine):
     watts = [-3.0] * 4 + [math.nan, math.inf] + [2.0] * 4 + [99.0] * 2
     build = driving("power", lambda time: watts[round(time)])
@@ -144,11 +147,12 @@ def test_power_takes_the_place_of_the_demand(emulate, cell, engine):
         result = bb.run(build, cell=cell, rig=emulate().rig, profile="Charge at 1 A for 11 s", engine=engine)
     power = result["current_ampere"] * result["voltage_volt"]
     assert power[[2, 4, 5, 6, 8, 10]] == pytest.approx([-3, -3, 0, 0, 2, 2], rel=0.002)
-    assert np.flatnonzero(result["command_invalid"]).tolist() == [5, 6]
+    assert np.flatnonzero(result["command_invalid"]).tolist() == [4, 5]
     assert np.flatnonzero(result["demand_limited"]).tolist() == [11]
 
 
 @pytest.mark.parametrize("cycler", [KEITHLEY, ITECH, "rigol-dp800", "siglent-spd1000x+siglent-sdl1000x"])
+@pytest.mark.filterwarnings("ignore:the command contactor")
 def test_an_open_contactor_is_the_output_off(emulate, outputs_on, cell, cycler):
     bench, on = emulate(cycler=cycler), []
 
@@ -161,7 +165,7 @@ def test_an_open_contactor_is_the_output_off(emulate, outputs_on, cell, cycler):
         driving("contactor", contactor), cell=cell, rig=bench.rig, profile="Charge at 1 A for 6 s"
     )
     assert result["current_ampere"][1:].tolist() == on[1:] == [1, 0, 0, 1, 0, 1]
-    assert result["command_invalid"].tolist() == [0, 0, 0, 0, 0, 1, 0]
+    assert result["command_invalid"].tolist() == [0, 0, 0, 0, 1, 0, 0]
     assert result["sample_valid"].all()
 
 
@@ -206,3 +210,35 @@ def test_a_demand_that_was_dropped_or_not_confirmed_is_not_recorded_as_applied(e
     bench.inject("cycler", "flip", 0)
     assert session.sample(Request(0.5)).applied_a == 0.5
     session.close()
+
+
+@pytest.mark.parametrize("port", ["demand", "power", "contactor", "bleed"])
+def test_the_block_itself_is_safe_on_a_command_that_is_not_finite(emulate, port):
+    bench, bd, seen = emulate(0.5), simulator().blockdiagram(), []
+    plant, values = bd.BENCH(bd.clock(1.0), bench.rig), [1, math.nan, 1, math.inf, -math.inf, 1, 1]
+    bd.connect(bd.TIME(), command := bd.FUNCTION(lambda t: values[round(t)]))
+    bd.connect(command, plant[plant.input_port(port)])
+    if port != "demand":
+        bd.connect(bd.CONSTANT(1.0), plant.demand)
+    bd.connect(plant.current, bd.FUNCTION(lambda _: seen.append(bench.monitor.battery.bleed[0]) or 0))
+    with quiet_bdsim(), plant:
+        bd.compile()
+        current, invalid = simulator().run(bd, T=6, watch=[plant.current, plant.command_invalid]).y.T
+    assert invalid[:6].tolist() == [0, 1, 0, 1, 1, 0]
+    if port == "bleed":
+        assert [on for on, _ in itertools.groupby(seen)] == [0, 1, 0, 1, 0, 1, 0]
+    else:
+        assert np.sign(current[:6]).tolist() == [1, 0, 1, 0, 0, 1]
+
+
+@pytest.mark.parametrize(
+    "step", ["Discharge at 4 W", "Charge at 1 A", "Discharge at 4 Ohm", "Hold at 3.73 V"]
+)
+def test_a_controller_gets_the_loads_current_under_any_step(emulate, cell, step):
+    run, halve = {"cell": cell, "profile": f"{step} for 4 s"}, driving("demand", lambda demand: demand / 2)
+    whole, half = (
+        bb.run(model, rig=emulate(0.5).rig, **run)["current_ampere"] for model in ("coulomb", halve)
+    )
+    k = 0 if "Hold" in step else 2  # A hold's current soon depends on what has flowed.
+    assert abs(whole[k]) > 0.7
+    assert half[k + 1] == pytest.approx(whole[k] / 2, rel=0.01)

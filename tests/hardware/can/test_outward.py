@@ -84,7 +84,7 @@ def test_a_controller_on_the_bus_opens_the_contactor_on_an_over_voltage(fox, cel
     assert result.summary["ended_by"] == "the event"
     assert (current[0], current.max(), current[-1]) == (0, 2, 0)
     assert highest[0] < 4.1 < highest.max() < 4.2
-    assert np.array_equal(current[1:] > 0, result["bms_contactor"][:-1] == 1)
+    assert np.array_equal(current[1:] > 0, result["commanded_contactor"][:-1] == 1)
 
 
 def test_our_foxbms_frames_are_decoded_by_cantools(fox):
