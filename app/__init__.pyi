@@ -14,3 +14,4 @@ from .health import track_health as track_health
 from .models import model as model
 from .result import Result as Result
 from .study.sweep import sweep as sweep
+from .validation import validate as validate

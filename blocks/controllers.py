@@ -1,12 +1,13 @@
 """Controllers. Each sees a whole string, and those that take a `demand` can be chained by it."""
 
 import math
+from dataclasses import KW_ONLY
 
 import numpy as np
 
 from bdbattery.blocks.base import CELL, CELLS, LibraryBlock
 from bdbattery.core.cell import Cell
-from bdbattery.core.control import controllers, power_limit, protection
+from bdbattery.core.control import controllers, frozen, power_limit, protection
 from bdbattery.core.errors import within
 from bdbattery.core.model import CIRCUIT
 from bdbattery.core.native import Kernel
@@ -20,6 +21,7 @@ class Charger(LibraryBlock):
         demand[k] = demand[k-1] + (voltage_v - V[k]) / (2 R), kept from 0 to current_a
 
     R is the cell's resistance over one sample. While a voltage is missing, the demand is zero.
+    While `enable` is not positive the demand is zero, and it then starts afresh.
     """
 
     cell: Cell = CELL
@@ -107,8 +109,9 @@ class Protection(LibraryBlock):
     """Opens a contactor, which makes the demand zero, once a check has failed for longer than the debounce.
 
     `tripped` and the output that names the cause stay on until `clear` is positive with the cause gone.
-    A reading is lost if it is NaN, and a voltage is stuck if it keeps its value through three steps in
-    current of C/4 or more.
+    A reading is lost if it is NaN. It is stuck if it keeps exactly its value while the others show that it
+    should have moved: a voltage through three steps in current of C/4 or more, a current while the voltage
+    swings or follows the demand, and a temperature that used to move while the current heats the cell.
     """
 
     cell: Cell = CELL
@@ -125,6 +128,16 @@ class Protection(LibraryBlock):
     max_temperature_c: float = parameter(60.0, "checked if that input is wired")
     max_imbalance_v: float = parameter(0.3, "between the highest cell and the lowest", positive=True)
     cells: int = CELLS
+    _: KW_ONLY
+    min_swing_v: float | None = parameter(
+        None,
+        "the least move of voltage that shows a stuck current; by default 0.02, or 0.1 with no circuit",
+        positive=True,
+        infinite=True,
+    )
+    min_warming_c: float = parameter(
+        0.5, "the least expected warming that shows a stuck temperature", positive=True, infinite=True
+    )
 
     def kernel(self) -> Kernel:
         cell, unknown, zeros = self.cell, np.full(self.cells, math.nan), np.zeros(self.cells)
@@ -132,13 +145,22 @@ class Protection(LibraryBlock):
         self.fill(max_charge_a=4 * cell.capacity_ah, max_discharge_a=6 * cell.capacity_ah)
         self.must_rise("min_voltage_v", "max_voltage_v")
         self.must_rise("min_temperature_c", "max_temperature_c")
+        self.fill(min_swing_v=0.02 if cell.has_circuit else 0.1)
         debounce = math.ceil(self.debounce_s / self.dt - 1e-9)
         return Kernel(
             protection.protection,
             protection.ProtectionInputs(voltage=unknown, temperature=unknown),
-            protection.ProtectionState(last_v=zeros, unanswered=zeros),
+            protection.ProtectionState(
+                last_v=zeros,
+                unanswered=zeros,
+                ammeter=frozen.CurrentWatch(cells=[frozen.Swings()] * self.cells),
+                thermometers=[frozen.TemperatureWatch()] * self.cells,
+            ),
             self.settings(
-                protection.ProtectionSettings, debounce_samples=debounce, step_a=cell.capacity_ah / 4
+                protection.ProtectionSettings,
+                debounce_samples=debounce,
+                step_a=cell.capacity_ah / 4,
+                model=cell.model if cell.has_circuit else cell.model_without_circuit(),
             ),
             protection.ProtectionOutputs(),
         )

@@ -53,7 +53,7 @@ def twin_figures(signals: Signals, d: Diagram) -> dict[str, float]:
         found["free_running_max_mv"] = 1000 * float(np.abs(known).max())
     if (known := _known(signals, TEMPERATURE_RESIDUAL)).size:
         found["free_running_temperature_rmse_c"] = rms(known)
-    if starts := _starts(signals):
+    if starts := twin_starts(signals):
         key = "twin_soc0_from_voltage" if twin.true_soc0 is None else "twin_soc0_given"
         found[key] = float(np.mean([soc for _, soc in starts]))
     return found
@@ -63,7 +63,7 @@ def twin_doubts(signals: Signals, d: Diagram) -> Iterator[str]:
     """Why the residual may not be the fault of the model."""
     if (twin := _twin_of(d)) is None:
         return
-    if twin.true_soc0 is None and (starts := _starts(signals)):
+    if twin.true_soc0 is None and (starts := twin_starts(signals)):
         row, soc = starts[0]
         model, advice = twin.cell.model, "so its SOC may be far off. Give true_soc0 if you know it"
         voltage, reach = ocv(model, soc), _UNRELAXED_V + circuit_at(model, soc, np.nan).hysteresis_v
@@ -73,7 +73,7 @@ def twin_doubts(signals: Signals, d: Diagram) -> Iterator[str]:
             yield f"the twin started from a voltage that suits any SOC from {low:.2f} to {high:.2f}, {advice}"
         elif abs(current) > _RESTING_C_RATE * model.capacity_ah:
             yield f"the twin started from a voltage under a load of {abs(current):.3g} A, {advice}"
-    if starts := _starts(signals):
+    if starts := twin_starts(signals):
         soc = signals["soc_twin"]
         if (low := np.nanmin(soc)) < -_SOC_SLACK or np.nanmax(soc) > 1 + _SOC_SLACK:
             yield (
@@ -97,7 +97,7 @@ def _known(signals: Signals, name: str) -> Vector:
     return values[np.isfinite(values)]
 
 
-def _starts(signals: Signals) -> list[tuple[int, float]]:
+def twin_starts(signals: Signals) -> list[tuple[int, float]]:
     """The row and the SOC at which each cell started, if it did."""
     if not len(soc := signals.get("soc_twin", np.empty(0))):
         return []

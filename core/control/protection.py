@@ -5,6 +5,13 @@ import math
 import numpy as np
 
 from bdbattery.core.control.controllers import extremes
+from bdbattery.core.control.frozen import (
+    CurrentWatch,
+    TemperatureWatch,
+    current_is_frozen,
+    temperature_is_frozen,
+)
+from bdbattery.core.model import Model, circuit_at, soc_at_ocv
 from bdbattery.core.native import Struct, Vector, jit
 
 CAUSES = 7
@@ -28,6 +35,8 @@ class ProtectionState(Struct):
     last_v: Vector
     unanswered: Vector
     """The steps in current since each voltage last changed."""
+    ammeter: CurrentWatch
+    thermometers: list[TemperatureWatch]
 
 
 class ProtectionSettings(Struct):
@@ -40,6 +49,10 @@ class ProtectionSettings(Struct):
     max_temperature_c: float
     max_imbalance_v: float
     step_a: float
+    dt: float
+    min_swing_v: float
+    min_warming_c: float
+    model: Model
 
 
 class ProtectionOutputs(Struct):
@@ -55,7 +68,7 @@ class ProtectionOutputs(Struct):
 
 
 @jit
-def frozen(u: ProtectionInputs, s: ProtectionState, p: ProtectionSettings) -> bool:
+def voltage_is_frozen(u: ProtectionInputs, s: ProtectionState, p: ProtectionSettings) -> bool:
     """Whether a voltage has kept exactly its value through several steps in current."""
     stepped, found = abs(u.current - s.last_a) >= p.step_a, False
     for i in range(len(u.voltage)):
@@ -63,6 +76,24 @@ def frozen(u: ProtectionInputs, s: ProtectionState, p: ProtectionSettings) -> bo
         s.last_v[i] = u.voltage[i]
         found |= s.unanswered[i] >= _UNANSWERED_STEPS
     s.last_a = u.current
+    return found
+
+
+@jit
+def is_frozen(u: ProtectionInputs, s: ProtectionState, p: ProtectionSettings) -> bool:
+    """Whether any reading is."""
+    lowest_v, (coldest_c, hottest_c, _) = extremes(u.voltage)[0], extremes(u.temperature)
+    circuit = circuit_at(p.model, soc_at_ocv(p.model, lowest_v if lowest_v < math.inf else 0.0), coldest_c)
+    settled_ohm = circuit.r0_ohm + circuit.r_ohm[0] + circuit.r_ohm[1] + circuit.r_ohm[2]
+    allowed_a = 0.0 if s.latched.sum() > 0 else u.demand
+    found = voltage_is_frozen(u, s, p)
+    found |= current_is_frozen(s.ammeter, p, u.current, allowed_a, u.voltage, settled_ohm)
+    # In a gap of a log, the last temperature stands in. That is a lost reading, and no sign of a stuck one.
+    is_measured = math.isfinite(u.current + lowest_v)
+    least_ohm = min(circuit.r0_ohm, circuit_at(p.model, 0.5, hottest_c).r0_ohm)
+    heat_w, dt = (least_ohm * u.current**2, p.dt) if is_measured else (0.0, 0.0)
+    for i in range(len(u.temperature)):
+        found |= temperature_is_frozen(s.thermometers[i], u.temperature[i], heat_w, dt, p)
     return found
 
 
@@ -89,6 +120,6 @@ def protection(u: ProtectionInputs, s: ProtectionState, p: ProtectionSettings, y
     y.too_hot_or_cold = latch(u, s, p, 3, coldest < p.min_temperature_c or hottest > p.max_temperature_c)
     y.imbalance = latch(u, s, p, 4, highest_v - lowest_v > p.max_imbalance_v)
     y.reading_lost = latch(u, s, p, 5, not complete)
-    y.reading_stuck = latch(u, s, p, 6, frozen(u, s, p))
+    y.reading_stuck = latch(u, s, p, 6, is_frozen(u, s, p))
     y.tripped = s.latched.sum() > 0
     y.demand = 0.0 if y.tripped else u.demand
