@@ -39,7 +39,7 @@ class Case:
 
     @property
     def cell(self) -> bb.Cell:
-        return nasa_cell() if self.fitted_to == NASA_MODES else _fitted(self.fitted_to, self.capacity_ah)
+        return nasa_cell() if self.fitted_to == NASA_MODES else fitted(self.fitted_to, self.capacity_ah)
 
     def trial(self, trial: str, **overrides: Any) -> dict[str, Any]:
         """The keywords of `bb.run` for the full start or the hard start."""
@@ -141,7 +141,7 @@ def nasa_cell() -> bb.Cell:
 
 
 @functools.cache
-def _fitted(files: tuple[str, ...], capacity_ah: float) -> bb.Cell:
+def fitted(files: tuple[str, ...], capacity_ah: float) -> bb.Cell:
     return bb.fit([read(file) for file in files], capacity_ah)
 
 
