@@ -22,7 +22,7 @@ class Recording(Source):
 
     def __init__(self, log: Log, cell: Cell, dt: float | None, true_soc0: float | None) -> None:
         log = matched(log, cell)
-        self.rows, self.parallel = resample(log, dt), log.parallel
+        self.rows, self.series, self.parallel = resample(log, dt), log.series, log.parallel
         self.name, self.true_soc0 = log.name, true_soc0
         self.dt, self.start_s, self.samples = self.rows.dt, self.rows.start_s, len(self.rows)
 

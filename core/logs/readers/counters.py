@@ -93,7 +93,8 @@ def _counter(table: Table, log: Log, gaps: Mask) -> Floats | None:
             table.request.notes.append(f"charge is counted by {name}")
             return counted
     if name and throughput:
-        table.request.notes.append(f"left out the counter {name}, which does not agree with the current")
+        report = table.request.warn if "net" in table.request.chosen else table.request.notes.append
+        report(f"left out the counter {name}, which does not agree with the current")
     return None
 
 
@@ -110,10 +111,13 @@ def _lost_at_restarts(table: Table, log: Log, columns: list[Column], counted: Fl
     rows = rows[(rows > 0) & (np.nan_to_num(log.current_a[rows]) != 0)]
     if not len(rows):
         return lost
-    size = np.sum([np.abs(_held(table, column)) for column in columns], axis=0)
+    last, first = (
+        np.sum([np.abs(numbers(part, "net", column)[0]) for column in columns], axis=0)
+        for part in (table.excerpt(rows), table.excerpt(rows + 1))
+    )
     seconds, before = log.time_s[rows + 1] - log.time_s[rows], log.time_s[rows] - log.time_s[rows - 1]
     # A step that is closed by a row of its own has lost nothing.
-    rows = rows[(size[rows] > 0) & (size[rows + 1] == 0) & np.isclose(seconds, before, rtol=0.05)]
+    rows = rows[(last > 0) & (first == 0) & np.isclose(seconds, before, rtol=0.05)]
     is_new = log.current_a[rows + 1] != 0
     for column in table.header.roles.get("step_time", ())[:1] if len(rows) else ():
         if clock := second_clock(table, "step_time", column, rows + 1):
@@ -128,7 +132,7 @@ def _candidates(
 ) -> Iterator[tuple[list[Column], Floats]]:
     """The charge in each interval, by every way in which the file's counters could be meant."""
     roles = table.header.roles
-    if "charged" in roles and "discharged" in roles:
+    if "charged" in roles and "discharged" in roles and "net" not in table.request.chosen:
         up, down = roles["charged"][0], roles["discharged"][0]
         yield [up, down], _rises(_held(table, up)) - _rises(_held(table, down))
     bare = [replace(column, unit="mah") for column in roles.get("net", ()) if not column.unit]
@@ -139,7 +143,7 @@ def _candidates(
         values = _held(table, column)
         for signed in (values, -values):
             change, after = np.diff(signed), signed[1:]
-            nearer_from_zero = np.abs(after - expected) < 0.1 * np.abs(change - expected)
+            nearer_from_zero = (change != 0) & (np.abs(after - expected) < 0.1 * np.abs(change - expected))
             yield [column], np.where(np.where(gaps, after == 0, nearer_from_zero), after, change)
         # A row is counted in its own step's direction; at rest, in the last row's or else the voltage's.
         flow = np.where(gaps | (log.current_a[1:] == 0), expected, log.current_a[1:])

@@ -82,8 +82,11 @@ def find_layout(head: str, request: Request) -> Layout:
         best = max(reversed(found), key=lambda layout: layout.score)
         if best.score > LIKELY and best.start < count - 10:
             break
-    if not best.header.names:
-        raise request.unusable(f"has no row of column names, and starts with {head.strip()[:40]!r}")
+    names = "".join(best.header.names)
+    if not best.header.essential and sum(map(str.isalpha, names)) <= sum(map(str.isdigit, names)):
+        found = f"has no row of column names, and starts with {head.strip()[:40]!r}"
+        hint = "; give the columns by number, as in --column time=#1" if request.is_log else ""
+        raise request.unusable(found + hint)
     return best
 
 

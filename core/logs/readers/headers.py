@@ -127,6 +127,11 @@ def find_header(rows: Sequence[Sequence[str]], chosen: Mapping[str, str]) -> tup
     """
     best = (-1.0, 0, Header([], {}))
     filled = [(index, row) for index, row in enumerate(rows) if len(row) <= _WIDEST and "".join(row).strip()]
+    if chosen and all(re.fullmatch(r"#\d+", name) for name in chosen.values()):
+        for index, row in filled:  # The columns go by their numbers, and the data starts where numbers do.
+            if sum(map(is_number, row)) > 2:
+                header = Header.of([f"#{at}" for at in range(1, len(row) + 1)], chosen)
+                return len(header.essential) + 2.5, index, header.with_states(rows[index : index + 10])
     for position, (index, row) in enumerate(filled):
         cells = [cell for cell in row if cell.strip()]
         numbers = sum(map(is_number, cells))
@@ -210,7 +215,8 @@ def _is_units(row: Sequence[str]) -> bool:
 def _readings(name: str) -> Iterator[tuple[str, str, bool]]:
     """Each way to split a name: its stem, its unit, and whether punctuation marks the unit as one."""
     name = unicodedata.normalize("NFKC", name).strip("<>")
-    if marked := _MARKED_UNIT.fullmatch(name):
+    # In a path such as "battery/current", what follows the slash is no unit.
+    if (marked := _MARKED_UNIT.fullmatch(name)) and (marked[3] or "").lower() not in KEYWORDS:
         yield marked[1], plain_unit(marked[2] or marked[3] or ""), True
     if worded := _LAST_WORD.fullmatch(name):
         yield worded[1] or worded[3], plain_unit(worded[2] or worded[4]), False

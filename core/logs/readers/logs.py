@@ -29,7 +29,7 @@ _WITH_UNITS = {
     "voltage": ("V", "mV"),
     "temperature": ("C", "K", "F"),
 }
-_ROLES = (*_WITH_UNITS, "state", "cells", "lowest", "highest", "battery")
+_ROLES = (*_WITH_UNITS, "state", "cells", "lowest", "highest", "battery", "counter")
 _NEEDED = "a log is a table with columns of time, current and voltage (--column ROLE=NAME names them)"
 
 
@@ -45,10 +45,11 @@ def read(
     _check_options(columns, units, sign)
     path = getattr(source, "name", "log") if isinstance(source, io.BytesIO) else source
     name = Path(path).name or str(path) if isinstance(path, str | os.PathLike) else "log"
-    request = Request(name, _NEEDED, {role: str(column) for role, column in columns.items()})
+    columns = {"net" if role == "counter" else role: str(column) for role, column in columns.items()}
+    request = Request(name, _NEEDED, columns)
     request.units = {role: plain_unit(unit) for role, unit in units.items()}
     table = open_table(source, request)
-    in_any_order = telemetry.in_columns(table)
+    in_any_order = telemetry.in_columns(table) or telemetry.on_one_clock(table)
     telemetry.pick_battery(table, battery)
 
     clock, stamps = find_clock(table)

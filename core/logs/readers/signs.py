@@ -12,7 +12,7 @@ from bdbattery.core.logs.readers.evidence import Clue, Weight, decide
 from bdbattery.core.logs.readers.headers import GUESS
 from bdbattery.core.logs.readers.numbers import strings
 from bdbattery.core.logs.readers.table import Floats, Mask, Table, is_text
-from bdbattery.core.logs.readers.vocabulary import direction
+from bdbattery.core.logs.readers.vocabulary import FLAGS, direction
 
 SIGNS = {"charge-positive": 1, "discharge-positive": -1}
 _WORDS = {1: "positive current charges", -1: "positive current discharges, so its sign was turned"}
@@ -107,11 +107,12 @@ def by_states(table: Table, values: Floats, sign: str | None) -> Floats | None:
 def _states(table: Table, current: Floats) -> Iterator[_States]:
     """The columns whose words cover a fair share of the current, and go with its sign or with its size."""
     for column in table.header.roles.get("state", ()):
-        labels = table.cells[column.index]
-        distinct = pc.unique(labels if is_text(labels) else labels[:0])
+        labels, asked = table.cells[column.index], direction(column.name)
+        distinct = pc.unique(labels) if is_text(labels) or asked else labels[:0]
         if len(distinct) > 1000:
             continue
-        meanings = [direction(label) for label in strings(distinct).to_pylist()]
+        words = strings(distinct).to_pylist()
+        meanings = [direction(word) or asked * FLAGS.get(word.lower(), 0) for word in words]
         # A lone C or D in a column of unknown name may be a channel, or the size of the cell.
         if len(set(meanings) - {0}) < 1 + (column.rank >= GUESS):
             if column.rank < 0:

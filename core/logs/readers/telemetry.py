@@ -1,5 +1,7 @@
 """Giving telemetry a cycler's shape: one battery, a column for each signal, and every signal in each row."""
 
+import bisect
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -44,6 +46,37 @@ def in_columns(table: Table) -> bool:
     measured = [column.index for role in _MEASURED for column in table.header.roles.get(role, ())]
     table.take(np.flatnonzero(np.isin(codes + len(kept), measured)))
     request.notes.append(f"each row is one reading of the signal in {signal.name!r}")
+    return True
+
+
+def on_one_clock(table: Table) -> bool:
+    """If each signal has its own column of time to its left, give each reading a row, in no order."""
+    header = table.header
+    role, first = header.best(*CLOCKS) or ("", None)
+    clocks = [c for c in header.roles.get(role, ()) if first and (c.rank, c.unit) == (first.rank, first.unit)]
+    places = sorted(column.index for column in clocks)
+    owners = {index: bisect.bisect(places, index) - 1 for index in table.cells}
+    if len({owners[index] for index in header.essential[1:]} - {-1}) < 2:
+        return False
+    times = [table.cells[index] for index in places]
+    if all(each.equals(times[0]) for each in times) or len({each.type for each in times}) > 1:
+        return False
+    # Blocks that hold nothing of ours would only add rows.
+    blocks = sorted({owners[c.index] for role in _MEASURED for c in header.roles.get(role, ())} - {-1})
+    table.request.check_size(rows=len(blocks) * len(table))
+
+    def stacked(index: int) -> pa.ChunkedArray:
+        cells = table.cells[index]
+        empty = pa.chunked_array([pa.nulls(len(cells), cells.type)])
+        parts = [
+            times[k] if index in places else cells if owners[index] in (k, -1) else empty for k in blocks
+        ]
+        return pa.chunked_array([chunk for part in parts for chunk in part.chunks], cells.type)
+
+    table.cells = {index: stacked(index) for index in table.cells}
+    table.places = np.tile(table.places, len(blocks))
+    table.take(np.flatnonzero(_known(table.cells[places[0]])))
+    table.request.notes.append("each signal has its own column of time")
     return True
 
 

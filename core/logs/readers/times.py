@@ -152,7 +152,7 @@ def _as_dates(table: Table, column: Column, time: Floats) -> Times:
 
 
 def _usual_rise(time: Floats) -> float:
-    rises = np.diff(time[:1000])
+    rises = np.abs(np.diff(time[:1000]))  # The newest row may be first.
     return float(np.median(rises[rises > 0])) if (rises > 0).any() else 1.0
 
 
@@ -220,8 +220,13 @@ def _forwards(table: Table, role: str, column: Column, time: Floats) -> Floats:
         # A step that is shorter than the logging interval is followed by no fall.
         if role == "step_time" or (changes & restarts).sum() > 0.5 * changes.sum():
             restarts |= changes
-    report = table.request.notes.append if role == "step_time" else table.request.warn
-    report(f"time restarts at {table.count(restarts)}; the steps were put end to end")
+    found = f"time restarts at {table.count(restarts)}; the steps were put end to end"
+    if role == "step_time":
+        table.request.notes.append(found)
+    elif step or not table.request.is_log:
+        table.request.warn(found)
+    else:
+        table.request.warn(f"{found}. If they are several batteries, give --column battery=NAME")
     return np.maximum.accumulate(time + np.cumsum(np.where(restarts, np.roll(time, 1), 0.0)))
 
 

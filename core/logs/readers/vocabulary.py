@@ -7,9 +7,10 @@ import unicodedata
 NAMES = {
     "time": """testtime totaltime cumulativetime progtime programtime programmdauer runtime elapsedtime
         timeelapsed elapsed test time relativetime reltime simtime times t seconds secs sec s minutes hours
-        millis micros duration zeit temps tiempo tempo время 总时间 测试时间 时间 時間 시간""",
+        millis micros uptime duration zeit temps tiempo tempo время 总时间 测试时间 时间 時間 시간""",
     "date": """unixtime timestamp datetime dateandtime datetimeisostring dpttime realtime absolutetime
-        systemtime epoch ts lastchanged lastupdated zeitstempel date datum""",
+        systemtime epoch unix utc ts lastchanged lastupdated createdat recordedat loggedat receivedat
+        measuredat updatedat zeitstempel horodatage fechahora uhrzeit heure hora date datum fecha""",
     "step_time": "steptime tstep schrittdauer",
     "current": """current currentmeasured measuredcurrent currentmeas cellcurrent batterycurrent i amps amp
         amperes amperage mamps cur curr ibat ibatt icell imeas ipack iout strom courant corriente corrente ток
@@ -30,15 +31,16 @@ NAMES = {
     "charged": "chargecapacity chargingcapacity chgcap qcharge chgah amphourscharge",
     "discharged": "dischargecapacity dischargingcapacity dchgcap qdischarge disah amphoursdischarge",
     "state": """state md status steptype stepname command mode direction cd dc cdr chargedischarge chgdchg
-        chgdis stepmode zustand type step""",
+        chgdis stepmode zustand charging ischarging discharging isdischarging type step""",
     "step": "stepindex step stepcount stepnumber stepid schritt ns",
     "battery": """batteryid battery batteryname batteryno batterynumber battid batid cellid cell cellname
         cellno cellnumber packid pack moduleid module instance inst channel channelid channelno deviceid
-        device devicename serial serialnumber sn barcode vin vehicleid vehicle id""",
+        device devicename serial serialnumber sn barcode vin vehicleid vehicle bms bmsid bmsaddress
+        string stringid rack rackid slot node nodeid unitid dut dutid sampleid specimen address id""",
     # A table with a row for each reading.
     "signal": """entityid signal signalname sensor sensorname sensorid field parameter variable metric
         measurement measurand topic tag tagname key name pid quantity channel series type""",
-    "value": "value state reading val payload physicalvalue",
+    "value": "value signalvalue sensorvalue state reading val payload physicalvalue",
     "unit": "unit units unitofmeasurement",
 }
 
@@ -77,12 +79,14 @@ _WAYS = {
 }
 _NEGATIONS = r"""no|not|non|nicht|keine?|pas|sin|не|off|disabled?|inhibit(ed)?|complete(d)?|done|full
     |finished|ended|stop(ped)?|paused?|wait(ing)?|ready|fault|error|limit|.*(未|不|停|完).*"""
+FLAGS = {"1": 1, "true": 1, "yes": 1, "on": 1, "0": -1, "false": -1, "no": -1, "off": -1}
+"""The values of a column whose name, such as "charging", is a question."""
 RESTS = r"(?i)r|rest|pause|idle|standby|repos|ruhe|reposo|"
 
 
 def direction(label: str) -> int:
     """1 if a label's whole words say that the battery charges, -1 that it discharges, and else 0."""
-    letters = unicodedata.normalize("NFKD", label[:100]).lower().strip()
+    letters = unicodedata.normalize("NFKD", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label[:100])).lower().strip()
     text = unicodedata.normalize("NFC", "".join(each for each in letters if not unicodedata.combining(each)))
     words = re.findall(r"[^\W\d_]+", re.sub(r"(?<![a-z])(dis|d|de)[-_ ](?=ch)", r"\1", text))
     if any(re.fullmatch(_NEGATIONS, word, re.VERBOSE) for word in words):
