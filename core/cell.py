@@ -1,13 +1,14 @@
 """The cell file: what it may hold, and how it becomes a `Model`."""
 
 import functools
+import math
 import os
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from bdbattery.core.data import CELLS, cell_names
 from bdbattery.core.errors import InputError, unknown
@@ -36,7 +37,7 @@ def _table(value: Any) -> Any:
 
 
 Table = Annotated[float | list[float] | list[list[float]], BeforeValidator(_table)]
-Range = Annotated[list[float], Field(min_length=2, max_length=2)]
+Range = Annotated[list[float], Field(min_length=2, max_length=2), AfterValidator(lambda ends: sorted(ends))]
 
 
 def _must_rise(name: str, values: Any) -> None:
@@ -54,9 +55,9 @@ def _must_be_soc(values: list[float]) -> None:
 class Ocv(Section):
     """A table, or the coefficients of a polynomial in SOC with the constant first."""
 
-    soc: list[float] | None = Field(None, min_length=2)
+    soc: list[float] | None = Field(default=None, min_length=2)
     voltage_v: list[float] | None = None
-    polynomial: list[float] | None = Field(None, min_length=2)
+    polynomial: list[float] | None = Field(default=None, min_length=2)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -79,9 +80,11 @@ class Ocv(Section):
 class Tables(Section):
     """The circuit, and the error that the model left on the data it was fitted to. It may be empty."""
 
-    soc: list[float] = Field([0.5], min_length=1)
-    temperature_c: list[Annotated[float, Field(gt=-100, lt=200)]] = Field([ROOM_TEMPERATURE_C], min_length=1)
-    activation_energy_j_per_mol: float = Field(0.0, ge=0, le=2e5)
+    soc: list[float] = Field(default=[0.5], min_length=1)
+    temperature_c: list[Annotated[float, Field(gt=-100, lt=200)]] = Field(
+        default=[ROOM_TEMPERATURE_C], min_length=1
+    )
+    activation_energy_j_per_mol: float = Field(default=0.0, ge=0, le=2e5)
     r0_ohm: Table | None = None
     r1_ohm: Table | None = None
     tau1_s: Table | None = None
@@ -90,10 +93,10 @@ class Tables(Section):
     r3_ohm: Table | None = None
     tau3_s: Table | None = None
     hysteresis_v: Table = 0.0
-    hysteresis_rate: float = Field(0.0, ge=0)
+    hysteresis_rate: float = Field(default=0.0, ge=0)
     error_v: Table = 0.01
     slow_error_v: Table = 0.005
-    slow_error_tau_s: float = Field(300.0, gt=0)
+    slow_error_tau_s: float = Field(default=300.0, gt=0)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -146,12 +149,14 @@ class Cell(Section):
     credit: str = ""
     command: str = ""
     capacity_ah: float = Field(gt=0)
-    rated_capacity_ah: float | None = Field(None, gt=0)
-    coulombic_efficiency: float = Field(1.0, gt=0, le=1)
+    rated_capacity_ah: float | None = Field(default=None, gt=0)
+    coulombic_efficiency: float = Field(default=1.0, gt=0, le=1)
     min_voltage_v: float = Field(gt=0)
     max_voltage_v: float = Field(gt=0)
     fitted_soc: Range | None = None
     fitted_temperature_c: Range | None = None
+    fitted_c_rate: Range | None = None
+    fitted_steady_c_rate: Range | None = None
     ocv: Ocv
     circuit: Tables = Field(default_factory=Tables)
     modes: list["Cell"] = Field(default_factory=list)
@@ -192,6 +197,10 @@ class Cell(Section):
     def _model(self, table: NDArray[np.float64]) -> Model:
         circuit = self.circuit
         ocv_soc, ocv_v = self.ocv.points()
+        celsius, rate, steady_rate = (
+            ends or (-math.inf, math.inf)
+            for ends in (self.fitted_temperature_c, self.fitted_c_rate, self.fitted_steady_c_rate)
+        )
         return Model(
             capacity_ah=self.capacity_ah,
             coulombic_efficiency=self.coulombic_efficiency,
@@ -200,6 +209,12 @@ class Cell(Section):
             activation_energy_j_per_mol=circuit.activation_energy_j_per_mol,
             usual_temperature_c=min(circuit.temperature_c, key=lambda t: abs(t - ROOM_TEMPERATURE_C)),
             slow_error_tau_s=circuit.slow_error_tau_s,
+            coldest_c=celsius[0],
+            warmest_c=celsius[1],
+            lowest_c_rate=rate[0],
+            highest_c_rate=rate[1],
+            lowest_steady_c_rate=steady_rate[0],
+            highest_steady_c_rate=steady_rate[1],
             ocv_soc=ocv_soc,
             ocv_v=ocv_v,
             soc=circuit.soc,

@@ -5,6 +5,9 @@
     soc[k+1] = soc[k] + efficiency I[k] dt / (3600 capacity)
 
 This is exact for a current that is held over each sample.
+
+The model also states its own error, which grows with the distance from what its logs covered. For SOC that
+is in the tables, `circuit_at` adds it for temperature, and `unseen_load_error_v` gives it for the current.
 """
 
 import math
@@ -21,6 +24,11 @@ _COLUMN_COUNT = len(COLUMNS)
 _GROWS_IN_THE_COLD = tuple(name.endswith(("_ohm", "error_v")) for name in COLUMNS)
 _GAS_CONSTANT = 8.314462618
 _ZERO_CELSIUS_K = 273.15
+# Of the steady drop at 1C. It is the median for NCA and LiFePO4 cells run up to 40 K from their fit.
+_UNSEEN_SHARE_PER_K = 0.005
+_UNSEEN_LOAD_SHARE = 0.25  # Of the drop that the current beyond the fitted range causes.
+_UNSEEN_DIRECTION_V = 0.015  # The size of a usual hysteresis.
+_STEADY_C_RATE = 0.1  # The mean current from which all of that shows; a slow charger reaches it.
 
 
 class Model(Struct):
@@ -33,6 +41,12 @@ class Model(Struct):
     activation_energy_j_per_mol: float
     usual_temperature_c: float
     slow_error_tau_s: float
+    coldest_c: float = -math.inf
+    warmest_c: float = math.inf
+    lowest_c_rate: float = -math.inf
+    highest_c_rate: float = math.inf
+    lowest_steady_c_rate: float = -math.inf
+    highest_steady_c_rate: float = math.inf
     ocv_soc: Vector
     ocv_v: Vector
     soc: Vector
@@ -117,7 +131,34 @@ def circuit_at(model: Model, soc: float, temperature_c: float) -> Circuit:
             for c in range(_COLUMN_COUNT):
                 value = table[row, lower, c] + fuller * (table[row, upper, c] - table[row, lower, c])
                 v[c] += weight * value * (factor if _GROWS_IN_THE_COLD[c] else 1.0)
+    unseen_k = _beyond(temperature_c, model.coldest_c, model.warmest_c)
+    if unseen_k > 0:
+        unseen_v = _UNSEEN_SHARE_PER_K * unseen_k * (v[0] + v[1] + v[3] + v[5]) * model.capacity_ah
+        v[8], v[9] = math.hypot(v[8], unseen_v), math.hypot(v[9], unseen_v)
     return Circuit(v[0], (v[1], v[3], v[5]), (v[2], v[4], v[6]), v[7], v[8], v[9])
+
+
+@jit
+def _beyond(value: float, lowest: float, highest: float) -> float:
+    return max(lowest - value, value - highest, 0.0)
+
+
+@jit
+def unseen_load_error_v(model: Model, circuit: Circuit, current: float, steady_current: float) -> float:
+    """The lasting error under a load that the fit did not see. `steady_current` is the mean of some minutes.
+
+    Logs that held a current in one direction only have hidden the cell's hysteresis in its OCV. A cell that
+    does not say what its logs held is taken to be from discharges.
+    """
+    rate, steady = current / model.capacity_ah, steady_current / model.capacity_ah
+    lowest, highest = model.lowest_steady_c_rate, model.highest_steady_c_rate
+    drop_v = model.capacity_ah * (
+        circuit.r0_ohm * _beyond(rate, model.lowest_c_rate, model.highest_c_rate)
+        + (circuit.r_ohm[0] + circuit.r_ohm[1] + circuit.r_ohm[2]) * _beyond(steady, lowest, highest)
+    )
+    is_seen = 0 < highest < math.inf if steady > 0 else lowest < 0
+    direction_v = 0.0 if is_seen else _UNSEEN_DIRECTION_V * min(abs(steady) / _STEADY_C_RATE, 1.0)
+    return math.sqrt((_UNSEEN_LOAD_SHARE * drop_v) ** 2 + direction_v**2)
 
 
 @jit

@@ -6,7 +6,7 @@ from hypothesis import given, strategies as st
 
 import bdbattery as bb
 from bdbattery.core.data import cell_names
-from bdbattery.core.model import circuit_at, ocv, soc_at_ocv
+from bdbattery.core.model import circuit_at, ocv, soc_at_ocv, unseen_load_error_v
 from bdbattery.core.simulation.plant import free_run, relaxed
 
 SMALLEST = """format = 1
@@ -102,3 +102,24 @@ def test_a_cell_may_have_no_circuit_and_is_then_given_none(tmp_path):
     with pytest.raises(bb.InputError, match="r0_ohm is missing"):
         bare.changed(r1_ohm=0.01, tau1_s=10.0)
     assert bare.changed(r0_ohm=0.1).has_circuit
+
+
+def test_the_stated_error_grows_with_the_distance_from_the_fitted_temperatures(cell):
+    model = cell.changed(fitted_temperature_c=[20, 30]).model
+    inside, near, far = (circuit_at(model, 0.5, celsius).slow_error_v for celsius in (20, 10, 0))
+    assert inside == cell.circuit.slow_error_v == circuit_at(cell.model, 0.5, 0).slow_error_v
+    assert near > 5 * inside
+    assert far == pytest.approx(2 * near, rel=0.01)
+    assert circuit_at(model, 0.5, 50).slow_error_v == far
+
+
+def test_a_load_adds_error_only_beyond_the_fitted_currents_and_directions(cell):
+    def error_v(steady_c_rate, current, steady_current):
+        model = cell.changed(fitted_c_rate=[-2, 1], fitted_steady_c_rate=steady_c_rate).model
+        return unseen_load_error_v(model, circuit_at(model, 0.5, 25), current, steady_current)
+
+    assert error_v([-1, 0.5], -4, -2) == error_v([-1, 0.5], 2, 1) == error_v([-1, 0], 2, -0.1) == 0
+    assert error_v([-1, 0.5], -8, -2) == pytest.approx(0.25 * 4 * 0.03)
+    assert error_v([-1, 0.5], -4, -4) == pytest.approx(0.25 * 2 * 0.035)
+    for unseen in (error_v([-1, 0], 0.2, 0.2), error_v([0, 1], -0.2, -0.2), error_v(None, 0.2, 0.2)):
+        assert unseen == pytest.approx(0.015, rel=0.01)
