@@ -1,9 +1,10 @@
-"""The bench's pacing and memory, through real ports to the emulators.
+"""The bench's charge, pacing and memory, through real ports to the emulators.
 
 Linux only. A million samples take about 20 minutes. Exits with 1 if a target is missed.
 """
 
 import argparse
+import itertools
 import resource
 import sys
 import tempfile
@@ -13,11 +14,15 @@ from pathlib import Path
 
 import numpy as np
 
+import bdbattery as bb
 from bdbattery.api import prepare
 from bdbattery.engine.runner import Signals, execute
 from bdbattery.hardware.emulators import EmulatedBench
 
 PERIOD_S = 0.1
+DOWN = "Discharge at 1 A until 4.0 V; Rest for 2 minutes"
+UP = "Charge at 1 A until 4.15 V; Hold at 4.15 V until 0.3 A"
+SUPPLIES, LOADS = ("rigol-dp800", "siglent-spd1000x"), ("rigol-dl3000", "siglent-sdl1000x")
 
 
 class Arrivals(deque[str]):
@@ -29,6 +34,30 @@ class Arrivals(deque[str]):
     def append(self, command: str) -> None:
         if command == "MEAS:VOLT?":
             self.times.append(time.monotonic())
+
+
+def charge() -> bool:
+    """The same steps on the plant and on each bench, over a terminal and a socket by turns."""
+    pairs = ["+".join(pair) for pair in itertools.product(SUPPLIES, LOADS)]
+    benches = dict.fromkeys(["keithley-2400", "itech-it6000c", *pairs], f"{DOWN}; {UP}")
+    benches |= dict.fromkeys(SUPPLIES, UP) | dict.fromkeys(LOADS, DOWN)
+    worst = 0.0
+    print("Charge against the plant's, in %: in, out, and the net by the emulated cell's true SOC")
+    for number, (cycler, steps) in enumerate(benches.items()):
+        plant = bb.run("coulomb", profile=steps, true_soc0=0.9, dt=2)
+        with EmulatedBench(
+            true_soc0=0.9, cycler=cycler, monitor=None, fast=True, sockets=number % 2
+        ) as bench:
+            measured = bb.run("coulomb", profile=steps, rig=bench.rig, dt=2)["current_ampere"]
+            moved = [(bench.truth.soc[0] - 0.9, plant["soc_true"][-1] - 0.9)]
+        for sign in (-1, 1):
+            moved.insert(
+                0, [np.maximum(sign * each, 0).sum() for each in (measured, plant["current_true_ampere"])]
+            )
+        errors = [100 * (real / simulated - 1) if simulated else real for real, simulated in moved]
+        print(f"  {cycler:34}", *(f"{error:+8.3f}" for error in errors))
+        worst = max(worst, *np.abs(errors))
+    return worst < 0.5
 
 
 def pacing(seconds: float) -> bool:
@@ -81,6 +110,7 @@ if __name__ == "__main__":
     parser.add_argument("--seconds", type=float, default=60, help="of real time at 10 Hz; 0 skips it")
     parser.add_argument("--samples", type=int, default=1_000_000, help="for memory; 0 skips it")
     arguments = parser.parse_args()
+    same = charge()
     steady = not arguments.seconds or pacing(arguments.seconds)
     flat = not arguments.samples or memory(arguments.samples)
-    sys.exit(not (steady and flat))
+    sys.exit(not (same and steady and flat))

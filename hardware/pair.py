@@ -118,9 +118,14 @@ class Load(Part):
         self._last_v, self._last_a = voltage_v, current_a
 
     def drive(self, current_a: float, voltage_v: float) -> None:
+        if math.isnan(self._ohm) and (trial_a := self._allowed(current_a, voltage_v)) < current_a:
+            self.pass_current(trial_a, {})  # The guess is cautious, and a gentle step may show more room.
+            self.observe(*self.measure())
+        self.pass_current(self._allowed(current_a, voltage_v), {})
+
+    def _allowed(self, current_a: float, voltage_v: float) -> float:
         ohm = self._ohm if self._ohm > 0 else _FIRST_SAG * voltage_v / current_a
-        most_a = (self._last_v - voltage_v) / ohm - self._last_a
-        self.pass_current(max(min(current_a, most_a), 0.0), {})
+        return max(min(current_a, (self._last_v - voltage_v) / ohm - self._last_a), 0.0)
 
 
 class Links(Link):

@@ -47,6 +47,15 @@ def test_one_at_a_time_and_neither_at_rest(emulate, outputs_on, pair):
     assert session.tally.failed_exchanges == 0
 
 
+@pytest.mark.parametrize(("limit_v", "current_a"), [(3.66, -1.0), (3.685, -0.5)])
+@pytest.mark.parametrize("monitor", [None, "ltc6811"])
+def test_a_load_gives_all_that_its_limit_allows_from_the_first_sample(emulate, monitor, limit_v, current_a):
+    bench = emulate(0.5, cycler="siglent-sdl1000x", monitor=monitor)
+    session = Session(bench.rig, 1.0)
+    assert session.sample(Request(-1.0, limit_v)).reading.current_a == pytest.approx(current_a, abs=1e-3)
+    session.close()
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_never_on_together_under_random_delays_and_losses(emulate, outputs_on, monkeypatch, seed):
     """Commands are lost or held up on the way in, and replies on the way out."""
