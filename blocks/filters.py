@@ -85,7 +85,7 @@ class FilterBlock(PaperBlock):
     rc_noise_v_per_root_h: float = parameter(0.001, "the same for each RC voltage", 0)
     voltage_noise_v: float | None = VOLTAGE_NOISE
     pairs: int | None = PAIRS
-    checked_guess: bool = safeguard("unless R is given, drop a guess that the first voltage rules out")
+    checked_guess: bool = safeguard("with a wired circuit and no given R, the first voltage narrows the guess")
     reopening: bool = safeguard("widen SOC's variance when the voltage keeps denying it")
     lasting_error: bool = LASTING_ERROR
     charging_error: bool = safeguard("a long charge adds 15 mV to that lasting error")

@@ -145,7 +145,10 @@ def circuit_for(u: FilterInputs, s: FilterState, p: FilterSettings, soc: float) 
 
 @jit
 def check_guess(u: FilterInputs, s: FilterState, p: FilterSettings) -> None:
-    """Drop a guess that the first voltage rules out. The lasting R would leave that to minutes of samples."""
+    """Weigh the guess against the SOCs that the first voltage allows, as against one more measurement.
+
+    The lasting R would leave that to minutes of samples, in which an identifier learns from a wrong SOC.
+    """
     circuit = with_signal(circuit_at(p.model, s.x[0], u.temperature), u.circuit)
     drop = circuit.r0_ohm * u.current
     doubt = _DOUBT_ERRORS * max(circuit.error_v, _LEAST_ERROR_V) + circuit.hysteresis_v + 2 * abs(drop)
@@ -155,10 +158,10 @@ def check_guess(u: FilterInputs, s: FilterState, p: FilterSettings) -> None:
         soc_at_ocv(p.model, u.voltage - drop - doubt),
         soc_at_ocv(p.model, u.voltage - drop + doubt),
     )
-    if s.P[0, 0] > (highest - lowest) ** 2:
-        s.P[0, 0] = (highest - lowest) ** 2
-        if not lowest <= s.x[0] <= highest:
-            s.x[0] = shown_soc(p.model, u, circuit.r0_ohm)
+    kept = (highest - lowest) ** 2 / (s.P[0, 0] + (highest - lowest) ** 2)
+    s.P[0, 0] *= kept
+    if not lowest <= s.x[0] <= highest:
+        s.x[0] += (1 - kept) * (shown_soc(p.model, u, circuit.r0_ohm) - s.x[0])
 
 
 @jit
@@ -171,10 +174,11 @@ def expect(u: FilterInputs, s: FilterState, p: FilterSettings, y: FilterOutputs)
     """Start on the first sample, predict the voltage, and return the circuit to use."""
     if not s.started:
         soc = first_soc(p.model, p.soc0, u)
-        if math.isnan(p.soc0) and u.circuit[0] > 0 and usable(u):
+        is_identified = u.circuit[0] > 0 and usable(u)
+        if is_identified and math.isnan(p.soc0):
             soc = shown_soc(p.model, u, u.circuit[0])
         s.started, s.x[0] = not math.isnan(soc), known(soc)
-        if p.checked_guess and math.isnan(p.voltage_noise_v) and usable(u):
+        if is_identified and p.checked_guess and math.isnan(p.voltage_noise_v):
             check_guess(u, s, p)
         s.hysteresis_v = starting_hysteresis(p.model, s.x[0], u)
     circuit = circuit_for(u, s, p, s.x[0])
