@@ -21,7 +21,16 @@ class Keithley2400(ScpiCycler):
     identity_pattern = r"KEITHLEY.*,\s*(MODEL\s*)?24[0-4]\d"
     measures_while_off = False
     ending = "\r\n"  # The manual asks for CR, and a bridge to GPIB for LF.
-    modes = {":SOUR:VOLT:MODE": "FIX", ":TRIG:COUN": "1", ":ARM:COUN": "1", ":SOUR:CLE:AUTO": "OFF"}  # noqa: RUF012
+    modes = {  # noqa: RUF012
+        ":SOUR:VOLT:MODE": "FIX",
+        ":TRIG:COUN": "1",
+        ":ARM:COUN": "1",
+        ":SOUR:CLE:AUTO": "OFF",
+        # These slow a reading, which cannot be timed before the output is on.
+        ":TRIG:DEL": "0",
+        ":SENS:CURR:NPLC": "1",
+        ":SENS:AVER:STAT": "OFF",
+    }
 
     def prepare(self, low_v: float, high_v: float) -> None:
         self._voltage_v, self._limit_a = low_v, _LEAST_CURRENT_A

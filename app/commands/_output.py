@@ -46,7 +46,8 @@ def _print_summary(run: "Result", out: Path | None) -> None:
     if "engine_reason" in summary:
         print(f"note: the bdsim engine ran this, since {summary['engine_reason']}", file=sys.stderr)
     print("{diagram} on {source}, with the cell {cell}".format_map(summary))
-    end = "until it failed" if "failed" in summary else f"to {summary['ended_by']}"
+    has_failed = "failed" in summary and summary["ended_by"] != "an interruption"
+    end = "until it failed" if has_failed else f"to {summary['ended_by']}"
     print("{samples:,} samples of {dt_s:g} s on the {engine} engine,".format_map(summary), end)
     _print_figures(run)
     lines = [f"{'passed' if each.passed else 'FAILED'}  {each.requirement}" for each in run.verdicts]

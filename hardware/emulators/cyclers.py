@@ -22,6 +22,7 @@ class Keithley(ScpiDevice):
         "CURR:MODE": "FIX",
         "TRIG:COUN": 1.0,
         "ARM:COUN": 1.0,
+        "TRIG:DEL": 0.0,
         "CLE:AUTO": False,
         "VOLT:RANG": 21.0,
         "CURR:RANG": rating_a,
@@ -35,6 +36,7 @@ class Keithley(ScpiDevice):
         "SENS:CURR:RANG:AUTO": True,
         "SENS:VOLT:NPLC": 1.0,
         "SENS:CURR:NPLC": 1.0,
+        "SENS:AVER:STAT": False,
         "SENS:FUNC": ("CURR",),
         "SENS:FUNC:CONC": True,
         "SYST:RSEN": False,
@@ -45,6 +47,7 @@ class Keithley(ScpiDevice):
         **dict.fromkeys(("CURR", "CURR:RANG", "SENS:CURR:PROT", "SENS:CURR:RANG"), (-rating_a, rating_a)),
         **dict.fromkeys(("SENS:VOLT:NPLC", "SENS:CURR:NPLC"), (0.01, 10)),
         **dict.fromkeys(("TRIG:COUN", "ARM:COUN"), (1, 2500)),
+        "TRIG:DEL": (0, 999.9999),
     }
     choices: ClassVar = {
         "OUTP:SMOD": ("HIMP", "NORM", "ZERO", "GUAR"),
@@ -67,6 +70,12 @@ class Keithley(ScpiDevice):
         if limit_v < unloaded_v:
             return -self.rating_a, limit_v
         return s["CURR"], math.copysign(limit_v, s["CURR"])
+
+    def extra_s(self, query: str) -> float:
+        """A conversion takes three integrations on 50 Hz mains, and the filter averages ten."""
+        s = self.settings
+        cycles = s["SENS:CURR:NPLC"] * (10 if s["SENS:AVER:STAT"] else 1)
+        return super().extra_s(query) + self.is_slow(query) * (s["TRIG:DEL"] + max(cycles - 1, 0) * 3 / 50)
 
     def query(self, header: str) -> str:
         if header.partition(":")[0] == "MEAS":

@@ -71,9 +71,13 @@ class ScpiDevice(Device):
         for line in lines:
             answers = [answer for command in line.split(";") if (answer := self._answer(command.strip()))]
             if answers:
-                busy_s += self.slow_s * (self.is_slow(line.upper()) and self.strikes("slow"))
+                busy_s += self.extra_s(line.upper())
                 replies.append(Reply((";".join(answers) + self.ending).encode(), busy_s))
         return replies
+
+    def extra_s(self, query: str) -> float:
+        """How much longer than usual the reply takes."""
+        return self.slow_s * (self.is_slow(query) and self.strikes("slow"))
 
     def is_slow(self, query: str) -> bool:
         return "MEAS" in query or "READ" in query

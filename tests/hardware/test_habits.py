@@ -42,6 +42,9 @@ def test_a_keithley_goes_between_any_two_currents(emulate, impatient, lost):
         (KEITHLEY, "TRIG:COUN", 10.0),
         (KEITHLEY, "ARM:COUN", 2.0),
         (KEITHLEY, "CLE:AUTO", True),
+        (KEITHLEY, "TRIG:DEL", 5.0),
+        (KEITHLEY, "SENS:CURR:NPLC", 10.0),
+        (KEITHLEY, "SENS:AVER:STAT", True),
         (ITECH, "FUNC:MODE", "LIST"),
     ],
 )
@@ -52,6 +55,7 @@ def test_a_mode_left_behind_is_reported_and_set(emulate, cycler, header, left):
     assert header in str(problem)
     session = Session(bench.rig, 1.0)
     assert session.sample(Request(0.5)).reading.current_a == bench.truth.current_a == 0.5
+    assert not bench.cycler.extra_s(":READ?")
     session.close()
 
 
