@@ -2,21 +2,27 @@
 
 import functools
 import math
+import re
 import unicodedata
 from collections.abc import Iterable
+from pathlib import Path
 from typing import NamedTuple
 
-from matplotlib.font_manager import FontProperties
-from matplotlib.textpath import text_to_path
+import matplotlib
 
-from bdbattery.views.drawing.schematic import Net, Node
+from bdbattery.views.drawing.schematic import Inlet, Net, Node
 
 GRID = 10
 PITCH = 2 * GRID
 """From one port to the next."""
-HEADER = 4 * GRID
-TITLE_SIZE = 13.0
-TEXT_SIZE = 11.0
+HEADER = 3 * GRID
+STUB = 2 * GRID
+"""A wire runs straight for this long at a port."""
+MARK = 3 * GRID
+"""And for this long where it has the mark of a delay."""
+PADDING = 6
+TITLE_SIZE, TEXT_SIZE, SMALL_SIZE = 13.0, 12.0, 10.5
+_LONGEST_TEXT = 40
 
 Point = tuple[int, int]
 
@@ -48,39 +54,70 @@ def snap(length: float) -> int:
     return GRID * round(length / GRID)
 
 
+def legible(text: str) -> str:
+    text = "".join(character if character.isprintable() else " " for character in text)
+    return text if len(text) <= _LONGEST_TEXT else f"{text[: _LONGEST_TEXT - 1]}…"
+
+
+def text_width(text: str, size: float = TEXT_SIZE, bold: bool = False) -> float:
+    """In Helvetica, whose widths Arial and Liberation Sans share. Other letters get generous room."""
+    known = _letter_widths(bold)
+    return size * sum(
+        known.get(each) or (1.0 if unicodedata.east_asian_width(each) in "WF" else 0.7) for each in legible(text)
+    )
+
+
 @functools.cache
-def text_width(text: str, size: float = TEXT_SIZE, weight: str = "normal") -> int:
-    """Measured in matplotlib's own font, which is wider than any that a viewer will use in its place."""
-    font = FontProperties(family="DejaVu Sans", size=size, weight=weight)
-    # That font lacks East Asian letters, and none of them is wider than a W.
-    text = "".join("W" if unicodedata.east_asian_width(each) in "WF" else each for each in printable(text))
-    width = text_to_path.get_text_width_height_descent(text, font, ismath=False)[0]
-    return GRID * math.ceil((width + 3) / GRID)
+def _letter_widths(bold: bool) -> dict[str, float]:
+    path = Path(matplotlib.get_data_path(), "fonts", "pdfcorefonts", f"Helvetica{'-Bold' * bold}.afm")
+    found = re.findall(r"(?m)^C (\d+) ; WX (\d+)", path.read_text(encoding="latin-1"))
+    return {chr(int(code)): int(width) / 1000 for code, width in found if int(code) < 127}
 
 
-def printable(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text)
+def output_name(net: Net) -> str:
+    """A wire that goes nowhere needs the name that it is recorded under."""
+    is_telling = not net.sinks and net.label != net.source.title and net.source.form == "block"
+    return net.name or (net.label if is_telling else "")
 
 
 def is_compact(node: Node) -> bool:
-    """With at most one port a side, a block is only its header."""
-    return len(node.inputs) <= 1 and len(node.outputs) <= 1
+    """With at most one port a side, and nothing to say of them, a block is only its header."""
+    if max(len(node.inputs), len(node.outputs)) > 1:
+        return False
+    named = any(map(output_name, node.outputs)) or any(inlet.name for inlet in node.inputs)
+    return not named or node.form == "delay" or node.role == "sensor"
 
 
 def caption(node: Node) -> str:
-    copies = f" ×{node.copies}" if node.copies > 1 else ""
-    return node.name + copies + (f" · {_duration(node.period_s)}" if node.period_s else "")
+    return node.kind + (f" ×{node.copies}" if node.copies > 1 else "")
 
 
-def _duration(seconds: float) -> str:
-    return f"{seconds:g} s" if seconds >= 1 else f"{1000 * seconds:g} ms"
+def rate(node: Node) -> str:
+    if not node.period_s:
+        return ""
+    return f"{node.period_s:g} s" if node.period_s >= 1 else f"{1000 * node.period_s:g} ms"
+
+
+def rate_width(node: Node) -> float:
+    return text_width(rate(node), SMALL_SIZE) + 8 if node.period_s else 0.0
 
 
 def size(node: Node) -> tuple[int, int]:
-    texts = [caption(node), *(() if is_compact(node) else node.inputs)]
-    width = max(text_width(node.kind, TITLE_SIZE, "bold"), *map(text_width, texts)) + GRID
-    rows = 0 if is_compact(node) else max(len(node.inputs), len(node.outputs))
-    return max(width, 5 * GRID), HEADER + PITCH * rows + (PITCH if rows else 0)
+    if node.form == "port":
+        return _room(text_width(node.kind) + GRID), PITCH
+    below = text_width(caption(node), SMALL_SIZE) + (rate_width(node) + 4 if node.period_s else 0)
+    widths = [text_width(node.title, TITLE_SIZE, bold=True), below, 3 * GRID]
+    if is_compact(node):
+        return _room(max(widths)), 2 * PITCH
+    left, right = [inlet.name for inlet in node.inputs], list(map(output_name, node.outputs))
+    rows = max(len(left), len(right))
+    for pair in zip(left + [""] * rows, right + [""] * rows, strict=False):
+        widths.append(sum(map(text_width, pair)) + GRID * all(pair))
+    return _room(max(widths)), HEADER + PITCH * rows
+
+
+def _room(text: float) -> int:
+    return GRID * math.ceil((text + 2 * PADDING) / GRID)
 
 
 def body(node: Node) -> Box:
@@ -88,33 +125,35 @@ def body(node: Node) -> Box:
 
 
 def footprint(node: Node) -> Box:
-    """The block, with the names of the wires that leave it."""
-    return around([body(node), *map(label, node.outputs)])
+    """The block, with the straight ends of its wires."""
+    ends = [*map(stub_end, node.outputs), *map(approach, node.inputs)]
+    return around([body(node), *(Box(x, y, x, y) for x, y in ends)])
 
 
 def facing(node: Node) -> int:
     return -1 if node.returning else 1
 
 
-def inlet(node: Node, port: int) -> Point:
-    return node.x + (node.width if node.returning else 0), _row(node, port)
+def inlet(port: Inlet) -> Point:
+    node = port.node
+    return node.x + (node.width if node.returning else 0), node.y + row(node, node.inputs.index(port))
 
 
 def outlet(net: Net) -> Point:
     node = net.source
-    return node.x + (0 if node.returning else node.width), _row(node, node.outputs.index(net))
+    return node.x + (0 if node.returning else node.width), node.y + row(node, node.outputs.index(net))
 
 
 def stub_end(net: Net) -> Point:
-    """A wire runs straight under its name as far as this."""
     x, y = outlet(net)
-    return x + facing(net.source) * (text_width(net.name) + GRID), y
+    return x + STUB * facing(net.source), y
 
 
-def label(net: Net) -> Box:
-    (start, y), (end, _) = outlet(net), stub_end(net)
-    return Box(min(start, end), y - GRID, max(start, end), y)
+def approach(port: Inlet) -> Point:
+    x, y = inlet(port)
+    return x - (STUB + MARK * port.delayed - GRID * port.delayed) * facing(port.node), y
 
 
-def _row(node: Node, index: int) -> int:
-    return node.y + (HEADER // 2 if is_compact(node) else HEADER + PITCH * (index + 1))
+def row(node: Node, index: int) -> int:
+    """How far a port is below the top of its block."""
+    return node.height // 2 if is_compact(node) else HEADER + GRID + PITCH * index

@@ -1,31 +1,24 @@
-"""Where each block goes. Graphviz ranks and orders them, and they are then lined up port to port."""
+"""Where each block goes: in columns from the left, unless a user has put it somewhere."""
 
+import graphlib
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 
-import pygraphviz
+from bdbattery.views.drawing import geometry as g
+from bdbattery.views.drawing.geometry import GRID, PITCH, Box
+from bdbattery.views.drawing.loops import mark_feedback, reached
+from bdbattery.views.drawing.schematic import Net, Node, wires_of
+from bdbattery.views.drawing.stacking import FRAME_ABOVE, FRAME_BELOW, stack
 
-from bdbattery.engine.diagram import Diagram
-from bdbattery.views.drawing.geometry import (
-    GRID,
-    PITCH,
-    Box,
-    around,
-    footprint,
-    inlet,
-    outlet,
-    size,
-    snap,
-    text_width,
-)
-from bdbattery.views.drawing.schematic import Net, Node, Sink, schematic
-
+_GAP = 6 * GRID
+"""Between columns: room for the value of a wire."""
 _FRAME_TITLES = {"Replay": "Log", "Bench": "Bench"}
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Blocks with their places, and the titled frame round the source."""
+    """Blocks with their places, and the titled frame round what is swapped: the battery and its sensors."""
 
     nodes: list[Node]
     frame: Box | None
@@ -36,133 +29,101 @@ class Layout:
         return [net for node in self.nodes for net in node.outputs]
 
     @property
-    def subsystems(self) -> list[Box]:
-        """A box round each subsystem, unless it would take in a block of another."""
-        boxes, forward = [], [node for node in self.nodes if not node.returning]
-        for name in dict.fromkeys(each.subsystem for each in forward if each.subsystem):
-            inside = [node for node in forward if node.subsystem == name]
-            box = around(map(footprint, inside)).grown(GRID)
-            if not any(box.overlaps(footprint(node)) for node in self.nodes if node.subsystem != name):
-                boxes.append(box)
-        return boxes
-
-    @property
     def title_box(self) -> Box | None:
         if not self.frame:
             return None
-        width = text_width(self.frame_title, weight="bold")
-        return Box(self.frame.left, self.frame.top, self.frame.left + GRID + width, self.frame.top + PITCH)
+        width = g.snap(g.text_width(self.frame_title, g.SMALL_SIZE, bold=True)) + PITCH
+        return Box(self.frame.left, self.frame.top, self.frame.left + width, self.frame.top + GRID)
 
 
-def lay_out(d: Diagram) -> Layout:
-    """Each of `.nodes` has a block's `name`, and `x`, `y`, `width` and `height` in pixels, y downward."""
-    nodes = schematic(d)
+def arrange(nodes: list[Node], places: Mapping[str, tuple[float, float]] = {}) -> Layout:
+    mark_feedback(nodes)
     for node in nodes:
-        node.width, node.height = size(node)
-    forward = [node for node in nodes if not node.returning]
-    wires = [(net, sink) for node in forward for net in node.outputs for sink in net.sinks]
-    _place(forward, wires)
-    _straighten(forward, [(net, sink) for net, sink in wires if not sink.feedback])
-    kinds = [node.kind for node in nodes if node.role == "plant"]
-    title = next((_FRAME_TITLES[kind] for kind in kinds if kind in _FRAME_TITLES), "Simulation")
-    frame = _frame(forward)
-    _place_returns(nodes, around([*map(footprint, forward), *([frame] if frame else [])]).bottom)
-    return Layout(nodes, frame, title)
+        if all(len(inlet.name) > 1 and not inlet.ends for inlet in node.inputs):
+            # Feedback comes from below, so it crosses the fewest wires on its way to the lowest inputs.
+            node.inputs.sort(key=lambda inlet: inlet.feedback)
+        node.width, node.height = g.size(node)
+    batteries = [node for node in nodes if node.role == "battery" and node.in_source]
+    framed = reached(batteries, lambda node: (n for n in node.after if n.in_source and not _leads(n, node)))
+    if any(node.name not in places for node in nodes):
+        columns = _columns([node for node in nodes if not node.returning])
+        stack(columns, framed)
+        _space(columns, framed)
+        _place_returns(nodes, _frame(framed))
+    _keep_places(nodes, places)
+    frame = _frame(framed)
+    if frame and any(frame.overlaps(g.body(node)) for node in nodes if node not in framed):
+        frame = None
+    kinds = (node.kind for node in batteries)
+    return Layout(nodes, frame, next((_FRAME_TITLES[k] for k in kinds if k in _FRAME_TITLES), "Simulation"))
 
 
-def _place(nodes: list[Node], wires: list[tuple[Net, Sink]]) -> None:
-    graph = pygraphviz.AGraph(directed=True, strict=False, rankdir="LR", nodesep=0.2, ranksep=0.5)
-    graph.node_attr.update(shape="plain")
-    source = graph.add_subgraph(name="cluster_source", margin=3 * GRID)
-    names = dict.fromkeys(node.subsystem for node in nodes if node.subsystem)
-    groups = {name: graph.add_subgraph(name=f"cluster_{i}", margin=2 * GRID) for i, name in enumerate(names)}
-    key = {node: f"n{i}" for i, node in enumerate(nodes)}
-    for node in nodes:
-        (source if node.in_source else groups.get(node.subsystem, graph)).add_node(
-            key[node], label=_table(node)
-        )
-    for net, sink in wires:
-        if not sink.node.returning and not sink.feedback:
-            tail, head = outlet(net)[1] // GRID, inlet(sink.node, sink.port)[1] // GRID
-            graph.add_edge(key[net.source], key[sink.node], tailport=f"r{tail}:e", headport=f"r{head}:w")
-    graph.layout("dot")
+def _leads(node: Node, feeder: Node) -> bool:
+    return any(inlet.feedback and inlet.net and inlet.net.source is feeder for inlet in node.inputs)
+
+
+def _columns(nodes: list[Node]) -> list[list[Node]]:
+    """Each block comes after those that feed it, and then moves right if that shortens its wires."""
+    before = {node: [i.net.source for i in node.inputs if i.net and not i.feedback] for node in nodes}
+    order = list(graphlib.TopologicalSorter(before).static_order())
+    rank: dict[Node, int] = {}
+    for node in order:
+        rank[node] = max((rank[each] + 1 for each in before[node]), default=0)
+    for node in reversed(order):
+        after = [sink.node for _, sink in wires_of([node]) if not sink.feedback]
+        if len(after) > len(before[node]):
+            rank[node] = min(rank[each] for each in after) - 1
     columns = defaultdict(list)
     for node in nodes:
-        x, y = map(float, graph.get_node(key[node]).attr["pos"].split(","))
-        node.y = snap(-y - node.height / 2)
-        columns[snap(x)].append(node)
-    _space([columns[x] for x in sorted(columns)], wires)
+        columns[rank[node]].append(node)
+    return [columns[at] for at in sorted(columns)]
 
 
-def _space(columns: list[list[Node]], wires: list[tuple[Net, Sink]]) -> None:
-    """Leave a lane before each column for every net that may have to turn there."""
-    right = 0
-    before: list[Node] = []
-    for column in columns:
-        turning = {net for net, sink in wires if sink.node in column or net.source in before}
-        leaves_frame = any(node.in_source for node in before) and not any(node.in_source for node in column)
+def _space(columns: list[list[Node]], framed: set[Node]) -> None:
+    """Leave a lane before each column for every net that has to turn there."""
+    right, wires = 0, wires_of([node for column in columns for node in column])
+    for before, column in zip([[], *columns], columns, strict=False):
+        near = [(net, sink) for net, sink in wires if sink.node in column or net.source in before]
+        turning = {net for net, sink in near if sink.feedback or g.outlet(net)[1] != g.inlet(sink)[1]}
+        turning |= {net for node in column for inlet in node.inputs if inlet.feedback and (net := inlet.net)}
+        marks = max(node.x - g.footprint(node).left for node in column)
+        edge = any(node in framed for node in before) != any(node in framed for node in column)
         for node in column:
-            node.x = right + GRID * (2 + len(turning) + 4 * leaves_frame)
-        right, before = max(footprint(node).right for node in column), column
+            node.x = right + max(_GAP, g.STUB + marks + GRID * (len(turning) - 1 + edge))
+        right = max(g.body(node).right for node in column)
 
 
-def _table(node: Node) -> str:
-    """An empty shape of the block's size, with a port on each line of the grid."""
-    cell = f'<TR><TD PORT="r{{}}" WIDTH="{footprint(node).right}" HEIGHT="{GRID}" FIXEDSIZE="TRUE"></TD></TR>'
-    rows = "".join(cell.format(row) for row in range(node.height // GRID + 1))
-    return f'<<TABLE BORDER="0" CELLBORDER="0" CELLSPACING="0" CELLPADDING="0">{rows}</TABLE>>'
-
-
-def _straighten(nodes: list[Node], wires: list[tuple[Net, Sink]]) -> None:
-    """Move blocks a little up or down wherever that leaves more wires with no bend."""
-    for node in 2 * sorted(nodes, key=lambda node: node.x):
-        steps = [
-            (outlet(net)[1] - inlet(sink.node, sink.port)[1]) * (1 if sink.node is node else -1)
-            for net, sink in wires
-            if node in (net.source, sink.node)
-        ]
-        start = node.y
-        for step in sorted({0, *steps}, key=lambda step: (-steps.count(step), abs(step), step)):
-            node.y = start + step
-            if not step or (abs(step) <= 2 * PITCH and _is_clear(node, nodes)):
-                break
-
-
-def _is_clear(node: Node, nodes: list[Node]) -> bool:
-    frame = _frame(nodes)
-    room = footprint(node).grown(PITCH)
-    return not any(other is not node and room.overlaps(footprint(other)) for other in nodes) and not any(
-        frame and not other.in_source and frame.grown(GRID).overlaps(footprint(other)) for other in nodes
-    )
-
-
-def _frame(nodes: list[Node]) -> Box | None:
-    inside = [footprint(node) for node in nodes if node.in_source]
-    if not inside:
+def _frame(framed: set[Node]) -> Box | None:
+    if not framed:
         return None
-    box = around(inside).grown(PITCH)
-    return box._replace(top=box.top - GRID)
+    left, top, right, bottom = g.around(map(g.body, framed))
+    return Box(left - GRID, top - FRAME_ABOVE, right + GRID, bottom + FRAME_BELOW)
 
 
-def _place_returns(nodes: list[Node], bottom: int) -> None:
+def _place_returns(nodes: list[Node], frame: Box | None) -> None:
     """Each delay goes under the middle of its loop, and the shortest loop is the innermost."""
+    taken = [g.footprint(node) for node in nodes if not node.returning] + ([frame] if frame else [])
     spans = {}
-    for node in nodes:
-        if node.returning:
-            ends = [sink.node.x for net in node.outputs for sink in net.sinks if not sink.node.returning]
-            ends += [
-                footprint(other).right
-                for other in nodes
-                if not other.returning and any(s.node is node for net in other.outputs for s in net.sinks)
-            ]
-            spans[node] = (min(ends, default=0), max(ends, default=0))
-    rows: list[list[tuple[int, int]]] = []
+    for node in (node for node in nodes if node.returning):
+        ends = [each.x for each in node.after if not each.returning]
+        ends += [g.body(each).right for each in node.before if not each.returning]
+        spans[node] = (min(ends, default=0), max(ends, default=0))
     for node, (left, right) in sorted(spans.items(), key=lambda item: item[1][1] - item[1][0]):
-        node.x = snap((left + right - node.width) / 2)
-        room = footprint(node).grown(PITCH)
+        node.x = g.snap((left + right - node.width) / 2)
+        room = g.footprint(node).grown(GRID)
         left, right = min(left, room.left), max(right, room.right)
-        taken = [i for i, row in enumerate(rows) if any(left < end and start < right for start, end in row)]
-        row = max(taken, default=-1) + 1
-        rows += [[]] * (row == len(rows))
-        rows[row].append((left, right))
-        node.y = bottom + 3 * GRID + row * (node.height + GRID * 2)
+        above = [box for box in taken if box.left < right and left < box.right]
+        over_it = [box.bottom + PITCH for box in above if box.left < room.right and room.left < box.right]
+        node.y = max([*over_it, *(box.bottom for box in above)], default=0)
+        taken.append(g.footprint(node)._replace(left=left, right=right))
+
+
+def _keep_places(nodes: list[Node], places: Mapping[str, tuple[float, float]]) -> None:
+    """A block with no place of its own moves down until it is clear of those that have one."""
+    settled = [node for node in nodes if node.name in places]
+    for node in settled:
+        node.x, node.y = map(g.snap, places[node.name])
+    for node in [node for node in nodes if settled and node.name not in places]:
+        while hit := [box for box in map(g.footprint, settled) if box.grown(GRID).overlaps(g.footprint(node))]:
+            node.y = max(box.bottom for box in hit) + PITCH
+        settled.append(node)

@@ -1,180 +1,205 @@
-"""Painting a layout, with matplotlib, so that SVG and PNG are the same picture."""
+"""How a layout looks. The classes and data of its shapes are what the workbench finds them by."""
 
-import warnings
-from collections import Counter
-from typing import Any, BinaryIO
-
-import matplotlib.style
-from matplotlib.colors import to_rgb
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.patches import Circle, FancyBboxPatch, Patch, Polygon
-from matplotlib.transforms import Affine2D
+import itertools
+import json
+import math
 
 from bdbattery.views.drawing import geometry as g
+from bdbattery.views.drawing.geometry import GRID, PADDING, SMALL_SIZE, Box, Point
 from bdbattery.views.drawing.layout import Layout
 from bdbattery.views.drawing.routing import Wire, route
-from bdbattery.views.drawing.schematic import Net, Node
+from bdbattery.views.drawing.schematic import Inlet, Net, Node
+from bdbattery.views.drawing.shapes import Shape, circle, path, rectangle, shape, text
 
-_COLOURS = {
+COLOURS = {
     "load": "#a16207",
-    "plant": "#15803d",
+    "controller": "#c2410c",
+    "battery": "#15803d",
     "sensor": "#0e7490",
-    "fault": "#7f1d1d",
+    "fault": "#9f1239",
     "identifier": "#7c3aed",
     "filter": "#1d4ed8",
     "health": "#a21caf",
-    "controller": "#c2570c",
-    "other": "#64748b",
+    "other": "#526077",
 }
-_INK, _FAINT, _FEEDBACK = "#1e293b", "#64748b", "#e11d48"
-_SUBSYSTEM = "#e8edf5"
-_SWAPS = "swaps: plant, log or bench"
-_STYLE = {
-    "font.family": ["sans-serif", "DejaVu Sans"],  # For the letters that the first lacks, as in z⁻¹.
-    "font.sans-serif": ["Arial", "Liberation Sans", "DejaVu Sans"],
-    "svg.fonttype": "none",
-    "svg.hashsalt": "bdbattery",
-    "text.parse_math": False,
-}
-_POINTS_PER_PIXEL = 0.75
-_PNG_DPI = 192
+_INK, _FAINT, _WIRE, _RULE, _PAPER, _FRAME = "#1e293b", "#64748b", "#475569", "#94a3b8", "#ffffff", "#f5f9f6"
+_DASHES = "5 3"
+_CORNER = 5
 
 
-def paint(layout: Layout, file: BinaryIO, format: str) -> None:
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        # A viewer of the SVG has its own fonts, and a PNG shows a box for a missing letter.
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        metadata = dict.fromkeys(("Creator", "Date", "Format", "Type") if format == "svg" else ("Software",))
-        figure(layout).savefig(file, format=format, dpi=_PNG_DPI, metadata=metadata)
-
-
-def figure(layout: Layout) -> Figure:
-    wires = route(layout)
-    boxes = [*map(g.footprint, layout.nodes), *filter(None, (layout.frame, layout.title_box))]
-    extent = g.around(boxes + [g.Box(x, y, x, y) for wire in wires for x, y in wire.points])
-    keys = _keys(layout)
-    keys_width = sum(g.text_width(key) + 24 for key in keys)
-    sheet = _Sheet(
-        extent._replace(right=max(extent.right, extent.left + keys_width), bottom=extent.bottom + 3 * g.GRID)
-    )
+def paint(layout: Layout) -> tuple[Shape, Box]:
+    """The picture, and the box round it."""
+    wires, shapes = route(layout), []
     if frame := layout.frame:
-        sheet.box(frame, "#f8fafc", "#94a3b8", radius=10, linestyle=(0, (4, 3)))
-        sheet.text(frame.left + 10, frame.top + 18, layout.frame_title, _INK, weight="bold")
-    for box in layout.subsystems:
-        sheet.box(box, _SUBSYSTEM, radius=10)
-    for net in layout.nets:
-        _paint_net(sheet, net, [wire for wire in wires if wire.net is net])
-    for node in layout.nodes:
-        _paint_block(sheet, node)
-    _paint_keys(sheet, keys, extent.left, extent.bottom + 3 * g.GRID)
-    return sheet.figure
+        shapes.append(rectangle(frame, _FRAME, _tint(COLOURS["battery"], 0.3), radius=8, class_="frame"))
+        shapes.append(text(frame.left + GRID, frame.top + 16, layout.frame_title, _FAINT, SMALL_SIZE, bold=True))
+    shapes += map(_block, layout.nodes)
+    by_net = {net: list(group) for net, group in itertools.groupby(wires, lambda wire: wire.net)}
+    shapes += [_net(net, by_net.get(net, [])) for net in layout.nets]
+    shapes += [_inlet(inlet) for node in layout.nodes for inlet in node.inputs]
+    boxes = [*map(g.footprint, layout.nodes), *filter(None, [frame])]
+    return shape("g", shapes), g.around(boxes + [Box(*point, *point) for wire in wires for point in wire.points])
 
 
-class _Sheet:
-    """A figure in the layout's own units. What is painted later lies on top."""
-
-    def __init__(self, extent: g.Box) -> None:
-        left, top, right, bottom = extent.grown(g.PITCH)
-        inches = _POINTS_PER_PIXEL / 72
-        self.figure = Figure(((right - left) * inches, (bottom - top) * inches))
-        flip = Affine2D().translate(-left, -bottom).scale(inches, -inches)
-        self.common: dict[str, Any] = {"transform": flip + self.figure.dpi_scale_trans, "zorder": 1}
-
-    def patch(self, patch: Patch, fill: Any, edge: Any = "none", **style: Any) -> None:
-        patch.set(facecolor=fill, edgecolor=edge, linewidth=0.9, **style, **self.common)
-        self.figure.add_artist(patch)
-
-    def box(self, box: g.Box, fill: Any, edge: Any = "none", radius: float = 6, **style: Any) -> None:
-        width, height = box.right - box.left, box.bottom - box.top
-        shape = FancyBboxPatch((box.left, box.top), width, height, f"round,pad=0,rounding_size={radius}")
-        self.patch(shape, fill, edge, **style)
-
-    def line(self, points: list[g.Point], colour: str, width: float = 1.0) -> None:
-        x, y = zip(*points, strict=True)
-        self.figure.add_artist(
-            Line2D(x, y, color=colour, linewidth=width, snap=False, solid_capstyle="round", **self.common)
-        )
-
-    def text(
-        self, x: float, y: float, text: str, colour: Any, size: float = g.TEXT_SIZE, **style: Any
-    ) -> None:
-        self.figure.text(
-            x, y, g.printable(text), color=colour, size=size * _POINTS_PER_PIXEL, **style, **self.common
-        )
-
-
-def _paint_block(sheet: _Sheet, node: Node) -> None:
-    colour, box = _COLOURS[node.role], g.body(node)
-    for shift in (6, 3) if node.copies > 1 else ():
-        behind = g.Box(box.left + shift, box.top + shift, box.right - shift, box.bottom + shift)
-        sheet.box(behind, _tint(colour, 0.2), colour)
-    sheet.box(box, _tint(colour, 0.07), colour)
-    sheet.box(box._replace(bottom=box.top + g.HEADER), colour)
-    if not g.is_compact(node):
-        sheet.box(box._replace(top=box.top + g.PITCH, bottom=box.top + g.HEADER), colour, radius=0)
-        for port, name in enumerate(node.inputs):
-            sheet.text(node.x + 6, g.inlet(node, port)[1] + 4, name, _INK)
-    middle = node.x + node.width / 2
-    sheet.text(middle, node.y + 18, node.kind, "white", g.TITLE_SIZE, weight="bold", ha="center")
-    sheet.text(middle, node.y + 32, g.caption(node), _tint(colour, 0.12), ha="center")
-
-
-def _paint_net(sheet: _Sheet, net: Net, wires: list[Wire]) -> None:
-    width = 1.9 if net.vector else 1.0
-    (x, y), end, facing = g.outlet(net), g.stub_end(net), g.facing(net.source)
-    own = _COLOURS[net.source.role]
-    colour = _FAINT if not wires else _FEEDBACK if all(sink.feedback for sink in net.sinks) else own
-    sheet.line([(x, y), end], colour, width)
-    ink = _INK if wires and not net.source.returning else colour
-    sheet.text(x + 6 * facing, y - 5, net.name, ink, ha="left" if facing > 0 else "right")
-    for wire in reversed(wires):
-        stroke = _FEEDBACK if wire.sink.feedback else own
-        (to_x, to_y), inward = wire.points[-1], g.facing(wire.sink.node)
-        tail = to_x - 8 * inward
-        sheet.line([*wire.points[:-1], (tail, to_y)], stroke, width)
-        sheet.patch(Polygon([(to_x, to_y), (tail, to_y - 4), (tail, to_y + 4)]), stroke)
-    starts = Counter(wire.points[0] for wire in wires) - Counter([end])
-    for junction in starts:
-        sheet.patch(Circle(junction, 2 + width), colour)
-    if not wires:
-        _paint_end(sheet, end[0] - 2 * facing, y, net.stops)
-
-
-def _paint_end(sheet: _Sheet, x: int, y: int, stops: bool) -> None:
-    if stops:
-        sheet.box(g.Box(x - 3, y - 3, x + 3, y + 3), _FAINT, radius=0)
+def _block(node: Node) -> Shape:
+    colour, box = COLOURS[node.role], g.body(node)
+    if node.form == "port":
+        shapes = [rectangle(box, _PAPER, _RULE, radius=GRID, class_="body")]
+        shapes.append(text(node.x + node.width / 2, node.y + 14, node.kind, _INK, anchor="middle"))
     else:
-        sheet.patch(Circle((x, y), 3), "white", _FAINT)
+        shapes = [*_card(node, colour), *_header(node, colour), *_port_names(node)]
+    own = None if node.in_source or node.form == "port" else ""
+    return shape("g", shapes, class_=f"node {node.form}", data_block=node.name, data_own=own, data_box=list(box))
 
 
-def _keys(layout: Layout) -> list[str]:
-    roles = {node.role for node in layout.nodes} - {"other"}
-    marks = {
-        _SWAPS: layout.frame is not None,
-        "subsystem": bool(layout.subsystems),
-        "feedback": any(sink.feedback for net in layout.nets for sink in net.sinks),
-        "vector": any(net.vector for net in layout.nets),
-        "recorded": any(not net.stops and not net.sinks for net in layout.nets),
-        "ends the run": any(net.stops and not net.sinks for net in layout.nets),
+def _card(node: Node, colour: str) -> list[Shape]:
+    left, top, right, bottom = box = g.body(node)
+    edge = _tint(colour, 0.75)
+    shapes = [
+        rectangle((left + shift, top + shift, right - shift, bottom + shift), _tint(colour, 0.1), edge)
+        for shift in ((6, 3) if node.copies > 1 else ())
+    ]
+    shapes.append(rectangle(box, _tint(colour, 0.13)))
+    if not g.is_compact(node):
+        below = top + g.HEADER
+        shapes.append(rectangle((left, below, right, bottom), _PAPER))
+        shapes.append(rectangle((left, below, right, below + GRID), _PAPER, radius=0))
+    if node.form == "subsystem":
+        shapes.append(rectangle(box.grown(3), "none", edge, radius=8))
+    return [*shapes, rectangle(box, "none", edge, stroke_width=1.2, class_="body")]
+
+
+def _header(node: Node, colour: str) -> list[Shape]:
+    left, right = node.x + PADDING, node.x + node.width - PADDING
+    first, second = (node.y + 17, node.y + 31) if g.is_compact(node) else (node.y + 14, node.y + 26)
+    shapes = [text(left, first, node.title, _INK, g.TITLE_SIZE, bold=True)]
+    shapes.append(text(left, second, g.caption(node), colour, SMALL_SIZE))
+    if node.period_s:
+        width = g.rate_width(node)
+        shapes.append(rectangle((right + 3 - width, second - 9.5, right + 3, second + 2.5), colour, radius=6))
+        shapes.append(text(round(right + 3 - width / 2, 1), second, g.rate(node), _PAPER, SMALL_SIZE, anchor="middle"))
+    return shapes
+
+
+def _port_names(node: Node) -> list[Shape]:
+    if g.is_compact(node):
+        return []
+    shapes = [
+        text(node.x + PADDING, g.inlet(inlet)[1] + 4, inlet.name, _RULE if _is_idle(inlet) else _INK)
+        for inlet in node.inputs
+    ]
+    for net in node.outputs:
+        x, y = g.outlet(net)
+        shapes.append(text(x - PADDING, y + 4, g.output_name(net), _INK if net.sinks else _FAINT, anchor="end"))
+    return [each for each in shapes if each.content]
+
+
+def _is_idle(inlet: Inlet) -> bool:
+    return inlet.optional and not inlet.net
+
+
+def _net(net: Net, wires: list[Wire]) -> Shape:
+    width, facing, (x, y) = 2.4 if net.vector else 1.2, g.facing(net.source), g.outlet(net)
+    shapes = []
+    for wire in wires:
+        (to_x, to_y), inward = wire.points[-1], g.facing(wire.sink.node)
+        points = [*wire.points[:-1], (to_x - 6 * inward, to_y)]
+        if wire is wires[0]:
+            points[: points[0][1] == points[1][1]] = [(x, y)]
+        forks = {each.points[0] for each in wires[1:]}
+        dashes = _DASHES if wire.sink.feedback else None
+        line = path(_rounded(points, forks), stroke=_WIRE, stroke_width=width, stroke_dasharray=dashes, class_="line")
+        arrow = path(f"M{to_x},{to_y}L{to_x - 8 * inward},{to_y - 4} {to_x - 8 * inward},{to_y + 4}Z", _WIRE, class_="tip")
+        branch = {"data_to": wire.sink.node.name, "data_ends": _ends(wire.sink), "data_end": [to_x, to_y]}
+        shapes.append(shape("g", [line, arrow], class_="branch", **branch))
+    shapes += [circle(*wire.points[0], 1.8 + width, _WIRE, class_="tip") for wire in wires[1:]]
+    if not wires:
+        shapes.append(path(f"M{x},{y}L{x + 12 * facing},{y}", stroke=_RULE, stroke_width=width, class_="line"))
+        shapes.append(_end(x + 14 * facing, y, net.recorded, net.stops))
+    elif net.stops:
+        shapes.append(_end(x + 10 * facing, y, net.recorded, net.stops))
+    return shape(
+        "g",
+        shapes,
+        class_="net",
+        data_wire=net.id,
+        data_from=net.source.name,
+        data_label=net.label,
+        data_signal=net.signal or None,
+        data_start=[x, y, facing],
+    )
+
+
+def _rounded(points: list[Point], sharp: set[Point]) -> str:
+    def towards(corner: Point, other: Point) -> str:
+        share = 0 if corner in sharp else _CORNER / max(math.dist(corner, other), 2 * _CORNER)
+        return ",".join(f"{a + share * (b - a):g}" for a, b in zip(corner, other, strict=True))
+
+    bends = [
+        f"L{towards(corner, before)}Q{corner[0]},{corner[1]} {towards(corner, after)}"
+        for before, corner, after in zip(points, points[1:], points[2:], strict=False)
+    ]
+    return "M{},{}{}L{},{}".format(*points[0], "".join(bends), *points[-1])
+
+
+def _end(x: int, y: int, recorded: bool, stops: bool) -> Shape:
+    if stops:
+        return rectangle((x - 3.5, y - 3.5, x + 3.5, y + 3.5), COLOURS["fault"], radius=1)
+    if recorded:
+        return circle(x, y, 3, _RULE, class_="tip")
+    return path(f"M{x - 3},{y - 4}L{x + 2},{y} {x - 3},{y + 4}", stroke=_RULE, stroke_width=1.2)
+
+
+def _inlet(inlet: Inlet) -> Shape:
+    (x, y), inward, shapes = g.inlet(inlet), g.facing(inlet.node), []
+    if inlet.delayed:
+        shapes += _delay_mark(x - 24, y)
+    if not inlet.net:
+        colour, back = _RULE if inlet.optional else COLOURS["fault"], x - 7 * inward
+        shapes.append(path(f"M{back},{y - 4}L{x - inward},{y} {back},{y + 4}", stroke=colour, stroke_width=1.2))
+    named = {"data_of": inlet.node.name, "data_name": inlet.name, "data_ends": _ends(inlet)}
+    return shape("g", shapes, class_="inlet", **named, data_end=[x, y, inward])
+
+
+def _ends(inlet: Inlet) -> str | None:
+    return json.dumps(inlet.ends) if inlet.ends else None
+
+
+def _delay_mark(x: int, y: int) -> list[Shape]:
+    box = rectangle((x - 10, y - 7, x + 10, y + 7), _PAPER, _WIRE, radius=3)
+    return [box, text(x - 7, y + 4, "z", _INK, SMALL_SIZE), text(x - 1.5, y + 0.5, "-1", _INK, 8)]
+
+
+def legend(layouts: list[Layout], x: int, y: int) -> tuple[list[Shape], int]:
+    """A line that explains the colours and marks in these pictures, and where it ends."""
+    nodes = [node for layout in layouts for node in layout.nodes]
+    nets, inlets = [n for node in nodes for n in node.outputs], [i for node in nodes for i in node.inputs]
+    used = {node.role: True for node in nodes if node.role != "other"} | {
+        "feedback": any(inlet.feedback for inlet in inlets),
+        "vector": any(net.vector for net in nets),
+        "one sample later": any(inlet.delayed for inlet in inlets),
+        "recorded": any(net.recorded and not net.sinks for net in nets),
+        "ends the run": any(net.stops for net in nets),
     }
-    return [role for role in _COLOURS if role in roles] + [mark for mark, shown in marks.items() if shown]
+    shapes = []
+    for key in (key for key in dict.fromkeys([*COLOURS, *used]) if used.get(key)):
+        shapes += [*_key(key, x + GRID, y - 4), text(x + 24, y, key, _FAINT, SMALL_SIZE)]
+        x += round(g.text_width(key, SMALL_SIZE)) + 36
+    return shapes, x
 
 
-def _paint_keys(sheet: _Sheet, keys: list[str], x: int, y: int) -> None:
-    for key in keys:
-        if key in _COLOURS or key == "subsystem":
-            sheet.box(g.Box(x + 2, y - 9, x + 12, y + 1), _COLOURS.get(key, _SUBSYSTEM), radius=2)
-        elif key == _SWAPS:
-            sheet.box(g.Box(x, y - 9, x + 13, y + 1), "#f8fafc", _FAINT, radius=2, linestyle=(0, (2, 1.5)))
-        elif key in ("recorded", "ends the run"):
-            _paint_end(sheet, x + 8, y - 4, stops=key != "recorded")
-        else:
-            style = (_FEEDBACK, 1.0) if key == "feedback" else (_INK, 1.9)
-            sheet.line([(x, y - 4), (x + 12, y - 4)], *style)
-        sheet.text(x + 16, y, key, _FAINT)
-        x += g.text_width(key) + 24
+def _key(key: str, x: int, y: int) -> list[Shape]:
+    if colour := COLOURS.get(key):
+        return [rectangle((x - 2, y - 5, x + 9, y + 5), _tint(colour, 0.25), colour, radius=2)]
+    if key in ("feedback", "vector"):
+        style = {"stroke_dasharray": _DASHES, "stroke_width": 1.2} if key == "feedback" else {"stroke_width": 2.4}
+        return [path(f"M{x - 10},{y}L{x + 10},{y}", "none", _WIRE, **style)]
+    return _delay_mark(x, y) if key == "one sample later" else [_end(x + 5, y, True, key != "recorded")]
 
 
-def _tint(colour: str, strength: float) -> tuple[float, ...]:
-    return tuple(1 - strength * (1 - part) for part in to_rgb(colour))
+def heading(x: int, y: int, words: str) -> Shape:
+    return text(x, y, words, _FAINT, g.TEXT_SIZE, bold=True)
+
+
+def _tint(colour: str, strength: float) -> str:
+    return "#" + "".join(f"{round(255 - strength * (255 - part)):02x}" for part in bytes.fromhex(colour[1:]))

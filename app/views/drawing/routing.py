@@ -1,167 +1,158 @@
-"""Wires with right angles that keep clear of blocks and names. Graphviz's own cannot start from a port."""
+"""Wires with right angles that keep clear of blocks: cheapest paths over the grid."""
 
-import heapq
-from collections import defaultdict
-from collections.abc import Iterator
-from functools import partial
-from itertools import pairwise
 from typing import NamedTuple
 
-from bdbattery.views.drawing.geometry import (
-    GRID,
-    Box,
-    Point,
-    around,
-    body,
-    facing,
-    footprint,
-    inlet,
-    label,
-    stub_end,
-)
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from bdbattery.views.drawing import geometry as g
+from bdbattery.views.drawing.geometry import GRID, Box, Point
 from bdbattery.views.drawing.layout import Layout
-from bdbattery.views.drawing.schematic import Net, Sink
+from bdbattery.views.drawing.schematic import Inlet, Net
 
 # Costs, in steps of the grid.
-_BEND = 4
-_CROSSING = 3
-_CROWDING = 0.4
+_BEND = 5
+_CROSSING = 4
+_BESIDE_A_BLOCK = 0.6
+_BESIDE_A_WIRE = 0.05
+_ALONG_THE_FRAME = 3
 _SHARING = 300
+_THROUGH_A_BLOCK = 3000
 
-_MOVES = ((GRID, 0), (0, GRID), (-GRID, 0), (0, -GRID))
+_DETOUR = 30 * GRID
+"""How far from its ends a wire may stray."""
+_MOST_POINTS = 3_000_000
+"""Once the searches have covered this much of the grid, the remaining wires are plain elbows."""
+_ACROSS, _DOWN = 0, 1
 
 
 class Wire(NamedTuple):
-    """The grid points from somewhere on a net to one of its inputs."""
+    """The corners of a line from somewhere on a net to one of its inputs."""
 
     net: Net
-    sink: Sink
+    sink: Inlet
     points: list[Point]
 
 
 def route(layout: Layout) -> list[Wire]:
     """Each net takes the cheapest way that the others leave, and is laid again once all are there.
 
-    Short nets go first. Within a net, the wire to the furthest input is the trunk that the rest branch from.
+    Short nets go first. Within a net, the rest branch from the wire that is straightest.
     """
 
-    def urgency(net: Net, sink: Sink) -> tuple[bool, int]:
-        return sink.feedback, -abs(inlet(sink.node, sink.port)[0] - stub_end(net)[0])
+    def urgency(net: Net, sink: Inlet) -> tuple[bool, bool, int]:
+        (x, y), (to_x, to_y) = g.stub_end(net), g.approach(sink)
+        return sink.feedback, y != to_y, abs(to_x - x) + abs(to_y - y)
 
     board = _Board(layout)
-    sinks = {net: sorted(net.sinks, key=partial(urgency, net)) for net in layout.nets if net.sinks}
-    nets = sorted(sinks, key=lambda net: (sinks[net][0].feedback, -urgency(net, sinks[net][0])[1]))
-    wires = {}
+    sinks = {net: sorted(net.sinks, key=lambda sink: urgency(net, sink)) for net in layout.nets if net.sinks}
+    nets = sorted(sinks, key=lambda net: urgency(net, sinks[net][-1]))
+    wires: dict[Net, list[Wire]] = {}
     for net in 2 * nets:
-        board.clear(net)
-        wires[net] = [board.connect(net, sink) for sink in sinks[net]]
+        if net not in wires or board.searched < _MOST_POINTS / 2:
+            wires[net] = board.lay(net, sinks[net])
     return [wire for net in nets for wire in wires[net]]
 
 
 class _Board:
+    """Each array has a layer for wires that run across and one for those that run down, then y and x."""
+
     def __init__(self, layout: Layout) -> None:
-        boxes = [body(node).grown(GRID) for node in layout.nodes] + [label(net) for net in layout.nets]
-        boxes += [layout.title_box] if layout.title_box else []
-        self.blocked = {point for box in boxes for point in _points(box)}
-        self.bounds = around([*boxes, *map(footprint, layout.nodes)]).grown(GRID * (6 + len(layout.nets)))
-        self.trees: dict[Net, list[Point]] = {}
-        # Who runs through each point, along each axis: 0 is across and 1 is down. A corner takes both.
-        self.owners: dict[tuple[Point, int], set[Net | None]] = defaultdict(set)
+        boxes = [*map(g.footprint, layout.nodes), *filter(None, [layout.frame])]
+        self.bounds = g.around(boxes).grown(GRID * min(4 + len(layout.nets), 20))
+        rows, columns = self._index((self.bounds.right, self.bounds.bottom))
+        self.fixed = np.zeros((2, rows + 1, columns + 1), np.float32)
+        self.used = np.zeros(self.fixed.shape, np.int16)
+        self.searched = 0
         if frame := layout.frame:
-            for x, y in _points(frame):
-                for axis, on_edge in enumerate(
-                    (y in (frame.top, frame.bottom), x in (frame.left, frame.right))
-                ):
-                    if on_edge:
-                        self.owners[(x, y), axis].add(None)
-        for net in layout.nets:
-            self.clear(net)
+            for y in (frame.top, frame.bottom):
+                self.fixed[_ACROSS, *self._area(frame._replace(top=y, bottom=y))] = _ALONG_THE_FRAME
+            for x in (frame.left, frame.right):
+                self.fixed[_DOWN, *self._area(frame._replace(left=x, right=x))] = _ALONG_THE_FRAME
+        for box in [*map(g.body, layout.nodes), *filter(None, [layout.title_box])]:
+            self.fixed[:, *self._area(box.grown(GRID))] += _BESIDE_A_BLOCK
+            self.fixed[:, *self._area(box)] += _THROUGH_A_BLOCK
+        self.held: dict[Net, set[tuple[int, ...]]] = {net: self._ports(net) for net in layout.nets}
+        for node in layout.nodes:
+            for inlet in node.inputs:
+                self._wall(g.inlet(inlet), g.approach(inlet), inlet.net is not None)
+            for net in node.outputs:
+                self._wall(g.outlet(net), g.stub_end(net), bool(net.sinks))
+                self._count(net, 1)
 
-    def clear(self, net: Net) -> None:
-        """Take up a net's wires, but keep the way to its ports open."""
-        for owners in self.owners.values():
-            owners.discard(net)
-        x, y = start = stub_end(net)
-        self.trees[net] = [start]
-        ahead = [(x + GRID * facing(net.source), y)] if net.sinks else []
-        for point in (*ahead, *map(_approach, net.sinks)):
-            self.owners[point, 0].add(net)
-
-    def connect(self, net: Net, sink: Sink) -> Wire:
-        points = self._search(net, sink)
-        for a, b in pairwise(points):
-            for point in (a, b):
-                self.owners[point, int(a[0] == b[0])].add(net)
-        self.trees[net] += [point for point in points[1:] if not self._is_taken(net, point)]
-        return Wire(net, sink, [*points, inlet(sink.node, sink.port)])
-
-    def _search(self, net: Net, sink: Sink) -> list[Point]:
-        """A* over points and headings, from anywhere on the net so far."""
-        goal = _approach(sink)
-        arrival = 1 - facing(sink.node)
-        start = stub_end(net)
-        queue: list[tuple[float, float, Point, int, tuple[Point, int] | None]] = [
-            (0.0, 0.0, point, heading, None)
-            for point in self.trees[net]
-            for heading in ([1 - facing(net.source)] if point == start else range(4))
-        ]
-        heapq.heapify(queue)
-        came_from: dict[tuple[Point, int], tuple[Point, int] | None] = {}
-        while queue:
-            _, spent, point, heading, before = heapq.heappop(queue)
-            if (point, heading) in came_from:
+    def lay(self, net: Net, sinks: list[Inlet]) -> list[Wire]:
+        self._count(net, -1)
+        self.held[net] = self._ports(net)
+        tree, wires = [(_ACROSS, *self._index(g.stub_end(net)))], []
+        for sink in sinks:
+            if self.searched > _MOST_POINTS:
+                (x, y), (_, to_y) = g.stub_end(net), g.approach(sink)
+                wires.append(Wire(net, sink, _corners([(x, y), (x, to_y), g.inlet(sink)])))
                 continue
-            came_from[point, heading] = before
-            if point == goal:
-                break
-            for turn in (0, 1, 3):
-                onward = (heading + turn) % 4
-                to = (point[0] + _MOVES[onward][0], point[1] + _MOVES[onward][1])
-                if (to, onward) in came_from or to in self.blocked or not _contains(self.bounds, to):
-                    continue
-                cost = spent + self._cost(net, to, onward % 2)
-                if turn:
-                    cost += _BEND + _SHARING * self._is_taken(net, point)
-                if to == goal and onward != arrival:
-                    cost += _BEND + _SHARING * self._is_taken(net, to)
-                left = (abs(goal[0] - to[0]) + abs(goal[1] - to[1])) / GRID
-                heapq.heappush(queue, (cost + left, cost, to, onward, (point, heading)))
-        else:
-            raise AssertionError(f"the layout leaves no way from {net.source.name} to {sink.node.name}")
-        path = [(point, heading)]
-        while earlier := came_from[path[-1]]:
-            path.append(earlier)
-        return [point for point, _ in reversed(path)]
+            path = self._search(tree, (_ACROSS, *self._index(g.approach(sink))))
+            tree += path
+            points = [(self.bounds.left + GRID * x, self.bounds.top + GRID * y) for _, y, x in path]
+            wires.append(Wire(net, sink, _corners([*points, g.inlet(sink)])))
+        self.held[net] |= set(tree)
+        self._count(net, 1)
+        return wires
 
-    def _cost(self, net: Net, point: Point, axis: int) -> float:
-        x, y = point
-        beside = ((x - GRID, y), (x + GRID, y)) if axis else ((x, y - GRID), (x, y + GRID))
-        return (
-            1
-            + _SHARING * self._has_other(net, point, axis)
-            + _CROSSING * self._has_other(net, point, 1 - axis)
-            + _CROWDING * any(near in self.blocked or self._has_other(net, near, axis) for near in beside)
-        )
+    def _search(self, tree: list[tuple[int, int, int]], goal: tuple[int, int, int]) -> list[tuple[int, int, int]]:
+        known, reach = np.array([*tree, goal]), _DETOUR // GRID
+        corner = np.maximum(known.min(axis=0) - (2, reach, reach // 3), 0)
+        window = tuple(map(slice, corner, known.max(axis=0) + np.array((2, reach, reach // 3))))
+        used = self.used[window] > 0
+        self.searched += used[0].size
+        steps = 1 + self.fixed[window] + _SHARING * used + _CROSSING * used[::-1]
+        for layer in (_ACROSS, _DOWN):
+            beside = np.roll(used[layer], 1, layer) | np.roll(used[layer], -1, layer)
+            steps[layer] += _BESIDE_A_WIRE * beside
+        *starts, at = np.ravel_multi_index(tuple((known - corner).T), used.shape)
+        graph = _grid_graph(steps, _BEND + _SHARING * used.any(axis=0))
+        path, before = [at], dijkstra(graph, indices=starts, min_only=True, return_predecessors=True)[1]
+        while (at := before[at]) >= 0:
+            path.append(at)
+        return list(map(tuple, (np.transpose(np.unravel_index(path[::-1], used.shape)) + corner).tolist()))
 
-    def _has_other(self, net: Net, point: Point, axis: int) -> bool:
-        owners = self.owners.get((point, axis), ())
-        return len(owners) > (net in owners)
+    def _ports(self, net: Net) -> set[tuple[int, ...]]:
+        """The way to a net's ports is kept open for it."""
+        return {(_ACROSS, *self._index(point)) for point in (g.stub_end(net), *map(g.approach, net.sinks))}
 
-    def _is_taken(self, net: Net, point: Point) -> bool:
-        return self._has_other(net, point, 0) or self._has_other(net, point, 1)
+    def _wall(self, port: Point, end: Point, goes_on: bool) -> None:
+        left, right = sorted((port[0], end[0] + goes_on * (GRID if end[0] < port[0] else -GRID)))
+        self.fixed[:, *self._area(Box(left, port[1], right, port[1]))] += _SHARING
 
+    def _count(self, net: Net, change: int) -> None:
+        self.used[*zip(*self.held[net], strict=True)] += change
 
-def _approach(sink: Sink) -> Point:
-    """The last free point before an input."""
-    x, y = inlet(sink.node, sink.port)
-    return x - 2 * GRID * facing(sink.node), y
+    def _index(self, point: Point) -> tuple[int, int]:
+        return (point[1] - self.bounds.top) // GRID, (point[0] - self.bounds.left) // GRID
+
+    def _area(self, box: Box) -> tuple[slice, slice]:
+        (top, left), (bottom, right) = self._index(box[:2]), self._index(box[2:])
+        return slice(top, bottom + 1), slice(left, right + 1)
 
 
-def _points(box: Box) -> Iterator[Point]:
-    for x in range(box.left, box.right + 1, GRID):
-        for y in range(box.top, box.bottom + 1, GRID):
-            yield x, y
+def _grid_graph(steps: NDArray[np.floating], bends: NDArray[np.integer]) -> csr_array:
+    """Each point has three ways on: back and forth in its layer, at the cost of where that leads, or a bend."""
+    number = np.arange(steps.size, dtype=np.int32).reshape(steps.shape)
+    to = np.stack([number, number, number[::-1]], axis=-1)
+    to[_ACROSS, :, 1:, 0] -= 1
+    to[_ACROSS, :, :-1, 1] += 1
+    to[_DOWN, 1:, :, 0] -= steps.shape[2]
+    to[_DOWN, :-1, :, 1] += steps.shape[2]
+    costs = steps.ravel()[to].astype(float)
+    costs[..., 2] = bends
+    first = np.arange(0, to.size + 1, 3, dtype=np.int32)
+    return csr_array((costs.ravel(), to.ravel(), first), shape=(steps.size, steps.size))
 
 
-def _contains(box: Box, point: Point) -> bool:
-    return box.left <= point[0] <= box.right and box.top <= point[1] <= box.bottom
+def _corners(points: list[Point]) -> list[Point]:
+    kept = points[:1]
+    for point in points[1:]:
+        if len(kept) > 1 and any(a == b == c for a, b, c in zip(*kept[-2:], point, strict=True)):
+            kept.pop()
+        kept += [point] * (point != kept[-1])
+    return kept

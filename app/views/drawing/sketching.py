@@ -1,0 +1,114 @@
+"""The schematic of a design, which may be unfinished: every port that could take a wire is there."""
+
+import numbers
+from typing import Any
+
+from bdbattery.blocks.base import KernelBlock
+from bdbattery.blocks.reference import parameters_of
+from bdbattery.designs import Design, Part
+from bdbattery.designs.catalogue import DRIVEN, MEASURED, kind_of, ports
+from bdbattery.engine.diagram import Diagram
+from bdbattery.views.drawing.schematic import Inlet, Net, Node
+from bdbattery.views.drawing.tracing import in_use, plain_node, port_name, sign_name, traced
+
+_ALWAYS_OFFERED = ("demand", "power")
+
+
+def sketched(design: Design, frame: Diagram) -> tuple[list[Node], dict[str, Any]]:
+    """The design's blocks beside those of `frame`, its source; and the battery's ports that are left out."""
+    source = traced(frame)
+    _name_signals(source, frame)
+    own = [_node(name, part) for name, part in design.blocks.items()]
+    nets = {net.signal: net for node in source + own for net in node.outputs if net.signal}
+    plant = next((node for node in source if frame.plant is not None and node.name == frame.plant.name), None)
+    if plant:
+        nets = {f"plant.{net.name}": net for net in plant.outputs} | nets
+    for node, part in zip(own, design.blocks.values(), strict=True):
+        for inlet in node.inputs:
+            inlet.connect(nets.get(part.inputs.get(inlet.ends[0][1], "")))
+    _mark_use(design, nets)
+    _spread_over_cells(own, design, frame.cells)
+    if not plant:
+        return in_use(source) + own, {}
+    inputs = _drive(plant, frame, {port: nets.get(signal) for port, signal in design.drive.items()})
+    outputs = plant.outputs
+    if profile := next((node for node in source if node.role == "load" and "demand" in nets), None):
+        nets["demand"].recorded |= nets["demand"].source is profile
+    nodes = in_use(source) + own
+    spare = [{"name": net.name, "signal": net.signal} for net in outputs if net not in plant.outputs]
+    return nodes, {"block": plant.name, "inputs": inputs, "outputs": spare}
+
+
+def _name_signals(source: list[Node], frame: Diagram) -> None:
+    nets = {net.id: net for node in source for net in node.outputs}
+    for port, name in enumerate(getattr(frame.plant, "output_names", ())):
+        nets[f"{frame.plant.name}:{port}"].signal = f"plant.{name}"
+    for name in MEASURED:
+        if (plug := getattr(frame, name)) is not None:
+            nets[f"{plug.block.name}:{plug.port}"].signal = name
+
+
+def _node(name: str, part: Part) -> Node:
+    kind, found = kind_of(part.type), ports(part)
+    values = {key: each.default for key, each in parameters_of(kind).items()} | part.values()
+    node = plain_node(name, kind, values)
+    node.within = tuple(name[:at] for at, letter in enumerate(name) if letter == "." and at)
+    node.period_s = period if isinstance(period := values.get("period"), int | float) and period > 0 else None
+    signs = values.get("signs") or values.get("ops")
+    signs = signs if isinstance(signs, str) and len(signs) == len(found.inputs) else ""
+    for at, port in enumerate(inputs := found.inputs + found.optional):
+        shown = sign_name(signs[at]) if signs else port_name(port, len(inputs))
+        node.inputs.append(Inlet(node, shown, [(name, port)], optional=port in found.optional))
+    for at, port in enumerate(found.outputs):
+        shown = port_name(port, len(found.outputs))
+        net = Net(node, f"{name}:{at}", shown, shown or node.title, f"{name}.{port}", vector=port == "circuit")
+        net.recorded = part.record and issubclass(kind, KernelBlock) and port != "polarisation"
+        node.outputs.append(net)
+    return node
+
+
+def _mark_use(design: Design, nets: dict[str, Net]) -> None:
+    for name, signal in design.record.items():
+        if net := nets.get(signal.partition("[")[0]):
+            net.recorded, net.label = True, net.name or name.rpartition(".")[2]
+    for net in filter(None, map(nets.get, design.stop.values())):
+        net.stops = True
+    for net in filter(None, map(nets.get, design.drive.values())):
+        net.source.role = "controller" if net.source.role == "other" else net.source.role
+
+
+def _spread_over_cells(own: list[Node], design: Design, cells: int) -> None:
+    """A kernel block that is fed a value for each cell runs once for each, unless it sees the whole string."""
+    kinds = {node: kind_of(design.blocks[node.name].type) for node in own}
+    waiting = [node for node, kind in kinds.items() if issubclass(kind, KernelBlock) and cells > 1]
+    waiting = [node for node in waiting if "cells" not in parameters_of(kinds[node])]
+    while fed := [node for node in waiting if any(inlet.net and _per_cell(inlet.net) for inlet in node.inputs)]:
+        for node in fed:
+            waiting.remove(node)
+            given = design.blocks[node.name].parameters.get("cells")
+            node.copies = int(given) if isinstance(given, numbers.Integral) else cells
+            for net in node.outputs:
+                net.vector |= node.copies > 1
+
+
+def _per_cell(net: Net) -> bool:
+    return net.source.copies > 1 or (net.vector and net.source.in_source)
+
+
+def _drive(plant: Node, frame: Diagram, driven: dict[str, Net | None]) -> list[str]:
+    """Put the design's commands in the place of the load's. Returns the inputs that are not shown."""
+    kernels = getattr(frame.plant, "kernels", None)
+    offered = [port for port in DRIVEN if not kernels or port in kernels[0].u.fields]
+    loads = {inlet.name: inlet for inlet in plant.inputs}
+    for inlet in loads.values():
+        is_idle = inlet.net is not None and inlet.net.source.name == "no_load"
+        if is_idle or (driven.keys() & {*_ALWAYS_OFFERED} and inlet.name != "voltage_limit"):
+            inlet.connect(None)
+    shown = [port for port in offered if port in (*_ALWAYS_OFFERED, *driven, *loads)]
+    plant.inputs = [loads.pop(port, None) or Inlet(plant, port) for port in shown] + list(loads.values())
+    for inlet in plant.inputs[: len(shown)]:
+        inlet.ends, inlet.optional = [("", inlet.name)], True
+        if inlet.name in driven:
+            inlet.connect(driven[inlet.name])
+            inlet.delayed = True
+    return [port for port in offered if port not in shown]
