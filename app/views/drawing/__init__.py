@@ -13,16 +13,17 @@ from bdbattery.views.drawing.folding import level
 from bdbattery.views.drawing.geometry import GRID, PITCH, Box, around, footprint
 from bdbattery.views.drawing.layout import Layout, arrange
 from bdbattery.views.drawing.painting import heading, legend, paint
+from bdbattery.views.drawing.palette import palette
 from bdbattery.views.drawing.schematic import Node, subsystems_of
 from bdbattery.views.drawing.shapes import Shape, as_svg, shape, write_png
 from bdbattery.views.drawing.sketching import sketched
 from bdbattery.views.drawing.tracing import in_use, traced
 
-__all__ = ["lay_out", "picture", "save", "sketch", "svg"]
+__all__ = ["lay_out", "palette", "picture", "save", "sketch", "svg"]
 
 
 def lay_out(d: Diagram) -> Layout:
-    """Every block on one level. Each of `.nodes` has a `name`, and `x`, `y`, `width` and `height` in pixels."""
+    """With no folding. Each of `.nodes` has a `name`, and `x`, `y`, `width` and `height` in pixels."""
     return arrange(in_use(traced(d)))
 
 
@@ -77,4 +78,6 @@ def _sheet(d: Diagram) -> tuple[Shape, Box]:
         shapes += [heading(bounds.left, box.top - GRID, f"Inside {name}"), inner]
         bounds = around([bounds, box])
     keys, right = legend(layouts, bounds.left, bottom := bounds.bottom + 3 * GRID)
-    return shape("g", shapes + keys), bounds._replace(right=max(bounds.right, right), bottom=bottom).grown(PITCH)
+    return shape("g", shapes + keys), bounds._replace(right=max(bounds.right, right), bottom=bottom).grown(
+        PITCH
+    )

@@ -41,7 +41,9 @@ def level(nodes: list[Node], inside: str = "") -> list[Node]:
                 _take(stand_in, inlet, f"{node.title} {inlet.name}".strip(), None)
     for net in (net for node in shown for net in node.outputs):
         if outside := [sink for sink in net.sinks if sink.node not in shown]:
-            ports.append(Node(f"to {net.id}", outside[0].name if outside[0].delayed else net.label, "other", "port"))
+            ports.append(
+                Node(f"to {net.id}", outside[0].name if outside[0].delayed else net.label, "other", "port")
+            )
             _take(ports[-1], Inlet(ports[-1], ""), "", nets[net])
     return [*dict.fromkeys(shown.values()), *ports]
 

@@ -63,7 +63,8 @@ def text_width(text: str, size: float = TEXT_SIZE, bold: bool = False) -> float:
     """In Helvetica, whose widths Arial and Liberation Sans share. Other letters get generous room."""
     known = _letter_widths(bold)
     return size * sum(
-        known.get(each) or (1.0 if unicodedata.east_asian_width(each) in "WF" else 0.7) for each in legible(text)
+        known.get(each) or (1.0 if unicodedata.east_asian_width(each) in "WF" else 0.7)
+        for each in legible(text)
     )
 
 

@@ -124,6 +124,8 @@ def _keep_places(nodes: list[Node], places: Mapping[str, tuple[float, float]]) -
     for node in settled:
         node.x, node.y = map(g.snap, places[node.name])
     for node in [node for node in nodes if settled and node.name not in places]:
-        while hit := [box for box in map(g.footprint, settled) if box.grown(GRID).overlaps(g.footprint(node))]:
+        while hit := [
+            box for box in map(g.footprint, settled) if box.grown(GRID).overlaps(g.footprint(node))
+        ]:
             node.y = max(box.bottom for box in hit) + PITCH
         settled.append(node)

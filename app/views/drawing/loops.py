@@ -35,7 +35,9 @@ def _commanding(nodes: list[Node]) -> set[Node]:
     """The blocks that lead to the battery's inputs, back as far as a sensor or an estimator."""
     battery = {node for node in nodes if node.role == "battery" and node.in_source}
     seeing = [node for node in nodes if node.role in ("sensor", "fault", *ESTIMATORS)]
-    measuring = reached(seeing, lambda node: (n for n in node.before if n not in battery and n.form != "delay"))
+    measuring = reached(
+        seeing, lambda node: (n for n in node.before if n not in battery and n.form != "delay")
+    )
     observers = battery | (measuring & reached(battery, lambda node: node.after))
     return reached(battery, lambda node: (each for each in node.before if each not in observers)) - battery
 

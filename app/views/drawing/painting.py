@@ -32,13 +32,17 @@ def paint(layout: Layout) -> tuple[Shape, Box]:
     wires, shapes = route(layout), []
     if frame := layout.frame:
         shapes.append(rectangle(frame, _FRAME, _tint(COLOURS["battery"], 0.3), radius=8, class_="frame"))
-        shapes.append(text(frame.left + GRID, frame.top + 16, layout.frame_title, _FAINT, SMALL_SIZE, bold=True))
+        shapes.append(
+            text(frame.left + GRID, frame.top + 16, layout.frame_title, _FAINT, SMALL_SIZE, bold=True)
+        )
     shapes += map(_block, layout.nodes)
     by_net = {net: list(group) for net, group in itertools.groupby(wires, lambda wire: wire.net)}
     shapes += [_net(net, by_net.get(net, [])) for net in layout.nets]
     shapes += [_inlet(inlet) for node in layout.nodes for inlet in node.inputs]
     boxes = [*map(g.footprint, layout.nodes), *filter(None, [frame])]
-    return shape("g", shapes), g.around(boxes + [Box(*point, *point) for wire in wires for point in wire.points])
+    return shape("g", shapes), g.around(
+        boxes + [Box(*point, *point) for wire in wires for point in wire.points]
+    )
 
 
 def _block(node: Node) -> Shape:
@@ -49,7 +53,9 @@ def _block(node: Node) -> Shape:
     else:
         shapes = [*_card(node, colour), *_header(node, colour), *_port_names(node)]
     own = None if node.in_source or node.form == "port" else ""
-    return shape("g", shapes, class_=f"node {node.form}", data_block=node.name, data_own=own, data_box=list(box))
+    return shape(
+        "g", shapes, class_=f"node {node.form}", data_block=node.name, data_own=own, data_box=list(box)
+    )
 
 
 def _card(node: Node, colour: str) -> list[Shape]:
@@ -77,7 +83,9 @@ def _header(node: Node, colour: str) -> list[Shape]:
     if node.period_s:
         width = g.rate_width(node)
         shapes.append(rectangle((right + 3 - width, second - 9.5, right + 3, second + 2.5), colour, radius=6))
-        shapes.append(text(round(right + 3 - width / 2, 1), second, g.rate(node), _PAPER, SMALL_SIZE, anchor="middle"))
+        shapes.append(
+            text(round(right + 3 - width / 2, 1), second, g.rate(node), _PAPER, SMALL_SIZE, anchor="middle")
+        )
     return shapes
 
 
@@ -90,7 +98,9 @@ def _port_names(node: Node) -> list[Shape]:
     ]
     for net in node.outputs:
         x, y = g.outlet(net)
-        shapes.append(text(x - PADDING, y + 4, g.output_name(net), _INK if net.sinks else _FAINT, anchor="end"))
+        shapes.append(
+            text(x - PADDING, y + 4, g.output_name(net), _INK if net.sinks else _FAINT, anchor="end")
+        )
     return [each for each in shapes if each.content]
 
 
@@ -108,13 +118,21 @@ def _net(net: Net, wires: list[Wire]) -> Shape:
             points[: points[0][1] == points[1][1]] = [(x, y)]
         forks = {each.points[0] for each in wires[1:]}
         dashes = _DASHES if wire.sink.feedback else None
-        line = path(_rounded(points, forks), stroke=_WIRE, stroke_width=width, stroke_dasharray=dashes, class_="line")
-        arrow = path(f"M{to_x},{to_y}L{to_x - 8 * inward},{to_y - 4} {to_x - 8 * inward},{to_y + 4}Z", _WIRE, class_="tip")
+        line = path(
+            _rounded(points, forks), stroke=_WIRE, stroke_width=width, stroke_dasharray=dashes, class_="line"
+        )
+        arrow = path(
+            f"M{to_x},{to_y}L{to_x - 8 * inward},{to_y - 4} {to_x - 8 * inward},{to_y + 4}Z",
+            _WIRE,
+            class_="tip",
+        )
         branch = {"data_to": wire.sink.node.name, "data_ends": _ends(wire.sink), "data_end": [to_x, to_y]}
         shapes.append(shape("g", [line, arrow], class_="branch", **branch))
     shapes += [circle(*wire.points[0], 1.8 + width, _WIRE, class_="tip") for wire in wires[1:]]
     if not wires:
-        shapes.append(path(f"M{x},{y}L{x + 12 * facing},{y}", stroke=_RULE, stroke_width=width, class_="line"))
+        shapes.append(
+            path(f"M{x},{y}L{x + 12 * facing},{y}", stroke=_RULE, stroke_width=width, class_="line")
+        )
         shapes.append(_end(x + 14 * facing, y, net.recorded, net.stops))
     elif net.stops:
         shapes.append(_end(x + 10 * facing, y, net.recorded, net.stops))
@@ -156,7 +174,9 @@ def _inlet(inlet: Inlet) -> Shape:
         shapes += _delay_mark(x - 24, y)
     if not inlet.net:
         colour, back = _RULE if inlet.optional else COLOURS["fault"], x - 7 * inward
-        shapes.append(path(f"M{back},{y - 4}L{x - inward},{y} {back},{y + 4}", stroke=colour, stroke_width=1.2))
+        shapes.append(
+            path(f"M{back},{y - 4}L{x - inward},{y} {back},{y + 4}", stroke=colour, stroke_width=1.2)
+        )
     named = {"data_of": inlet.node.name, "data_name": inlet.name, "data_ends": _ends(inlet)}
     return shape("g", shapes, class_="inlet", **named, data_end=[x, y, inward])
 
@@ -192,7 +212,9 @@ def _key(key: str, x: int, y: int) -> list[Shape]:
     if colour := COLOURS.get(key):
         return [rectangle((x - 2, y - 5, x + 9, y + 5), _tint(colour, 0.25), colour, radius=2)]
     if key in ("feedback", "vector"):
-        style = {"stroke_dasharray": _DASHES, "stroke_width": 1.2} if key == "feedback" else {"stroke_width": 2.4}
+        style = (
+            {"stroke_dasharray": _DASHES, "stroke_width": 1.2} if key == "feedback" else {"stroke_width": 2.4}
+        )
         return [path(f"M{x - 10},{y}L{x + 10},{y}", "none", _WIRE, **style)]
     return _delay_mark(x, y) if key == "one sample later" else [_end(x + 5, y, True, key != "recorded")]
 

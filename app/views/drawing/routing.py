@@ -99,7 +99,9 @@ class _Board:
         self._count(net, 1)
         return wires
 
-    def _search(self, tree: list[tuple[int, int, int]], goal: tuple[int, int, int]) -> list[tuple[int, int, int]]:
+    def _search(
+        self, tree: list[tuple[int, int, int]], goal: tuple[int, int, int]
+    ) -> list[tuple[int, int, int]]:
         known, reach = np.array([*tree, goal]), _DETOUR // GRID
         corner = np.maximum(known.min(axis=0) - (2, reach, reach // 3), 0)
         window = tuple(map(slice, corner, known.max(axis=0) + np.array((2, reach, reach // 3))))
@@ -136,7 +138,7 @@ class _Board:
 
 
 def _grid_graph(steps: NDArray[np.floating], bends: NDArray[np.integer]) -> csr_array:
-    """Each point has three ways on: back and forth in its layer, at the cost of where that leads, or a bend."""
+    """A point has three ways on: a bend, or either way in its layer at the cost of where that leads."""
     number = np.arange(steps.size, dtype=np.int32).reshape(steps.shape)
     to = np.stack([number, number, number[::-1]], axis=-1)
     to[_ACROSS, :, 1:, 0] -= 1

@@ -32,7 +32,9 @@ def shape(tag: str, content: "str | list[Shape]" = "", /, **attributes: Any) -> 
     return Shape(tag, {key: value for key, value in named.items() if value is not None}, content)
 
 
-def rectangle(box: Sequence[float], fill: str, stroke: str | None = None, radius: float = 5, **more: Any) -> Shape:
+def rectangle(
+    box: Sequence[float], fill: str, stroke: str | None = None, radius: float = 5, **more: Any
+) -> Shape:
     left, top, right, bottom = box
     size = {"x": left, "y": top, "width": round(right - left, 1), "height": bottom - top, "rx": radius}
     return shape("rect", **size, fill=fill, stroke=stroke, **more)
@@ -48,7 +50,13 @@ def path(steps: str, fill: str = "none", stroke: str | None = None, **more: Any)
 
 
 def text(
-    x: float, y: float, words: str, fill: str, size: float = TEXT_SIZE, bold: bool = False, anchor: str = "start"
+    x: float,
+    y: float,
+    words: str,
+    fill: str,
+    size: float = TEXT_SIZE,
+    bold: bool = False,
+    anchor: str = "start",
 ) -> Shape:
     made = shape("text", legible(words), x=x, y=y, fill=fill, font_size=size, text_anchor=anchor)
     made.attributes.update({"font-weight": "bold"} if bold else {})
@@ -113,7 +121,9 @@ def _patch(each: Shape) -> Any:
 
     a = each.attributes
     if each.tag == "rect":
-        return FancyBboxPatch((a["x"], a["y"]), a["width"], a["height"], f"round,pad=0,rounding_size={a['rx']}")
+        return FancyBboxPatch(
+            (a["x"], a["y"]), a["width"], a["height"], f"round,pad=0,rounding_size={a['rx']}"
+        )
     if each.tag == "circle":
         return Circle((a["cx"], a["cy"]), a["r"])
     if each.tag == "path":

@@ -61,7 +61,9 @@ def _node(name: str, part: Part) -> Node:
         node.inputs.append(Inlet(node, shown, [(name, port)], optional=port in found.optional))
     for at, port in enumerate(found.outputs):
         shown = port_name(port, len(found.outputs))
-        net = Net(node, f"{name}:{at}", shown, shown or node.title, f"{name}.{port}", vector=port == "circuit")
+        net = Net(
+            node, f"{name}:{at}", shown, shown or node.title, f"{name}.{port}", vector=port == "circuit"
+        )
         net.recorded = part.record and issubclass(kind, KernelBlock) and port != "polarisation"
         node.outputs.append(net)
     return node
@@ -78,11 +80,13 @@ def _mark_use(design: Design, nets: dict[str, Net]) -> None:
 
 
 def _spread_over_cells(own: list[Node], design: Design, cells: int) -> None:
-    """A kernel block that is fed a value for each cell runs once for each, unless it sees the whole string."""
+    """A kernel block that is fed a value for each cell runs once for each, unless it sees them all."""
     kinds = {node: kind_of(design.blocks[node.name].type) for node in own}
     waiting = [node for node, kind in kinds.items() if issubclass(kind, KernelBlock) and cells > 1]
     waiting = [node for node in waiting if "cells" not in parameters_of(kinds[node])]
-    while fed := [node for node in waiting if any(inlet.net and _per_cell(inlet.net) for inlet in node.inputs)]:
+    while fed := [
+        node for node in waiting if any(inlet.net and _per_cell(inlet.net) for inlet in node.inputs)
+    ]:
         for node in fed:
             waiting.remove(node)
             given = design.blocks[node.name].parameters.get("cells")

@@ -43,7 +43,9 @@ def stack(columns: list[list[Node]], framed: set[Node]) -> None:
         if other == now:
             continue
         # A worse arrangement is accepted ever more rarely, which lets a block pass another.
-        if (other_cost := problem.cost(other)) <= cost + chance.expovariate(1) * _JOG * (1 - trial / trials) ** 2:
+        if (other_cost := problem.cost(other)) <= cost + chance.expovariate(1) * _JOG * (
+            1 - trial / trials
+        ) ** 2:
             now, cost = other, other_cost
             if cost < least:
                 best, least = now, cost
@@ -99,14 +101,18 @@ class _Problem:
         else:
             other = chance.choice(self.columns[self.column_of[moved]])
             above, below = y[other] - self.heights[moved] - PITCH, y[other] + self.heights[other] + PITCH
-            step = chance.choice((above, below)) - y[moved] if other != moved else chance.choice((-PITCH, PITCH))
+            step = (
+                chance.choice((above, below)) - y[moved] if other != moved else chance.choice((-PITCH, PITCH))
+            )
         for i in self._straight_from(moved, y) if chance.random() < 0.4 else [moved]:
             y[i] = before[i] + step
             self._make_room(i, y)
         return y
 
     def _straight_from(self, first: int, y: list[int]) -> list[int]:
-        straight = [(e.start, e.end) for e in self.forward if y[e.start] + e.start_row == y[e.end] + e.end_row]
+        straight = [
+            (e.start, e.end) for e in self.forward if y[e.start] + e.start_row == y[e.end] + e.end_row
+        ]
         group = [first]
         for i in group:
             group += sorted({j for pair in straight if i in pair for j in pair} - {*group})
@@ -126,12 +132,18 @@ class _Problem:
         if self.framed:
             high = min(y[i] for i in self.framed) - FRAME_ABOVE
             low = max(bottoms[i] for i in self.framed) + FRAME_BELOW
-            total += _IN_FRAME * sum(y[i] < low + GRID and bottoms[i] > high - GRID for i in self.beside_frame)
+            total += _IN_FRAME * sum(
+                y[i] < low + GRID and bottoms[i] > high - GRID for i in self.beside_frame
+            )
             top, bottom = min(top, high), max(bottom, low)
         # For the gap after each column: the net of each wire, and its heights at the left and the right.
         gaps: dict[int, set[tuple[int, int, int]]] = defaultdict(set)
         for net, start, start_row, end, end_row in self.forward:
-            first, last, ends = self.column_of[start], self.column_of[end], (y[start] + start_row, y[end] + end_row)
+            first, last, ends = (
+                self.column_of[start],
+                self.column_of[end],
+                (y[start] + start_row, y[end] + end_row),
+            )
             between = [(y[i], bottoms[i]) for column in self.columns[first + 1 : last] for i in column]
             path = [ends[0], *[_lane(*ends, between)] * (last - first - 1), ends[1]] if between else ends
             for gap, (left, right) in enumerate(itertools.pairwise(path), first):

@@ -77,7 +77,9 @@ def plain_node(name: str, kind: type[Block], values: Any) -> Node:
         return Node(name, "z⁻¹", "other", "delay")
     title = "Python" if kind is Controller else kind.__name__.removesuffix("_S")
     value = values.get(_SHOWN_VALUE.get(title))
-    return Node(name, title + (f" {float(value):.4g}" if isinstance(value, numbers.Real) else ""), role_of(kind))
+    return Node(
+        name, title + (f" {float(value):.4g}" if isinstance(value, numbers.Real) else ""), role_of(kind)
+    )
 
 
 def role_of(kind: type[Block]) -> str:
@@ -103,7 +105,9 @@ def sign_name(sign: str) -> str:
 def _node(d: Diagram, block: Block, commanding: set[Block]) -> Node:
     node = plain_node(str(block.name), type(block), vars(block))
     if node.role == "other":
-        made = [role for name, role in _ROLE_OF_SIGNAL.items() if name in d.probes and d.probes[name][0] is block]
+        made = [
+            role for name, role in _ROLE_OF_SIGNAL.items() if name in d.probes and d.probes[name][0] is block
+        ]
         is_control = block in commanding or isinstance(block, Controller)
         node.role = made[0] if made else "controller" if is_control else "other"
     node.role = "battery" if block is d.plant else node.role
