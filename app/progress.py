@@ -20,14 +20,13 @@ def counter(name: str, total: int, unit: str, done: int = 0) -> Iterator[Callabl
 
     Short work shows neither. There is no thread, so the caller may fork.
     """
-    due, bar = None, None
+    due, bar = None, _bar(name, total)  # Its imports would make a sample late on the bench.
 
     def advance(count: int) -> None:
-        nonlocal done, due, bar
+        nonlocal done, due
         done, due = done + count, due or time.monotonic() + _PATIENCE_S
         if time.monotonic() < due:
             return
-        bar = bar or _bar(name, total)
         due = time.monotonic() + (_REDRAW_EVERY_S if bar.console.is_terminal else _LINE_EVERY_S)
         if bar.console.is_terminal:
             bar.update(bar.task_ids[0], completed=done)
@@ -39,7 +38,7 @@ def counter(name: str, total: int, unit: str, done: int = 0) -> Iterator[Callabl
     try:
         yield advance
     finally:
-        if bar and bar.console.is_terminal:
+        if bar.live.is_started:
             bar.stop()
 
 

@@ -63,7 +63,8 @@ def twin_doubts(signals: Signals, d: Diagram) -> Iterator[str]:
     """Why the residual may not be the fault of the model."""
     if (twin := _twin_of(d)) is None:
         return
-    if twin.true_soc0 is None and (starts := twin_starts(signals)):
+    starts = twin_starts(signals)
+    if twin.true_soc0 is None and starts:
         row, soc = starts[0]
         model, advice = twin.cell.model, "so its SOC may be far off. Give true_soc0 if you know it"
         voltage, reach = ocv(model, soc), _UNRELAXED_V + circuit_at(model, soc, np.nan).hysteresis_v
@@ -73,11 +74,11 @@ def twin_doubts(signals: Signals, d: Diagram) -> Iterator[str]:
             yield f"the twin started from a voltage that suits any SOC from {low:.2f} to {high:.2f}, {advice}"
         elif abs(current) > _RESTING_C_RATE * model.capacity_ah:
             yield f"the twin started from a voltage under a load of {abs(current):.3g} A, {advice}"
-    if starts := twin_starts(signals):
-        soc = signals["soc_twin"]
-        if (low := np.nanmin(soc)) < -_SOC_SLACK or np.nanmax(soc) > 1 + _SOC_SLACK:
+    if starts:
+        low, high = np.nanmin(signals["soc_twin"]), np.nanmax(signals["soc_twin"])
+        if low < -_SOC_SLACK or high > 1 + _SOC_SLACK:
             yield (
-                f"the twin's SOC ran from {low:z.2f} to {np.nanmax(soc):.2f}. Check the capacity, "
+                f"the twin's SOC ran from {low:z.2f} to {high:.2f}. Check the capacity, "
                 "the SOC at the start, and the unit and sign of current"
             )
     if "twin_current_assumed" in signals:

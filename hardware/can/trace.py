@@ -176,12 +176,10 @@ def _table(lines: Iterator[str]) -> Iterator[can.Message]:
     for row in csv.DictReader(lines, names, delimiter=delimiter, skipinitialspace=True):
         if row["timestamp"] or row["arbitration_id"]:
             number = {name: float(row[name].replace(",", ".")) for name in _NUMBERS}
-            yield can.Message(
-                number["timestamp"],
-                int(row["arbitration_id"], 16),
-                *({0.0: False, 1.0: True}[number[flag]] for flag in _NUMBERS[1:]),
-                data=base64.b64decode(row["data"].strip(), validate=True),
-            )
+            extended, remote, error = ({0.0: False, 1.0: True}[number[flag]] for flag in _NUMBERS[1:])
+            identifier = int(row["arbitration_id"], 16)
+            data = base64.b64decode(row["data"].strip(), validate=True)
+            yield can.Message(number["timestamp"], identifier, extended, remote, error, data=data)
 
 
 class _Lines(io.TextIOWrapper):
