@@ -8,13 +8,16 @@ DATA ?= ../shared/data
 FOLDERS := $(shell find app blocks core diagrams engine hardware -type d -not -name __pycache__)
 INSTALLED := $(VENV)/installed
 
-.PHONY: demo lowest test lint docs cells
+.PHONY: demo open lowest test lint docs cells
 
 demo: $(VENV)/runnable
 	$(BIN)/bdbattery run --soc0 0.6 --set current_sensor.bias_a=0.05 \
 		--set plant.capacity_factor=0.85 --set plant.resistance_factor=1.3 \
 		--profile "Discharge at 1C for 40 minutes; Rest for 2 hours; Charge at C/2 for 1 hour; Rest for 2 hours" \
 		--out out/demo
+
+open: $(VENV)/openable
+	$(BIN)/bdbattery open
 
 # The demo again, from a wheel, on the lowest version that pyproject.toml allows of each dependency.
 lowest:
@@ -41,7 +44,8 @@ docs: $(INSTALLED)
 
 # The demo does without the tools and extras, which are most of the download.
 $(INSTALLED): EXTRAS := [dev]
-$(INSTALLED) $(VENV)/runnable: pyproject.toml $(FOLDERS)
+$(VENV)/openable: EXTRAS := [workbench]
+$(INSTALLED) $(VENV)/runnable $(VENV)/openable: pyproject.toml $(FOLDERS)
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --no-compile --editable '.$(EXTRAS)' --config-settings editable_mode=strict
 	touch $@

@@ -57,11 +57,7 @@ def run(diagram: Any = "recommended", **given: Any) -> Result:
     requirements = _possible(requirements, set(Witness(d, source).names), found.optional(given))
     required = {name for each in requirements for name in each.signals}
     keep = {TIME, *options.keep, *required} if options.keep is not None and required else options.keep
-    samples = source.samples
-    if options.duration is not None:
-        samples = max(1, math.ceil(options.duration / source.dt - 1e-9))
-    elif not samples:
-        raise InputError("with no profile, nothing ends this run: give a duration, or use d.stop_when")
+    samples = samples_of(options, source)
     coverage = Coverage(d.cell, d.dt)
     with contextlib.ExitStack() as stack:
         observers: list[Observer] = [coverage]
@@ -74,12 +70,7 @@ def run(diagram: Any = "recommended", **given: Any) -> Result:
         started = time.perf_counter()
         outcome = execute(d, source, samples, options.engine, keep, observers)
     result = Result(d, source, outcome, time.perf_counter() - started)
-    if d.is_published and "diverged_at_s" in result.summary:
-        warn(f"{d.name} diverged at {result.summary['diverged_at_s']:.0f} s from the start, as published")
-    else:
-        coverage.warn()
-    for doubt in twin_doubts(result, d):
-        warn(doubt)
+    warn_of_doubts(result, coverage)
     verdicts = result._judge(requirements)
     if options.out is not None:
         result.save(options.out, every=options.store_every, parquet=options.parquet)
@@ -98,6 +89,26 @@ def run(diagram: Any = "recommended", **given: Any) -> Result:
 def prepare(diagram: Any = "recommended", **given: Any) -> tuple[Diagram, Source]:
     """The wired diagram that `run` would run. No port is opened."""
     return _wire(find(diagram), given)
+
+
+def samples_of(options: Options, source: Source) -> int:
+    """The most that a run may take."""
+    samples = source.samples
+    if options.duration is not None:
+        samples = max(1, math.ceil(options.duration / source.dt - 1e-9))
+    elif not samples:
+        raise InputError("with no profile, nothing ends this run: give a duration, or use d.stop_when")
+    return samples
+
+
+def warn_of_doubts(result: Result, coverage: Coverage) -> None:
+    d = result.diagram
+    if d.is_published and "diverged_at_s" in result.summary:
+        warn(f"{d.name} diverged at {result.summary['diverged_at_s']:.0f} s from the start, as published")
+    else:
+        coverage.warn()
+    for doubt in twin_doubts(result, d):
+        warn(doubt)
 
 
 def _possible(requirements: list[Requirement], signals: set[str], optional: set[str]) -> list[Requirement]:

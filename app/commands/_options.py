@@ -18,7 +18,7 @@ from bdbattery.options import OPTIONS, READING, Option
 Command = Callable[..., None]
 
 
-def with_options(names: Iterable[str]) -> Callable[[Command], Command]:
+def with_options(names: Iterable[str], reads_log: bool = True) -> Callable[[Command], Command]:
     """Give a command these options. Its first argument gets those that the user gave, as keywords."""
     kind, options = inspect.Parameter.KEYWORD_ONLY, [OPTIONS[name] for name in names]
     shared = [inspect.Parameter(each.name, kind, default=None, annotation=_flag(each)) for each in options]
@@ -30,7 +30,7 @@ def with_options(names: Iterable[str]) -> Callable[[Command], Command]:
             given = {each.name: _parsed(each, v) for each, v in typed.items() if v not in (None, [])}
             if "log" in given:
                 must_spare([given["log"]] if out else [], Path(out or "", "signals.csv"))
-                if not given.keys() & {"follow", "rig"}:  # Those read it in their own way.
+                if reads_log and not given.keys() & {"follow", "rig"}:  # Those read it in their own way.
                     given["log"] = open_log(given["log"], {n: given.pop(n) for n in READING if n in given})
             command(given, **values)
 

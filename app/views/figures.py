@@ -55,6 +55,11 @@ FIGURES = {
     "frames_sent": Figure("CAN frames sent", 0),
     "worst_delay_s": Figure("Worst delay (ms)", 1, 1000),
 }
+# These keys of a summary say what was run, as a heading would. Any other is a figure.
+ABOUT_THE_RUN = {
+    *("diagram", "cell", "source", "samples", "dt_s", "scored_from_s"),
+    *("engine", "engine_reason", "wall_s", "ended_by", "failed", "recording", "trips"),
+}
 TRUTHS = {f"final_{name}": f"final_{truth}" for name, truth in ESTIMATES.items()}
 """The key of each estimate in a summary, and that of its truth."""
 

@@ -10,7 +10,7 @@ from typing import Any
 from bdbattery.engine.diagram import Diagram
 from bdbattery.engine.run import Run
 from bdbattery.views.drawing import svg
-from bdbattery.views.figures import FIGURES, TRUTHS, estimates, figure, trips
+from bdbattery.views.figures import ABOUT_THE_RUN, FIGURES, TRUTHS, estimates, figure, trips
 from bdbattery.views.report.moments import close_ups
 from bdbattery.views.report.page import page
 from bdbattery.views.report.panels import COLOURS, chart
@@ -19,11 +19,6 @@ from bdbattery.views.report.traces import pack
 MAX_BYTES = 4_900_000
 _INLINE_BYTES = 500_000
 _MOST_DRAWINGS = 16
-# These keys of a summary say what was run, and the heading has them. Any other is a figure.
-_ABOUT_THE_RUN = {
-    *("diagram", "cell", "source", "samples", "dt_s", "scored_from_s"),
-    *("engine", "engine_reason", "wall_s", "ended_by", "failed", "recording", "trips"),
-}
 
 
 def render(results: Sequence[Run]) -> str:
@@ -41,7 +36,7 @@ def inline(result: Run) -> str:
 def _page(results: Sequence[Run], drawings: list[str], size: int) -> str:
     summaries = [result.summary for result in results]
     keys = dict.fromkeys([*FIGURES, *(key for summary in summaries for key in summary)])
-    apart = {*_ABOUT_THE_RUN, *TRUTHS.values(), *(TRUTHS if len(results) == 1 else ())}
+    apart = {*ABOUT_THE_RUN, *TRUTHS.values(), *(TRUTHS if len(results) == 1 else ())}
     shown = [key for key in keys if key not in apart and any(key in each for each in summaries)]
     plots, traces = chart(results)
     moments = [close_ups(result, traces) if len(results) == 1 else {} for result in results]

@@ -10,6 +10,7 @@ from bdbattery.blocks.system import state_names
 from bdbattery.core.judging.scores import ESTIMATES, true_bias
 from bdbattery.core.judging.verdicts import TIME, Verdict
 from bdbattery.core.native import Matrix, Vector
+from bdbattery.engine.diagram import Diagram
 from bdbattery.engine.run import Run
 from bdbattery.views.quantities import companion, host, quantity
 from bdbattery.views.report.traces import Range
@@ -21,6 +22,10 @@ COLOURS = (
 _MEASURED, _REFERENCE = "#475569", "#0f172a"
 _MAIN = ("soc", "soc_error", "current_ampere", "voltage_volt", "voltage_residual_volt")
 _MEASUREMENTS = ("current_ampere", "voltage_volt", "surface_temperature_celsius")
+_ERRORS = {
+    "soc_error": ["soc", "soc_true", "soc_std"],
+    "voltage_error": ["voltage_volt", "voltage_model_volt"],
+}
 _MOST_COLUMNS = len(COLOURS)
 
 
@@ -52,7 +57,8 @@ def chart(results: Sequence[Run]) -> tuple[dict[str, Any], list[Range]]:
     """What plots.js draws, and the traces that it refers to by number."""
     names = [result.diagram.name for result in results]
     each = [
-        _panels({**result, **true_bias(result, result.diagram.dt)}, _states(result)) for result in results
+        _panels({**result, **true_bias(result, result.diagram.dt)}, states_of(result.diagram))
+        for result in results
     ]
     panels = each[0] if len(results) == 1 else _overlaid(names, each)
     traces: list[Range] = []
@@ -68,7 +74,7 @@ def chart(results: Sequence[Run]) -> tuple[dict[str, Any], list[Range]]:
             described(panel, traces)
             | {
                 "main": key in _MAIN or bool(panel.levels),
-                "marks": [mark(v, panel) for v in failures if _panel_of(v, panels) is panel],
+                "marks": [mark(v, panel) for v in failures if _marked(v, panels) is panel],
             }
             for key, panel in panels.items()
         ],
@@ -101,13 +107,13 @@ def _numbered(trace: Range, traces: list[Range]) -> int:
     return len(traces) - 1
 
 
-def _states(result: Run) -> dict[str, list[str]]:
+def states_of(d: Diagram) -> dict[str, list[str]]:
     """The signals that are the state of a machine, each with the names of its values."""
-    probes = result.diagram.probes
+    probes = d.watched | d.probes
     return {name: names for name, probe in probes.items() if (names := state_names(probe.block, probe.port))}
 
 
-def _panel_of(verdict: Verdict, panels: Mapping[str, Panel]) -> Panel:
+def _marked(verdict: Verdict, panels: Mapping[str, Panel]) -> Panel:
     """The plot of the first signal that a verdict names, or else the top one."""
     named = (panel for word in verdict.signal.split() for panel in panels.values() if word in panel.signals)
     return next(named, next(iter(panels.values())))
@@ -147,6 +153,19 @@ def _panels(result: Mapping[str, Vector], states: Mapping[str, Sequence[str]]) -
             panels[name].levels = states.get(name, ())
     panels = _errors(signals) | panels
     return {key: panels[key] for key in (*_MAIN, *ESTIMATES) if key in panels} | panels
+
+
+def panel_of(name: str, result: Mapping[str, Vector], states: Mapping[str, Sequence[str]]) -> Panel | None:
+    """The plot of one signal, with those that belong with it. None if the run has no such signal."""
+    guests = [each for each in result if each != name and host(each) == name]
+    wanted = _ERRORS.get(name) or [name, *guests, *(companion(name, k) for k in ("std", "true", "model"))]
+    signals = {each: result[each].reshape(len(result[each]), -1) for each in wanted if each in result}
+    if name not in signals:
+        return _errors(signals).get(name)
+    known = {each: values for each, values in signals.items() if each == name or np.isfinite(values).any()}
+    return replace(
+        _panel(name, known, [each for each in guests if each in known]), levels=states.get(name, ())
+    )
 
 
 def _panel(name: str, signals: Mapping[str, Matrix], guests: list[str]) -> Panel:
@@ -268,7 +287,7 @@ def _is_flag(name: str, values: Vector) -> bool:
 
 def _flags(result: Run) -> Iterator[tuple[str, Any]]:
     """Each flag, worded so that raised is the exception, and the gaps in any signal."""
-    unflagged = {TIME, *_states(result)}
+    unflagged = {TIME, *states_of(result.diagram)}
     for name, values in result.items():
         if not len(values) or name in unflagged:
             continue

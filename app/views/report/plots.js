@@ -20,10 +20,17 @@ async function unpack({ samples, stride, origin, step, data }) {
   return { stride, step, low: values.subarray(0, points), high: values.subarray(values.length - points) };
 }
 
+// A trace from `window` in traces.py, whose numbers lie `at` this byte of the buffer.
+function unwindow({ at, count, points, ...trace }, buffer) {
+  const values = count ? new Float64Array(buffer, at, count) : new Float64Array(0);
+  return { ...trace, low: values.subarray(0, points), high: values.subarray(count - points) };
+}
+
 // The points of a trace in view, as [sample, lowest, highest], merged until there is about one a pixel.
-function visible({ stride, low, high }, { view, whole }, pixels) {
-  const first = Math.max(0, Math.floor(view[0] / stride) - (stride > 1));
-  const last = Math.min(low.length - 1, Math.ceil(view[1] / stride));
+// A trace may begin at the sample `start`, and one of its own samples may last for `pace` of the chart's.
+function visible({ stride, low, high, start = 0, pace = 1 }, { view, whole }, pixels) {
+  const first = Math.max(0, Math.floor((view[0] - start) / stride) - (stride > pace));
+  const last = Math.min(low.length - 1, Math.ceil((view[1] - start) / stride));
   const group = Math.max(1, Math.floor((view[1] - view[0]) / stride / pixels)), points = [];
   for (let i = first; i <= last; i += group) {
     const end = Math.min(i + group, last + 1);
@@ -32,7 +39,7 @@ function visible({ stride, low, high }, { view, whole }, pixels) {
       if (low[j] < lowest) lowest = low[j];
       if (high[j] > highest) highest = high[j];
     }
-    points.push([Math.min(((i + end) * stride - 1) / 2, whole[1]), lowest, highest]);
+    points.push([Math.min(start + ((i + end) * stride - pace) / 2, Math.max(whole[1], start + i * stride)), lowest, highest]);
   }
   return points;
 }
@@ -73,18 +80,21 @@ function swatch({ style, colour }) {
 class Plot {
   constructor(scopes, title, unit, wide, height) {
     this.scopes = scopes;
-    this.canvas = element("canvas", { role: "img", ariaLabel: title, style: `height: ${height}px` });
+    this.canvas = element("canvas", { role: "img", ariaLabel: title, style: scopes.chart.compact ? "" : `height: ${height}px` });
     this.cursor = element("div", { className: "cursor", hidden: true });
     this.tip = element("div", { className: "tip", hidden: true });
     this.header = element("header", {}, element("h2", {}, `${title} `, element("small", {}, `(${unit})`)));
     const frame = element("div", { className: "frame" }, this.canvas, this.cursor, this.tip);
-    scopes.container.append(element("section", { className: `card plot ${wide ? "across" : ""}` }, this.header, frame));
-    this.bottom = height - MARGIN.bottom;
+    this.card = element("section", { className: `card plot ${wide ? "across" : ""}` }, this.header, frame);
+    scopes.container.append(this.card);
     this.listen();
     scopes.plots.push(this);
   }
 
   get view() { return this.scopes.view; }
+
+  // A compact plot fills its card, and has the unit of time on each tick in place of a title.
+  get bottom() { return this.canvas.clientHeight - (this.scopes.chart.compact ? 19 : MARGIN.bottom); }
 
   get width() { return Math.max(1, this.canvas.clientWidth - MARGIN.left - MARGIN.right); }
 
@@ -150,10 +160,11 @@ class Plot {
     for (const [time, text] of ticks(from / seconds, to / seconds, Math.ceil(this.width / 80))) {
       const x = this.x((time * seconds - first) / chart.dt);
       this.rule(x, MARGIN.top, x, this.bottom, RULE);
-      this.text(text, x, this.bottom + 11, "center");
+      const label = chart.compact ? `${text} ${unit}` : text, half = pen.measureText(label).width / 2;
+      this.text(label, Math.min(x, canvas.clientWidth - half), this.bottom + 11, "center");
     }
     const title = chart.start !== first ? "Time from the start" : "Time";
-    this.text(chart.counts || `${title} (${unit})`, MARGIN.left + this.width / 2, this.bottom + 27, "center");
+    if (!chart.compact) this.text(chart.counts || `${title} (${unit})`, MARGIN.left + this.width / 2, this.bottom + 27, "center");
     this.drawContent();
     for (const sample of chart.failures.map((time) => this.scopes.sampleAt(time)).filter((each) => this.scopes.inView(each))) {
       this.rule(this.x(sample), MARGIN.top, this.x(sample), this.bottom, FAILED, [4, 3]);
@@ -187,22 +198,25 @@ class Lines extends Plot {
     const height = Math.max(panel.main ? 200 : 170, Math.min(600, MARGIN.bottom + 22 * panel.levels.length));
     super(scopes, panel.title, panel.levels.length ? "by name" : panel.unit || "no unit", wide, height);
     this.panel = panel;
-    for (const series of panel.series) {
-      const button = element("button", { ariaPressed: "true" }, swatch(series), series.label);
+    const { hidden } = scopes;
+    for (const series of panel.series.filter((series) => !series.quiet)) {
+      const name = this.nameOf(series), button = element("button", { ariaPressed: !hidden.has(name) }, swatch(series), series.label);
       button.onclick = () => {
-        series.hidden = !series.hidden;
-        button.ariaPressed = !series.hidden;
+        hidden.delete(name) || hidden.add(name);
+        button.ariaPressed = !hidden.has(name);
         this.draw();
       };
       this.header.append(button);
     }
   }
 
-  get shown() { return this.panel.series.filter((series) => !series.hidden); }
+  nameOf(series) { return `${this.panel.title}: ${series.label}`; }
+
+  get shown() { return this.panel.series.filter((series) => !this.scopes.hidden.has(this.nameOf(series))); }
 
   readings(sample) {
-    return this.shown.map((series) => {
-      const { stride, step, low, high } = this.scopes.traces[series.trace], i = Math.floor(sample / stride);
+    return this.shown.filter((series) => !series.quiet).map((series) => {
+      const { stride, step, low, high, start = 0 } = this.scopes.traces[series.trace], i = Math.floor((sample - start) / stride + 1e-9);
       const ends = [...new Set([low[i], high[i]])].filter(Number.isFinite)
         .map((value) => this.panel.levels[Math.round(value)] ?? number(value, step));
       return element("div", {}, swatch(series), ends.length ? `${ends.join(" to ")} ${this.panel.unit}` : "missing");
@@ -228,7 +242,7 @@ class Lines extends Plot {
     const [low, high] = (this.limits = this.range(drawn));
     this.y = (value) => this.bottom - (this.bottom - MARGIN.top) * Math.max(-50, Math.min(50, (value - low) / (high - low)));
     const { levels } = this.panel;
-    for (const [value, text] of levels.length ? levels.map((_, i) => [i, i]) : ticks(low, high, 6)) {
+    for (const [value, text] of levels.length ? levels.map((_, i) => [i, i]) : ticks(low, high, Math.max(3, Math.min(6, Math.floor(this.bottom / 20))))) {
       this.rule(MARGIN.left, this.y(value), MARGIN.left + this.width, this.y(value), value ? RULE : "#b6c2d1");
       this.text(text, MARGIN.left - 7, this.y(value), "right");
     }
@@ -316,13 +330,25 @@ class Flags extends Plot {
 // Plots that share a time axis and a cursor. `onPoint` hears of the sample under the pointer, or null.
 class Scopes {
   constructor(container, chart, traces, onPoint = () => {}) {
-    Object.assign(this, { container, chart, traces, onPoint, plots: [] });
-    this.view = this.whole = [0, Math.max(chart.samples - 1, 1)];
+    Object.assign(this, { container, onPoint, plots: [], hidden: new Set() });
+    this.take(chart, traces);
+  }
+
+  // Show another chart in place of this one. A zoom stays, and so do the lines that were hidden.
+  // If it `isAlike`, with the same panels and legends, the plots stay too, and a drag on one goes on.
+  take(chart, traces, isAlike = false) {
+    const zoom = this.isZoomed && this.view.map((sample) => (sample * this.chart.dt) / chart.dt);
+    Object.assign(this, { chart, traces, whole: [0, Math.max(chart.samples - 1, 1)] });
+    this.view = zoom || this.whole;
+    if (isAlike) return this.plots.forEach((plot, i) => (plot.panel = chart.panels[i]));
+    for (const plot of this.plots.splice(0)) plot.card.remove();
     const lesser = chart.panels.filter((panel) => !panel.main);
     for (const panel of chart.panels.filter((panel) => panel.main)) new Lines(this, panel, true);
     if (chart.flags.length) new Flags(this, chart.flags);
     lesser.forEach((panel, i) => new Lines(this, panel, i === 0 && lesser.length % 2 === 1));
   }
+
+  get isZoomed() { return Boolean(this.view) && this.view[1] - this.view[0] < this.whole[1]; }
 
   sampleAt(seconds) { return (seconds - this.chart.start) / this.chart.dt; }
 
@@ -343,3 +369,5 @@ class Scopes {
     this.point(null);
   }
 }
+
+export { Scopes, element, number, unwindow };

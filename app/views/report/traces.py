@@ -18,6 +18,8 @@ Range = tuple[Vector, Vector]
 """The lowest and highest value at each sample. For a single line both are the same array."""
 
 _LEVELS = 20_000
+_WHOLE, _ACROSS = 8000, 2000
+"""A window has every sample up to the first number, and past it the second number of points."""
 _EXCERPT = 4000
 _HEADER_BYTES = 150
 _WORST_BYTES_A_POINT = 20
@@ -32,6 +34,26 @@ def pack(traces: Sequence[Range], room: int) -> list[dict[str, Any]]:
         packed[i] = _finest(traces[i], max(room // (len(order) - done) - _HEADER_BYTES, 100), *scales[i])
         room -= _HEADER_BYTES + len(packed[i]["data"])
     return [packed[i] for i in range(len(traces))]
+
+
+def window(trace: Range, first: int, last: int) -> tuple[dict[str, Any], bytes]:
+    """A stretch of a trace for a page that can ask for another: its lows, then any highs, as doubles."""
+    first, last = max(first, 0), max(min(last, len(trace[0])), 0)
+    low, high = (values[first:last] for values in trace)
+    stride = 1 if len(low) <= _WHOLE else math.ceil(len(low) / _ACROSS)
+    if stride > 1:
+        starts = np.arange(0, len(low), stride)
+        low, high = np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts)
+    values = low if stride == 1 and trace[0] is trace[1] else np.concatenate([low, high])
+    values = np.where(np.isfinite(values), values, np.nan)
+    spread = float(np.fmax.reduce(values, initial=-math.inf) - np.fmin.reduce(values, initial=math.inf))
+    step = _step(spread if 0 < spread < math.inf else float(np.fmax.reduce(np.abs(values), initial=0)))
+    sizes = {"points": len(low), "count": len(values)}
+    return {"start": first, "stride": stride, "step": step, **sizes}, values.astype("<f8").tobytes()
+
+
+def _step(spread: float) -> float:
+    return 10.0 ** math.floor(math.log10(max((spread or 1) / _LEVELS, 1e-30)))
 
 
 def _excerpt(trace: Range) -> Range:
@@ -61,7 +83,7 @@ def _scale(trace: Range) -> tuple[float, float]:
         return 0.0, 1.0
     low, high = float(values.min()), float(values.max())
     bulk = float(np.ptp(np.percentile(values[:: 1 + len(values) // 10_000], [1, 99])))
-    step = 10.0 ** math.floor(math.log10(max((bulk or high - low or abs(low) or 1) / _LEVELS, 1e-30)))
+    step = _step(bulk or high - low or abs(low))
     while (high - low) / step > 2**46:
         step *= 10
     return step * math.floor(low / step), step

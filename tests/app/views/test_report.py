@@ -1,15 +1,12 @@
 """Reports, as Chromium shows them."""
 
-import os
 import re
-import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 from hypothesis.extra.numpy import arrays
-from playwright.sync_api import sync_playwright
 
 import bdbattery as bb
 from bdbattery.blocks.filters import EKF
@@ -22,15 +19,6 @@ from bdbattery.views.report.traces import pack
 SCRIPT = Path(report.__file__).with_name("plots.js").read_text(encoding="utf-8")
 UNPACK = re.search(r"async function unpack.*?\n}", SCRIPT, re.DOTALL)[0]
 PLOT_LEFT, PLOT_RIGHT = 58, 14
-
-
-@pytest.fixture(scope="module")
-def browser():
-    found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if not found:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs chromium on the path")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=found)
 
 
 @pytest.fixture

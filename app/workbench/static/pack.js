@@ -1,0 +1,84 @@
+// The cells of a pack at the cursor, each coloured by one signal.
+
+import { element, number } from "./plots.js";
+
+const RAMP = [[219, 234, 254], [96, 165, 250], [30, 58, 138]], HOT = [[254, 243, 199], [251, 146, 60], [153, 27, 27]];
+
+function shade(ramp, share) {
+  const at = Math.min(1.999, 2 * share), [from, to] = ramp.slice(Math.floor(at));
+  return `rgb(${from.map((each, i) => Math.round(each + (to[i] - each) * (at % 1))).join(" ")})`;
+}
+
+export class Pack {
+  constructor(onChoice) {
+    this.choice = element("select", { ariaLabel: "What the cells show", onchange: onChoice });
+    this.canvas = element("canvas", { role: "img", ariaLabel: "Cells", onpointermove: (event) => this.#name(event), onpointerleave: () => this.draw() });
+    this.caption = element("p", { className: "caption" });
+    const header = element("header", {}, element("h2", {}, "Cells ", (this.when = element("small"))), this.choice);
+    this.card = element("section", { className: "card plot pack", hidden: true }, header, element("div", { className: "frame" }, this.canvas), this.caption);
+  }
+
+  // Each signal is [name, title, unit].
+  offer(signals, series) {
+    const chosen = this.signal;
+    Object.assign(this, { signals, series });
+    this.card.hidden = !signals.length;
+    if (JSON.stringify(signals) === this.offered) return;
+    this.offered = JSON.stringify(signals);
+    this.choice.replaceChildren(...signals.map(([value, title, unit]) => element("option", { value, selected: value === chosen }, unit ? `${title} (${unit})` : title)));
+  }
+
+  get signal() { return this.choice.value || null; }
+
+  show(values, when) {
+    this.values = values;
+    this.when.textContent = when;
+    this.draw();
+  }
+
+  draw() {
+    const { canvas, values } = this, pen = canvas.getContext("2d"), { clientWidth: width, clientHeight: height } = canvas;
+    [canvas.width, canvas.height] = [width * devicePixelRatio, height * devicePixelRatio];
+    this.caption.replaceChildren();
+    if (!values || !width || !height) return;
+    pen.scale(devicePixelRatio, devicePixelRatio);
+    this.unit = this.signals.find(([name]) => name === this.signal)?.[2] ?? "";
+    const known = values.filter((value) => value !== null), ramp = this.unit === "°C" ? HOT : RAMP;
+    const low = known.reduce((a, b) => Math.min(a, b), Infinity), high = known.reduce((a, b) => Math.max(a, b), -Infinity);
+    this.step = 10 ** Math.floor(Math.log10(Math.max(Math.abs(high), Math.abs(low), 1e-3)) - 3);
+    // A column is a group of the string, if its cells are apart. Otherwise the string wraps into rows.
+    const parallel = values.length / this.series, isGrid = parallel > 1 && this.series > 1;
+    const rows = isGrid ? parallel : Math.max(1, Math.round(Math.sqrt((values.length * height) / width / 1.5)));
+    const columns = Math.ceil(values.length / rows), [across, down] = [Math.min(width / columns, 64), Math.min(height / rows, 110)];
+    const gap = Math.min(across, down) > 8 ? Math.min(across, down) / 7 : 0, [left, top] = [(width - across * columns) / 2, (height - down * rows) / 2];
+    Object.assign(pen, { font: `11px ${getComputedStyle(canvas).fontFamily}`, textAlign: "center", textBaseline: "middle" });
+    this.boxes = values.map((value, i) => {
+      const [column, row] = isGrid ? [Math.floor(i / rows), i % rows] : [i % columns, Math.floor(i / columns)];
+      const [x, y, w, h] = [left + column * across + gap / 2, top + row * down + gap, across - gap, down - 1.3 * gap];
+      const share = high - low > this.step / 10 ? (value - low) / (high - low) : 0.35;
+      pen.fillStyle = value === null ? "#e2e8f0" : shade(ramp, share);
+      pen.beginPath();
+      pen.roundRect(x, y, w, h, gap);
+      pen.rect(x + w / 3, y - gap / 2, w / 3, gap / 2);
+      pen.fill();
+      pen.fillStyle = share > 0.6 ? "white" : "#0f172a";
+      if (w >= 18 && h >= 14) pen.fillText(i + 1, x + w / 2, y + h / 2);
+      return { x, y, w, h };
+    });
+    if (!known.length) return this.caption.append("No reading");
+    const bar = element("i", { style: `background: linear-gradient(90deg, ${[0, 0.5, 1].map((share) => shade(ramp, share))})` });
+    const ends = [low, high].map((value) => this.#reading(values.indexOf(value)));
+    this.caption.append(...(high - low > this.step / 10 ? [ends[0], bar, ends[1]] : [`All ${values.length} at ${number(low, this.step)} ${this.unit}`]));
+  }
+
+  #reading(i) {
+    const parallel = this.values.length / this.series, value = this.values[i];
+    const place = parallel > 1 && this.series > 1 ? `Group ${Math.floor(i / parallel) + 1}, cell ${(i % parallel) + 1}` : `Cell ${i + 1}`;
+    return `${place}: ${value === null ? "missing" : `${number(value, this.step)} ${this.unit}`}`;
+  }
+
+  #name({ offsetX, offsetY }) {
+    const i = this.boxes?.findIndex(({ x, y, w, h }) => offsetX >= x && offsetX <= x + w && offsetY >= y && offsetY <= y + h);
+    if (i >= 0 && this.values) this.caption.textContent = this.#reading(i);
+  }
+}
