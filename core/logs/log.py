@@ -37,6 +37,8 @@ class Log:
     cell_voltages_v: NDArray[np.float64] | None = None
     """A column for each cell of the string, or for its lowest and its highest."""
     cell_temperatures_c: NDArray[np.float64] | None = None
+    assumed: tuple[str, ...] = ()
+    """Those of "time" and "current" whose unit nothing told."""
 
     def __post_init__(self) -> None:
         for name in (*_COLUMNS, *_TABLES):

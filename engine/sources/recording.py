@@ -9,12 +9,14 @@ import numpy as np
 from bdbattery.blocks.sensors import CurrentSensor, VoltageSensor
 from bdbattery.blocks.signals import Replay
 from bdbattery.core.cell import Cell
-from bdbattery.core.errors import InputError
+from bdbattery.core.errors import InputError, warn
 from bdbattery.core.logs.log import Log
 from bdbattery.core.logs.resample import resample
 from bdbattery.core.simulation.pack import in_parallel
 from bdbattery.engine.diagram import Diagram
 from bdbattery.engine.sources.base import Source
+
+_MOST_CAPACITIES = 3.0
 
 
 class Recording(Source):
@@ -25,6 +27,15 @@ class Recording(Source):
         self.rows, self.series, self.parallel = resample(log, dt), log.series, log.parallel
         self.name, self.true_soc0 = log.name, true_soc0
         self.dt, self.start_s, self.samples = self.rows.dt, self.rows.start_s, len(self.rows)
+        if (
+            log.assumed
+            and (held := np.ptp(self.rows.soc_moved(cell.capacity_ah * log.parallel))) > _MOST_CAPACITIES
+        ):
+            units = " or ".join(f"--unit {role}=UNIT" for role in log.assumed)
+            warn(
+                f"{log.name} moves {held:,.0f} times the charge that the cell {cell.name} holds. "
+                f"Give {units} if the assumed unit is wrong, or else --cell or --parallel"
+            )
 
     def open(self, d: Diagram) -> None:
         # As in a simulation, the estimator takes a parallel group for one large cell.

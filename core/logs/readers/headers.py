@@ -31,6 +31,7 @@ LIKELY, CERTAIN = 4.0, 5.0
 _RANKS = {role: {name: rank for rank, name in enumerate(names.split())} for role, names in NAMES.items()}
 _MARKED_UNIT = re.compile(r"(.+?)\s*(?:[(\[{]([^()\[\]]*)[)\]}]|(?:/|,| in )\s*([^/,]+))")
 _LAST_WORD = re.compile(r"(.+?)[\s_.-]+([^\s_.-]+)|(.*[a-z])((?:[mM]?[AV]|Sec|Ms|MS|U[sS]))")
+_RUN_TOGETHER = re.compile(r"(?i)(.*(?:time|timestamp|elapsed))([mun]s|mi[a-z]+|nanos|sec[a-z]*|hours?|hrs?)")
 _LONGEST_NAME = 100
 _WIDEST = 16_384  # columns, as in a spreadsheet
 _NUMBER = re.compile(r"\s*[-+−]?[.,]?\d")
@@ -220,6 +221,8 @@ def _readings(name: str) -> Iterator[tuple[str, str, bool]]:
         yield marked[1], plain_unit(marked[2] or marked[3] or ""), True
     if worded := _LAST_WORD.fullmatch(name):
         yield worded[1] or worded[3], plain_unit(worded[2] or worded[4]), False
+    elif (joined := _RUN_TOGETHER.fullmatch(name)) and joined[2].lower() in UNITS["time"]:
+        yield joined[1], joined[2].lower(), False
     yield name, "", False
 
 

@@ -11,9 +11,9 @@ import numpy as np
 from bdbattery.core.errors import unknown, warn
 from bdbattery.core.logs.readers.headers import Column, plain_unit
 from bdbattery.core.logs.readers.numbers import numbers
-from bdbattery.core.logs.readers.signs import SIGNS, Evidence, by_states, by_voltage, turned
+from bdbattery.core.logs.readers.signs import SIGNS, charging_current
 from bdbattery.core.logs.readers.sources import open_table
-from bdbattery.core.logs.readers.table import Floats, Request, Table
+from bdbattery.core.logs.readers.table import Floats, Request
 from bdbattery.core.logs.readers.times import find_clock, read_time
 from bdbattery.core.logs.readers.vocabulary import UNITS
 
@@ -60,12 +60,16 @@ def read_demand(
     if (missing := np.isnan(values)).any():
         found = f"{table.count(missing)}, such as {table.quote(column, int(missing.argmax()))}"
         raise request.error(f"{column.name!r} is not a number in {found}")
-    values, way = _charging(table, column, time, values, sign)
+    volts, said = table.header.best("voltage"), len(request.notes)
+    voltage = numbers(table, *volts)[0] if volts else np.full(len(time), np.nan)
+    values = charging_current(table, [column], time, values, voltage, sign)
     request.issue_warnings()
     used = (
         f"{_described(times, units.get('time'), 's')} and {_described(column, units.get(role), _UNITS[role])}"
     )
-    return Demand(time, values, _UNITS[role], f"{request.name}: from {used}; {way}")
+    return Demand(
+        time, values, _UNITS[role], "; ".join([f"{request.name}: from {used}", *request.notes[said:]])
+    )
 
 
 def _for_roles(option: str, given: Mapping[str, str] | None, *more: str) -> dict[str, str]:
@@ -90,28 +94,3 @@ def _described(column: Column, given: str | None, default: str) -> str:
     return (
         repr(column.name) if column.unit and not given else f"{column.name!r} (taken as {given or default})"
     )
-
-
-def _charging(
-    table: Table, column: Column, time: Floats, values: Floats, sign: str | None
-) -> tuple[Floats, str]:
-    """Positive charges, unless `sign`, a column of states, the name or the voltage says otherwise."""
-    request = table.request
-    if (stated := by_states(table, values, sign)) is not None:
-        if sign:
-            request.warn("sign had no effect: the values have none, and a column of states gives it")
-        return stated, "a column of states tells charge from discharge"
-    volts = table.header.best("voltage")
-    seen = by_voltage(time, values, numbers(table, *volts)[0]) if volts else Evidence()
-    if sign:
-        if seen.is_firm and seen.sign == -SIGNS[sign]:
-            request.warn(f"it was taken as {sign}, but {seen.source} says otherwise")
-        return turned(values, SIGNS[sign]), f"positive values {sign.partition('-')[0]} (as given)"
-    if seen.sign < 0 and (seen.is_firm or not table.header.format):
-        reason = seen.source
-    elif not seen.sign and "discharg" in column.name.lower() and values.sum() > 0:
-        reason = f"the name {column.name!r}"
-    else:
-        return values, "positive values charge (--sign discharge-positive turns them)"
-    request.warn(f"going by {reason}, positive values discharge, so their sign was turned")
-    return turned(values, -1), f"positive values discharge (going by {reason})"

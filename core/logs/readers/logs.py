@@ -1,4 +1,8 @@
-"""Reading a log: from a table's cells to checked measurements of one battery."""
+"""Reading a log: from a table's cells to checked measurements of one battery.
+
+`read` settles one question after another: the battery, the columns, the units, the sign and the charge. Where
+a file may be read in several ways, a module gathers clues, and `evidence.decide` weighs them and says so.
+"""
 
 import io
 import os
@@ -62,31 +66,29 @@ def read(
         table.require(role, role)
 
     times = read_times(table, clock, stamps, in_any_order)
-    times = with_every_row_counting(
-        table, stamps, times._replace(seconds=telemetry.in_step(table, times.seconds))
-    )
+    times = times._replace(seconds=telemetry.in_step(table, times.seconds))
     pack, current = read_voltages(table, volts, cells, series, parallel), _current(table, amperes)
-    telemetry.must_be_one_battery(table, current, pack["voltage_v"])
+    voltage = pack["voltage_v"]
+    telemetry.must_be_one_battery(table, times.seconds, current, voltage)
+    times = with_every_row_counting(table, stamps, times)
 
     times = checked_time(table, stamps, times, current, has_amperes=bool(amperes[0].unit))
-    assumed = {"time": "s"} if times.is_assumed else {}
+    time, assumed = times.seconds, {"time": "s"} if times.is_assumed else {}
     if not amperes[0].unit:
-        settled = checked_current(table, amperes[0], current, times.seconds, volts or cells[0])
-        if settled is None:
+        if (settled := checked_current(table, amperes[0], time, current, voltage, volts or cells[0])) is None:
             assumed["current"] = "A"
         else:
             current = settled
-    current = charging_current(table, times.seconds, current, pack["voltage_v"], sign, len(amperes) > 1)
-    temperature = _temperature(table, request.units.get("temperature", ""))
-    log = Log(times.seconds, current, temperature_c=temperature, name=name, paused_s=times.paused_s, **pack)
+
+    current = charging_current(table, amperes, time, current, voltage, sign)
+    pack["temperature_c"] = _temperature(table, request.units.get("temperature", ""))
+    log = Log(time, current, name=name, paused_s=times.paused_s, assumed=tuple(assumed), **pack)
     if assumed:
         must_be_possible(table, log, assumed)
     log = with_charge(table, log)
 
-    used = [
-        _described(stamps, assumed.get("time")),
-        *(_described(c, assumed.get("current")) for c in amperes),
-    ]
+    used = [_described(stamps, assumed.get("time"))]
+    used += [_described(column, assumed.get("current")) for column in amperes]
     last = _described(volts, None if volts.unit else "V") if volts else "the cells' voltages"
     request.issue_warnings()
     kind = table.header.format or "a plain table"

@@ -61,6 +61,13 @@ def strings(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     return pc.utf8_trim(cells.cast(pa.string()), " \t\u00a0\u202f\u3000\"'=").fill_null("")
 
 
+def without_blanks(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    """With null for the marks that stand for no reading, such as a dash, if the first cells have any."""
+    if is_text(cells) and pc.any(pc.match_substring_regex(strings(cells[:200]), _EMPTY)).as_py():
+        return pc.if_else(pc.match_substring_regex(strings(cells), _EMPTY), None, cells)
+    return cells
+
+
 def _cast(cells: pa.ChunkedArray) -> Floats | None:
     try:
         chunks = cells.cast(pa.float64(), safe=False).chunks

@@ -53,9 +53,16 @@ def _string(
     table: Table, cells: Sequence[Column], total: Floats | None, series: int | None
 ) -> dict[str, Any]:
     """What the cells' own columns add, if they do make up the pack."""
-    request, named = table.request, f"{cells[0].name!r} to {cells[-1].name!r}"
-    each = np.transpose([_cell(table, column) for column in cells])
-    mean, are_ends = each.mean(axis=1), cells[0] not in table.header.roles.get("cells", ())
+    request, are_ends = table.request, cells[0] not in table.header.roles.get("cells", ())
+    read = {column: _cell(table, column) for column in cells}
+    # A BMS has more inputs than most packs have cells.
+    cells = [column for column in cells if are_ends or np.isfinite(read[column]).any()] or cells
+    each, named = np.transpose([read[column] for column in cells]), f"{cells[0].name!r} to {cells[-1].name!r}"
+    rises = np.diff([usual(read[column]) for column in cells], prepend=0)
+    if not are_ends and len(cells) > 1 and rises.min() > 0.7 * rises.max():
+        request.notes.append(f"{named} rise cell by cell, so each cell is the difference of two")
+        each = np.diff(each, prepend=0)
+    mean = each.mean(axis=1)
     if np.isnan(mean).all() and total is None:
         raise request.unusable(f"has no row with a voltage in each of {named}")
     if total is None:

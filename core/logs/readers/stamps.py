@@ -13,8 +13,8 @@ from bdbattery.core.logs.readers.table import Floats, Table, scaled
 from bdbattery.core.logs.readers.vocabulary import UNITS
 
 _DURATION = (
-    r"^:?(?:(?P<days>\d+)(?:\s*d(?:ays?)?,?\s*|[.:-]))??"
-    r"(?:(?P<hours>\d+):)?(?P<minutes>\d+):(?P<seconds>\d+(?:[.,]\d*)?)$"
+    r"^[:\[]?(?:(?P<days>\d+)(?:\s*d(?:ays?)?,?\s*|[.:-]))??"
+    r"(?:(?P<hours>\d+):)?(?P<minutes>\d+):(?P<seconds>\d+(?:[.,]\d*)?)\]?$"
 )
 _MILLISECONDS = r"^(\d+:\d\d:\d\d):(\d{3})$"
 _YEAR_FIRST = r"^((?:19|20)\d\d)\D?([01]\d)\D?([0-3]\d)\D{0,2}(\d\d)\D?(\d\d)\D?(\d\d)"
@@ -22,6 +22,9 @@ _DATE = re.compile(rf"(?i){_YEAR_FIRST}|\d[-/.]\w+[-/.]\d|\d:\d\d.*[ap]m|\b[a-z]
 _NUMBER = re.compile(r"[-+]?(\d+|\d{1,3}(\.\d{3})+)([.,]\d*)?([eE][-+]?\d+)?")
 _RESPELLINGS = {
     _YEAR_FIRST: r"\1-\2-\3 \4:\5:\6",
+    r"^\[(.*)\]$": r"\1",
+    r"^(\d\d?)/([A-Za-z]{3})/(\d{4}):": r"\1 \2 \3 ",
+    r"[ \[][A-Z][a-z]+/[A-Z][\w/]+\]?$": "",  # a place, as in Europe/Berlin
     r"(\d:\d\d:\d\d)[,:](\d)": r"\1.\2",
     r"(?i)^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* +": "",
     r" GMT([-+]\d{4})(?: \(.*\))?$": r" \1",

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from bdbattery.core import limits
 from bdbattery.core.errors import unknown
 from bdbattery.core.logs.readers.headers import CLOCKS, GUESS, Column, Header
-from bdbattery.core.logs.readers.numbers import strings
+from bdbattery.core.logs.readers.numbers import strings, without_blanks
 from bdbattery.core.logs.readers.table import Floats, Mask, Table, is_text
 from bdbattery.core.logs.readers.vocabulary import direction
 
@@ -106,15 +106,19 @@ def pick_battery(table: Table, wanted: str | None) -> None:
         raise request.error(f"no column names the battery {wanted!r}; give it with --column battery=NAME")
 
 
-def must_be_one_battery(table: Table, current: Floats, voltage: Floats) -> None:
-    """Batteries that take turns unnamed show as a voltage that leaps to and fro at a steady current."""
+def must_be_one_battery(table: Table, time: Floats, current: Floats, voltage: Floats) -> None:
+    """Batteries that take turns unnamed show as a voltage that leaps to and fro, with no load to do it."""
     current, voltage = np.nan_to_num(current[:2000]), np.nan_to_num(voltage[:2000])
-    calm = np.abs(np.diff(current)) <= 0.01 * np.abs(current).max()
-    if len(voltage) < 30 or calm.sum() < 8:
+    # They may have different currents, if they are logged at one moment.
+    at_once = np.diff(time[:2000]) <= _BURST * np.percentile(np.diff(time[:2000]), 90)
+    is_polled = at_once.mean() > 0.45
+    rows = at_once if is_polled else np.abs(np.diff(current)) <= 0.01 * np.abs(current).max()
+    if len(voltage) < 30 or rows.sum() < 8:
         return
-    leap = np.median(np.abs(np.diff(voltage))[calm])
-    turns = [np.median(np.abs(voltage[count:] - voltage[:-count])) for count in range(2, 9)]
-    if leap > max(0.01 * np.median(np.abs(voltage)), 10 * min(turns)) and voltage.all():
+    leap = np.median(np.abs(np.diff(voltage))[rows])
+    turn = min(np.median(np.abs(voltage[count:] - voltage[:-count])) for count in range(2, 17))
+    least = (0.001 if is_polled else 0.01) * np.median(np.abs(voltage))
+    if leap > max(least, (4 if is_polled else 10) * turn) and voltage.all():
         fix = "name the column that tells them apart with --column battery=NAME, and pick one with --battery"
         raise table.request.error(
             f"the voltage leaps by {leap:.2g} V from row to row, as if batteries took turns; {fix}"
@@ -126,6 +130,8 @@ def in_step(table: Table, time: Floats) -> Floats:
     if table.header.format == "BDF":
         return time  # Its rows are whole, so an empty field is a missing reading.
     columns = [column for role in _MEASURED for column in table.header.roles.get(role, ())]
+    for column in columns:
+        table.cells[column.index] = without_blanks(table.cells[column.index])
     rows = {
         column: np.flatnonzero(_known(table.cells[column.index]))
         for column in columns

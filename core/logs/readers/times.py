@@ -15,6 +15,14 @@ from bdbattery.core.logs.readers.table import Floats, Mask, Table, is_text, scal
 from bdbattery.core.logs.readers.vocabulary import UNITS
 
 _LONGEST_GLITCH = 3
+_EPOCHS = (
+    ("ms", 1e11, 1e13),
+    ("us", 1e14, 1e16),
+    ("ns", 1e17, 1e19),
+    ("days", 2e4, 8e4),  # a spreadsheet's
+    ("days", 7.2e5, 7.6e5),  # MATLAB's
+    ("days", 2.44e6, 2.48e6),  # Julian
+)
 
 
 class Times(NamedTuple):
@@ -139,10 +147,14 @@ def _as_dates(table: Table, column: Column, time: Floats) -> Times:
         return Times(spelt, is_clock=True)
     first = time[np.isfinite(time).argmax()]
     rise = _usual_rise(time)
-    # Whole minutes are an endless fraction of a day, which no clock in seconds would tick by.
-    is_minutes = abs(1440 * rise - round(1440 * rise)) < 0.02 and abs(1e3 * rise - round(1e3 * rise)) > 0.01
-    may_be_days = "date" in column.name.lower() or rise < 9e-4 or (rise < 1 and is_minutes)
-    for unit, low, high in (("ms", 1e11, 1e13), ("us", 1e14, 1e16), ("ns", 1e17, 1e19), ("days", 2e4, 8e4)):
+    # Whole seconds are an endless fraction of a day, which no clock in seconds would tick by.
+    ticks = rise * (stamps.DAY_S if rise < 0.005 else 1440)
+    is_whole = (
+        abs(ticks - round(ticks)) < (0.09 if rise < 0.005 else 0.02)
+        and abs(1e3 * rise - round(1e3 * rise)) > 0.01
+    )
+    may_be_days = "date" in column.name.lower() or rise < 9e-4 or (rise < 1 and is_whole)
+    for unit, low, high in _EPOCHS:
         if low < first < high and (unit != "days" or may_be_days):
             table.request.warn(f"took {column.name!r} to be dates in {unit}, from the size of its numbers")
             seconds = scaled(time, UNITS["time"][unit])

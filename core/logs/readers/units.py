@@ -78,6 +78,11 @@ def _time_clues(table: Table, time: Floats, current: Floats, has_amperes: bool) 
     """What tells the unit of a time that has none, other than a second clock."""
     steps = np.diff(time[:_ENOUGH])
     interval = usual(steps[steps > 0])
+    for other in table.header.roles.get("step_time", ())[:1]:
+        clock = second_clock(table, "step_time", other, np.arange(len(steps) + 1))
+        if clock and not clock.is_assumed:
+            ratio = usual(np.diff(clock.seconds)[steps > 0] / steps[steps > 0])
+            yield from (Clue(unit, Weight.FIRM, repr(other.name)) for unit in _near(ratio, _TIME))
     if counted := _counted(table, time, current):
         counter, ratio = counted
         for unit in _near(ratio, _TIME):
@@ -135,14 +140,20 @@ def _with_pauses(table: Table, clock: Column, times: Times, rows: NDArray[np.int
 
 
 def checked_current(
-    table: Table, column: Column, current: Floats, time: Floats, volts: Column
+    table: Table, column: Column, time: Floats, current: Floats, voltage: Floats, volts: Column
 ) -> Floats | None:
     """A current with no unit, in the one that the evidence shows. None if there is no evidence."""
-    level = usual(numbers(table.excerpt(np.arange(min(len(time), 1000))), "voltage", volts)[0])
+    rows = np.arange(0, len(time), len(time) // 1000 + 1)
+    level = usual(numbers(table.excerpt(rows), "voltage", volts)[0])
     request, peak, clues = table.request, np.nanmax(np.abs(current)), []
     if (counted := _counted(table, time, current)) and counted[0].unit:
         source = f"the counter {counted[0].name!r}"
         clues = [Clue(unit, Weight.FIRM, source) for unit in _near(counted[1], _CURRENT)]
+    for power in table.header.roles.get("power", ())[:1]:
+        watts = np.abs(numbers(table.excerpt(rows), "power", power)[0]) if power.unit else 0 * rows
+        product = np.abs(current[rows] * voltage[rows])
+        ratio = usual(watts[product > 0] / product[product > 0])
+        clues += [Clue(unit, Weight.FAIR, repr(power.name)) for unit in _near(ratio, _CURRENT)]
     if level > 2000 and peak >= 20 and not table.header.format:
         clues.append(Clue("mA", Weight.WEAK, "the voltage, which is in mV"))
     if clues:

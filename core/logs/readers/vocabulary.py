@@ -3,17 +3,23 @@
 import re
 import unicodedata
 
+_THINGS = """battery batt bat akku cell pack module instance inst channel device serial vehicle car bms string
+    rack slot node dut specimen"""
+_LABELS = ("id", "", "name", "no", "nr", "num", "number", "index", "idx", "sn", "serial", "address")
+
 # Each role's names, best first, in lower case and without punctuation or unit.
 NAMES = {
     "time": """testtime totaltime cumulativetime progtime programtime programmdauer runtime elapsedtime
         timeelapsed elapsed test time relativetime reltime simtime times t seconds secs sec s minutes hours
-        millis micros uptime duration zeit temps tiempo tempo время 总时间 测试时间 时间 時間 시간""",
+        millis micros nanos milliseconds microseconds ms days uptime tick duration
+        zeit temps tiempo tempo время 总时间 测试时间 时间 時間 시간""",
     "date": """unixtime timestamp datetime dateandtime datetimeisostring dpttime realtime absolutetime
         systemtime epoch unix utc ts lastchanged lastupdated createdat recordedat loggedat receivedat
         measuredat updatedat zeitstempel horodatage fechahora uhrzeit heure hora date datum fecha""",
     "step_time": "steptime tstep schrittdauer",
     "current": """current currentmeasured measuredcurrent currentmeas cellcurrent batterycurrent i amps amp
-        amperes amperage mamps cur curr ibat ibatt icell imeas ipack iout strom courant corriente corrente ток
+        amperes amperage mamps cur curr ibat ibatt icell imeas ipack iout strom stromstärke
+        intensité courant corriente corrente ток
         电流 電流 전류 packcurrent a ma""",
     "voltage": """voltage voltagemeasured measuredvoltage voltagemeas cellvoltage batteryvoltage
         terminalvoltage ecell ewe potential volts volt mvolts vol u v vbat vbatt vcell vmeas vt ubat ucell
@@ -33,25 +39,26 @@ NAMES = {
     "state": """state md status steptype stepname command mode direction cd dc cdr chargedischarge chgdchg
         chgdis stepmode zustand charging ischarging discharging isdischarging type step""",
     "step": "stepindex step stepcount stepnumber stepid schritt ns",
-    "battery": """batteryid battery batteryname batteryno batterynumber battid batid cellid cell cellname
-        cellno cellnumber packid pack moduleid module instance inst channel channelid channelno deviceid
-        device devicename serial serialnumber sn barcode vin vehicleid vehicle bms bmsid bmsaddress
-        string stringid rack rackid slot node nodeid unitid dut dutid sampleid specimen address id""",
+    "battery": " ".join(thing + label for thing in _THINGS.split() for label in _LABELS)
+    + " sn barcode vin imei unitid sampleid address id",
     # A table with a row for each reading.
     "signal": """entityid signal signalname sensor sensorname sensorid field parameter variable metric
-        measurement measurand topic tag tagname key name pid quantity channel series type""",
-    "value": "value signalvalue sensorvalue state reading val payload physicalvalue",
+        measurement measurand topic tag tagname item key name pid quantity channel series type""",
+    "value": "value signalvalue sensorvalue state reading val payload physicalvalue data",
     "unit": "unit units unitofmeasurement",
 }
 
 # The columns of a pack's cells, by their plain names with # for a number.
-_VOLTAGE = "(volts?|voltages?|spannung|m?v|u)"
-_END = ".*({0}(cell)?V(cell)?|V(cell)?{0}|({0}|{1})cellV?|cellV?({0}|{1}))".replace("V", _VOLTAGE)
+_VOLTAGE = "(volts?|voltages?|spannung|电压|m?v|u)"
+_END = ".*({0}C?VC?|VC?{0}|({0}|{1})CV?|CV?({0}|{1}))".replace("V", _VOLTAGE).replace(
+    "C", "(cell|single|单体)"
+)
 PACK_NAMES = {
-    "cells": rf"(.*cell|zelle|c|{_VOLTAGE}(volt|c|cell)?|.*cell{_VOLTAGE}[a-z]?)#{_VOLTAGE}?",
+    "cells": rf"(.*cell|zelle|c|{_VOLTAGE}(volt|c|cell|zelle)?|.*(cell|zell|单体){_VOLTAGE}[a-z]?)"
+    rf"#{_VOLTAGE}?",
     "cell_temperatures": "surfacetemperaturecelsius#",
-    "lowest": _END.format("(min|minimum|lowest)", "low"),
-    "highest": _END.format("(max|maximum|highest)", "high"),
+    "lowest": _END.format("(min|minimum|lowest|最低)", "low"),
+    "highest": _END.format("(max|maximum|highest|最高)", "high"),
 }
 
 # A column that is not listed above still counts if it has one of these words, and is the only one that does.
@@ -70,15 +77,17 @@ NOT_MEASURED = {
 }
 SURROUNDINGS = {"ambient", "amb", "chamber", "environment", "env", "room", "air", "oven", "coolant"}
 
-_KIND = "(cc|cv|cp|cr|pre|fast|slow|bulk|float|trickle)*"
+_KIND = "(i|cc|cv|cp|cr|pre|fast|slow|bulk|float|trickle)*"
 _WAYS = {
-    1: rf"""{_KIND}(cha|chg|chrg|charge|charging|recharge|lade(n|strom)|ladung|(re)?carga|(ri)?carica|заряд)
+    1: rf"""{_KIND}(cha|chg|chrg|charge|charging|recharge|(auf|op)?lade(n|strom)|ladung|(re)?carga|cargando
+        |carregando|(ri)?carica|laddning|ładowanie|sarj|заряд)
         |.*(充[电電]|충전).*""",
     -1: rf"""{_KIND}((dis|d|de)(ch|cha|chg|chrg|charge|charging)|dis|dsg|[eo]ntlade(n|strom)|entladung
-        |descarga|scarica|разряд)|.*(放[电電]|방전).*""",
+        |descarga|descargando|descarregando|scarica|urladdning|rozładowanie|desarj|разряд)
+        |.*(放[电電]|방전).*""",
 }
 _NEGATIONS = r"""no|not|non|nicht|keine?|pas|sin|не|off|disabled?|inhibit(ed)?|complete(d)?|done|full
-    |finished|ended|stop(ped)?|paused?|wait(ing)?|ready|fault|error|limit|.*(未|不|停|完).*"""
+    |finished|fin|end|ended|stop(ped)?|paused?|wait(ing)?|ready|fault|error|limit|.*(未|不|停|完).*"""
 FLAGS = {"1": 1, "true": 1, "yes": 1, "on": 1, "0": -1, "false": -1, "no": -1, "off": -1}
 """The values of a column whose name, such as "charging", is a question."""
 RESTS = r"(?i)r|rest|pause|idle|standby|repos|ruhe|reposo|"
@@ -88,7 +97,7 @@ def direction(label: str) -> int:
     """1 if a label's whole words say that the battery charges, -1 that it discharges, and else 0."""
     letters = unicodedata.normalize("NFKD", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label[:100])).lower().strip()
     text = unicodedata.normalize("NFC", "".join(each for each in letters if not unicodedata.combining(each)))
-    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<![a-z])(dis|d|de)[-_ ](?=ch)", r"\1", text))
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<![a-z])(dis|d|de(?! ))[-_ ](?=ch)", r"\1", text))
     if any(re.fullmatch(_NEGATIONS, word, re.VERBOSE) for word in words):
         return 0
     ways = [way for way, pattern in _WAYS.items() if any(re.fullmatch(pattern, w, re.VERBOSE) for w in words)]
@@ -104,7 +113,7 @@ _SECONDS = _units(
         "s sec secs sek second seconds mmss": 1,
         "ms msec millis millisecond milliseconds": 1e-3,
         "us usec micros microsecond microseconds": 1e-6,
-        "ns": 1e-9,
+        "ns nanos nanoseconds": 1e-9,
         "min mins minute minutes": 60,
         "h hr hrs hour hours hhmm": 3600,
         "d day days": 86400,

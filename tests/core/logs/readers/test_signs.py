@@ -101,7 +101,7 @@ def test_a_drive_cycle_labelled_discharge_keeps_its_braking(drive, read):
 
 
 def test_a_profile_named_discharge_is_turned(saved):
-    with pytest.warns(BatteryWarning, match="sign was turned"):
+    with pytest.warns(BatteryWarning, match="positive values discharge"):
         assert list(read_load(saved("Time (s),Discharge current (A)\n0,2\n5,1\n")).values) == [-2, -1]
 
 
