@@ -10,7 +10,7 @@ from bdbattery.core.errors import within
 from bdbattery.core.limits import MAX_SAMPLES
 from bdbattery.core.native import Vector
 from bdbattery.engine.diagram import Diagram
-from bdbattery.engine.sources.loads import Load, ProfileLike, States, add_load, current_of, is_none
+from bdbattery.engine.sources.loads import Load, ProfileLike, States, add_load, current_of, describe, is_none
 
 _LONGEST_S = 30 * 24 * 3600.0
 
@@ -89,6 +89,9 @@ class Driven(Source):
         d.demand = commands["demand"] if is_current else current_of(d, commands)
 
     def close(self, d: Diagram) -> None:
+        is_read = d.demand is not None and any(wire.start.block is d.demand.block for wire in d.bd.wirelist)
+        if d.commands.keys() & {"demand", "power"} and not is_read:
+            self.name = self.name.replace(describe(self.profile), describe("none"))
         if "demand" in d.commands:
             # A step's voltage still protects the cell, and arrives with the demand that it belongs to.
             limit, self.load.commands = self.load.commands.get("voltage_limit"), {}

@@ -91,3 +91,9 @@ def test_a_row_is_never_dropped_from_a_profile(cell, tmp_path, row):
     (path := tmp_path / "load.csv").write_text(f"time_s,current_a\n0,-1\n{row}\n10,1\n20,0\n")
     with pytest.raises(bb.InputError, match="line 3"):
         current(cell, path)
+
+
+@pytest.mark.parametrize(("is_read", "load"), [(True, "us06"), (False, "the model's own load")])
+def test_the_summary_names_a_profile_only_if_it_loads_the_cell(is_read, load):
+    result = bb.run(lambda d: d.drive(demand=d.demand if is_read else -1.0), profile="us06", duration=3)
+    assert result.summary["source"] == f"a simulated cell under {load}"
