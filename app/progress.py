@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from bdbattery.core.judging.verdicts import TIME
+from bdbattery.core.limits import MAX_SAMPLES
 from bdbattery.engine.runner import Observer
 
 _PATIENCE_S = 1.0
@@ -15,7 +16,7 @@ _LINE_EVERY_S = 5.0
 
 
 @contextlib.contextmanager
-def counter(name: str, total: int, unit: str, done: int = 0) -> Iterator[Callable[[int], None]]:
+def counter(name: str, total: int | None, unit: str, done: int = 0) -> Iterator[Callable[[int], None]]:
     """Yield a function that counts work done: on a bar in a terminal, and elsewhere in a line now and then.
 
     Short work shows neither. There is no thread, so the caller may fork.
@@ -33,7 +34,7 @@ def counter(name: str, total: int, unit: str, done: int = 0) -> Iterator[Callabl
             bar.start()
             bar.refresh()
         else:
-            print(f"{name}: {done:,} of {total:,} {unit}", file=sys.stderr)
+            print(f"{name}: {done:,}" + (f" of {total:,}" if total else ""), unit, file=sys.stderr)
 
     try:
         yield advance
@@ -42,7 +43,7 @@ def counter(name: str, total: int, unit: str, done: int = 0) -> Iterator[Callabl
             bar.stop()
 
 
-def _bar(name: str, total: int) -> Any:
+def _bar(name: str, total: int | None) -> Any:
     from rich.console import Console
     from rich.markup import escape
     from rich.progress import Progress
@@ -54,5 +55,6 @@ def _bar(name: str, total: int) -> Any:
 
 @contextlib.contextmanager
 def progress_bar(name: str, samples: int) -> Iterator[Observer]:
-    with counter(name, samples, "samples at most") as advance:
+    total, unit = (samples, "samples at most") if samples < MAX_SAMPLES else (None, "samples")
+    with counter(name, total, unit) as advance:
         yield lambda batch: advance(len(batch[TIME]))

@@ -23,6 +23,7 @@ _PATIENCE = 30.0  # In multiples of that pace.
 _SHORTEST_S = 60.0
 _STREAK = 30
 _SETTLED_C = 1e-9
+_ROUNDING_C = 1e-12
 
 
 class Reading(Struct):
@@ -61,6 +62,9 @@ class TemperatureWatch(Struct):
     changes: int
     streak: int
     """The changes in a row that each came after one sample."""
+    slope_c: float
+    straight: int
+    """The samples in a row that have moved by exactly that slope."""
     pace_s: float
     coarsest_c: float
     """Its largest recent change. Averaging a coarse sensor gives it small ones too."""
@@ -146,12 +150,15 @@ def current_is_frozen(
 
 @jit
 def temperature_is_frozen(s: TemperatureWatch, celsius: float, heat_w: float, dt: float, p: Any) -> bool:
-    """A sensor that has never moved may be reading a chamber, and is left alone."""
+    """A sensor that has never moved, or only along a straight line, may be reading a chamber."""
     warming = heat_w / (_J_PER_K_AH * p.model.capacity_ah)
     s.rise_c += -math.expm1(-dt / _COOLING_S) * (warming * _COOLING_S - s.rise_c)
     reading, waited_s = s.reading, s.reading.held_s + dt
+    slope_c = celsius - reading.value
     if has_changed(reading, celsius, dt):
-        s.changes, s.streak = s.changes + 1, s.streak + 1 if waited_s < 1.5 * dt else 0
+        s.streak = s.streak + 1 if waited_s < 1.5 * dt else 0
+        s.straight = s.straight + 1 if s.streak and abs(slope_c - s.slope_c) < _ROUNDING_C else 0
+        s.changes, s.slope_c = s.changes + 1 if s.straight < _CHANGES else 1, slope_c
         s.pace_s += (waited_s - s.pace_s) / min(s.changes, _CHANGES)
         s.coarsest_c = max(reading.step, (1 - 1 / _STREAK) * s.coarsest_c)
         s.lowest_c, s.highest_c, s.heated_c = s.rise_c, s.rise_c, 0.0

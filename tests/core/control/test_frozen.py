@@ -118,6 +118,15 @@ def test_a_demand_that_something_else_blocks_is_no_frozen_current():
     assert not result["stuck"].any()
 
 
+def test_a_cell_that_follows_a_chamber_to_a_plateau_is_no_frozen_temperature():
+    def ramped(d):
+        protected(d)
+        corners = np.arange(0, 600, 30), 25 + np.arange(20) ** 0.5
+        bb.control(d, lambda time: np.interp(time, *corners), drives=["ambient"])
+
+    assert not bb.run(ramped, profile="us06", duration=1200)["stuck"].any()
+
+
 def test_sound_sensors_are_never_taken_for_frozen():
     for seed in range(60):
         diagram, options = healthy(seed)
