@@ -1,4 +1,5 @@
 import os
+from signal import SIGINT, default_int_handler, signal as on_signal
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from trials import DATA
 import bdbattery as bb
 
 os.environ["MPLBACKEND"] = "Agg"
+on_signal(SIGINT, default_int_handler)  # A shell starts a background job with Ctrl-C ignored.
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")
 

@@ -44,6 +44,7 @@ ROWS = {
     "out": "out",
     "store_every": 3.0,
     "parquet": True,
+    "junit": "out.xml",
     "keep": ["soc"],
     "progress": True,
 }
@@ -85,12 +86,6 @@ def runs(monkeypatch):
         made.append("watched")
         return contextlib.nullcontext(lambda batch: None)
 
-    def sketch(layout, file, kind):
-        file.write(
-            f"<svg {[(node.name, node.x, node.y, len(node.outputs)) for node in layout.nodes]}".encode()
-        )
-
-    monkeypatch.setattr("bdbattery.views.drawing.paint", sketch)  # Painting would take most of the time.
     monkeypatch.setattr(api, "execute", spy)
     monkeypatch.setattr(api, "progress_bar", watcher)
     monkeypatch.setattr("bdbattery.views.live.live_view", lambda *_: watcher(made.append("live")))
@@ -137,9 +132,8 @@ def test_each_option_has_an_effect_or_is_spoken_of(command, source, runs, cli):
                     status, _, said = cli(command, "coulomb", *flags(options), *more)
             except (bb.InputError, bb.RunError):
                 status = 1
-        files = {
-            path: path.read_bytes() for path in [Path("out.svg"), Path("out/summary.json")] if path.exists()
-        }
+        written = map(Path, ["out.svg", "out.xml", "out/summary.json"])
+        files = {path: path.read_bytes() for path in written if path.exists()}
         for path in files:
             path.unlink()
         notes = re.findall(r"note: .*", said)

@@ -147,7 +147,7 @@ def test_refusals(options, message):
 
 
 def test_a_current_that_the_model_cannot_carry_fails_the_run():
-    with pytest.raises(bb.RunError, match="-2000 A took the PyBaMM cell beyond"):
+    with pytest.raises(bb.RunError, match=r"which its model cannot mean. The current was -2,000 A"):
         run(commands={"demand": -2000})
 
 
