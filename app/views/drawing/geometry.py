@@ -18,7 +18,7 @@ PITCH = 2 * GRID
 HEADER = 3 * GRID
 STUB = 2 * GRID
 """A wire runs straight for this long at a port."""
-MARK = 3 * GRID
+MARK = 4 * GRID
 """And for this long where it has the mark of a delay."""
 PADDING = 6
 TITLE_SIZE, TEXT_SIZE, SMALL_SIZE = 13.0, 12.0, 10.5
@@ -93,6 +93,10 @@ def caption(node: Node) -> str:
     return node.kind + (f" ×{node.copies}" if node.copies > 1 else "")
 
 
+def delay_caption(node: Node) -> str:
+    return f"{node.title} {rate(node)}".strip()
+
+
 def rate(node: Node) -> str:
     if not node.period_s:
         return ""
@@ -106,11 +110,16 @@ def rate_width(node: Node) -> float:
 def size(node: Node) -> tuple[int, int]:
     if node.form == "port":
         return _room(text_width(node.kind) + GRID), PITCH
+    if node.form == "delay":
+        return _room(text_width(delay_caption(node)) + PITCH), PITCH
     below = text_width(caption(node), SMALL_SIZE) + (rate_width(node) + 4 if node.period_s else 0)
     widths = [text_width(node.title, TITLE_SIZE, bold=True), below, 3 * GRID]
     if is_compact(node):
         return _room(max(widths)), 2 * PITCH
-    left, right = [inlet.name for inlet in node.inputs], list(map(output_name, node.outputs))
+    # Inputs that are fed back may yet change places among themselves.
+    widest = max((inlet.name for inlet in node.inputs if inlet.feedback), key=text_width, default="")
+    left = [widest if inlet.feedback and node.may_reorder else inlet.name for inlet in node.inputs]
+    right = list(map(output_name, node.outputs))
     rows = max(len(left), len(right))
     for pair in zip(left + [""] * rows, right + [""] * rows, strict=False):
         widths.append(sum(map(text_width, pair)) + GRID * all(pair))
@@ -152,7 +161,7 @@ def stub_end(net: Net) -> Point:
 
 def approach(port: Inlet) -> Point:
     x, y = inlet(port)
-    return x - (STUB + MARK * port.delayed - GRID * port.delayed) * facing(port.node), y
+    return x - (MARK if port.delayed else STUB) * facing(port.node), y
 
 
 def row(node: Node, index: int) -> int:

@@ -33,20 +33,20 @@ class Layout:
         if not self.frame:
             return None
         width = g.snap(g.text_width(self.frame_title, g.SMALL_SIZE, bold=True)) + PITCH
-        return Box(self.frame.left, self.frame.top, self.frame.left + width, self.frame.top + GRID)
+        return Box(self.frame.left, self.frame.top, self.frame.left + width, self.frame.top + PITCH)
 
 
 def arrange(nodes: list[Node], places: Mapping[str, tuple[float, float]] = {}) -> Layout:
     mark_feedback(nodes)
     for node in nodes:
-        if all(len(inlet.name) > 1 and not inlet.ends for inlet in node.inputs):
+        if node.may_reorder:
             # Feedback comes from below, so it crosses the fewest wires on its way to the lowest inputs.
             node.inputs.sort(key=lambda inlet: inlet.feedback)
         node.width, node.height = g.size(node)
     batteries = [node for node in nodes if node.role == "battery" and node.in_source]
     framed = reached(batteries, lambda node: (n for n in node.after if n.in_source and not _leads(n, node)))
     if any(node.name not in places for node in nodes):
-        columns = _columns([node for node in nodes if not node.returning])
+        columns = _columns([node for node in nodes if not node.returning], framed)
         stack(columns, framed)
         _space(columns, framed)
         _place_returns(nodes, _frame(framed))
@@ -62,9 +62,13 @@ def _leads(node: Node, feeder: Node) -> bool:
     return any(inlet.feedback and inlet.net and inlet.net.source is feeder for inlet in node.inputs)
 
 
-def _columns(nodes: list[Node]) -> list[list[Node]]:
+def _columns(nodes: list[Node], framed: set[Node]) -> list[list[Node]]:
     """Each block comes after those that feed it, and then moves right if that shortens its wires."""
     before = {node: [i.net.source for i in node.inputs if i.net and not i.feedback] for node in nodes}
+    behind = reached(framed, lambda node: (each for each in nodes if node in before[each]))
+    for node in nodes:  # What reads the battery stands to the right of its whole frame.
+        if node in behind - framed and framed.intersection(before[node]):
+            before[node] += [each for each in nodes if each in framed and each not in before[node]]
     order = list(graphlib.TopologicalSorter(before).static_order())
     rank: dict[Node, int] = {}
     for node in order:
@@ -89,7 +93,7 @@ def _space(columns: list[list[Node]], framed: set[Node]) -> None:
         marks = max(node.x - g.footprint(node).left for node in column)
         edge = any(node in framed for node in before) != any(node in framed for node in column)
         for node in column:
-            node.x = right + max(_GAP, g.STUB + marks + GRID * (len(turning) - 1 + edge))
+            node.x = right + max(_GAP, g.STUB + marks + GRID * (len(turning) + edge))
         right = max(g.body(node).right for node in column)
 
 
@@ -112,9 +116,7 @@ def _place_returns(nodes: list[Node], frame: Box | None) -> None:
         node.x = g.snap((left + right - node.width) / 2)
         room = g.footprint(node).grown(GRID)
         left, right = min(left, room.left), max(right, room.right)
-        above = [box for box in taken if box.left < right and left < box.right]
-        over_it = [box.bottom + PITCH for box in above if box.left < room.right and room.left < box.right]
-        node.y = max([*over_it, *(box.bottom for box in above)], default=0)
+        node.y = max((box.bottom + GRID for box in taken if box.left < right and left < box.right), default=0)
         taken.append(g.footprint(node)._replace(left=left, right=right))
 
 

@@ -50,6 +50,9 @@ def _block(node: Node) -> Shape:
     if node.form == "port":
         shapes = [rectangle(box, _PAPER, _RULE, radius=GRID, class_="body")]
         shapes.append(text(node.x + node.width / 2, node.y + 14, node.kind, _INK, anchor="middle"))
+    elif node.form == "delay":
+        shapes = [rectangle(box, _tint(colour, 0.13), _WIRE, class_="body"), *_z(node.x + 13, node.y + GRID)]
+        shapes.append(text(node.x + 26, node.y + 14, g.delay_caption(node), _INK))
     else:
         shapes = [*_card(node, colour), *_header(node, colour), *_port_names(node)]
     own = None if node.in_source or node.form == "port" else ""
@@ -109,7 +112,7 @@ def _is_idle(inlet: Inlet) -> bool:
 
 
 def _net(net: Net, wires: list[Wire]) -> Shape:
-    width, facing, (x, y) = 2.4 if net.vector else 1.2, g.facing(net.source), g.outlet(net)
+    width, facing, (x, y) = 2.1 if net.vector else 1.2, g.facing(net.source), g.outlet(net)
     shapes = []
     for wire in wires:
         (to_x, to_y), inward = wire.points[-1], g.facing(wire.sink.node)
@@ -128,7 +131,7 @@ def _net(net: Net, wires: list[Wire]) -> Shape:
         )
         branch = {"data_to": wire.sink.node.name, "data_ends": _ends(wire.sink), "data_end": [to_x, to_y]}
         shapes.append(shape("g", [line, arrow], class_="branch", **branch))
-    shapes += [circle(*wire.points[0], 1.8 + width, _WIRE, class_="tip") for wire in wires[1:]]
+    shapes += [circle(*wire.points[0], 2 + width / 2, _WIRE, class_="tip") for wire in wires[1:]]
     if not wires:
         shapes.append(
             path(f"M{x},{y}L{x + 12 * facing},{y}", stroke=_RULE, stroke_width=width, class_="line")
@@ -186,8 +189,12 @@ def _ends(inlet: Inlet) -> str | None:
 
 
 def _delay_mark(x: int, y: int) -> list[Shape]:
-    box = rectangle((x - 10, y - 7, x + 10, y + 7), _PAPER, _WIRE, radius=3)
-    return [box, text(x - 7, y + 4, "z", _INK, SMALL_SIZE), text(x - 1.5, y + 0.5, "-1", _INK, 8)]
+    return [rectangle((x - 10, y - 7, x + 10, y + 7), _PAPER, _WIRE, radius=3), *_z(x, y)]
+
+
+def _z(x: int, y: int) -> list[Shape]:
+    """z⁻¹, for which few fonts have the letters."""
+    return [text(x - 7, y + 4, "z", _INK, SMALL_SIZE), text(x - 1.5, y + 0.5, "-1", _INK, 8)]
 
 
 def legend(layouts: list[Layout], x: int, y: int) -> tuple[list[Shape], int]:
@@ -213,7 +220,7 @@ def _key(key: str, x: int, y: int) -> list[Shape]:
         return [rectangle((x - 2, y - 5, x + 9, y + 5), _tint(colour, 0.25), colour, radius=2)]
     if key in ("feedback", "vector"):
         style = (
-            {"stroke_dasharray": _DASHES, "stroke_width": 1.2} if key == "feedback" else {"stroke_width": 2.4}
+            {"stroke_dasharray": _DASHES, "stroke_width": 1.2} if key == "feedback" else {"stroke_width": 2.1}
         )
         return [path(f"M{x - 10},{y}L{x + 10},{y}", "none", _WIRE, **style)]
     return _delay_mark(x, y) if key == "one sample later" else [_end(x + 5, y, True, key != "recorded")]

@@ -16,7 +16,7 @@ from bdbattery.views.drawing.schematic import Inlet, Net
 _BEND = 5
 _CROSSING = 4
 _BESIDE_A_BLOCK = 0.6
-_BESIDE_A_WIRE = 0.05
+_BESIDE_A_WIRE = 0.01
 _ALONG_THE_FRAME = 3
 _SHARING = 300
 _THROUGH_A_BLOCK = 3000
@@ -37,6 +37,23 @@ class Wire(NamedTuple):
 
 
 def route(layout: Layout) -> list[Wire]:
+    """Inputs that are fed back may change places, so that their wires arrive without crossing."""
+    wires = _route(layout)
+    lanes = {wire.sink: _last_lane(wire) for wire in wires if wire.sink.feedback}
+    before = [list(node.inputs) for node in layout.nodes]
+    for node in layout.nodes:
+        if node.may_reorder:
+            node.inputs.sort(key=lambda inlet: lanes.get(inlet, (0, 0)))
+    return wires if before == [node.inputs for node in layout.nodes] else _route(layout)
+
+
+def _last_lane(wire: Wire) -> tuple[int, int]:
+    """From above or below, and then from the lowest."""
+    y = wire.points[max(len(wire.points) - 3, 0)][1]
+    return 1 + (y > wire.points[-1][1]), -y
+
+
+def _route(layout: Layout) -> list[Wire]:
     """Each net takes the cheapest way that the others leave, and is laid again once all are there.
 
     Short nets go first. Within a net, the rest branch from the wire that is straightest.
@@ -50,7 +67,7 @@ def route(layout: Layout) -> list[Wire]:
     sinks = {net: sorted(net.sinks, key=lambda sink: urgency(net, sink)) for net in layout.nets if net.sinks}
     nets = sorted(sinks, key=lambda net: urgency(net, sinks[net][-1]))
     wires: dict[Net, list[Wire]] = {}
-    for net in 2 * nets:
+    for net in 3 * nets:
         if net not in wires or board.searched < _MOST_POINTS / 2:
             wires[net] = board.lay(net, sinks[net])
     return [wire for net in nets for wire in wires[net]]

@@ -35,6 +35,11 @@ class Node:
         return self.name.removeprefix(f"{self.within[-1]}." if self.within else "")
 
     @property
+    def may_reorder(self) -> bool:
+        """Whether its inputs are known by name alone, and no one is wiring them by hand."""
+        return all(len(inlet.name) > 1 and not inlet.ends for inlet in self.inputs)
+
+    @property
     def before(self) -> list["Node"]:
         return [inlet.net.source for inlet in self.inputs if inlet.net]
 

@@ -9,7 +9,7 @@ from bdbattery.designs import Design, Part
 from bdbattery.designs.catalogue import DRIVEN, MEASURED, kind_of, ports
 from bdbattery.engine.diagram import Diagram
 from bdbattery.views.drawing.schematic import Inlet, Net, Node
-from bdbattery.views.drawing.tracing import in_use, plain_node, port_name, sign_name, traced
+from bdbattery.views.drawing.tracing import in_use, input_names, plain_node, port_name, traced
 
 _ALWAYS_OFFERED = ("demand", "power")
 
@@ -54,10 +54,8 @@ def _node(name: str, part: Part) -> Node:
     node = plain_node(name, kind, values)
     node.within = tuple(name[:at] for at, letter in enumerate(name) if letter == "." and at)
     node.period_s = period if isinstance(period := values.get("period"), int | float) and period > 0 else None
-    signs = values.get("signs") or values.get("ops")
-    signs = signs if isinstance(signs, str) and len(signs) == len(found.inputs) else ""
-    for at, port in enumerate(inputs := found.inputs + found.optional):
-        shown = sign_name(signs[at]) if signs else port_name(port, len(inputs))
+    inputs = found.inputs + found.optional
+    for port, shown in zip(inputs, input_names(kind, inputs, values), strict=True):
         node.inputs.append(Inlet(node, shown, [(name, port)], optional=port in found.optional))
     for at, port in enumerate(found.outputs):
         shown = port_name(port, len(found.outputs))

@@ -16,7 +16,7 @@ _CROSSING = 50
 _HEIGHT = 1.5
 _IN_FRAME = 2000
 
-_TRIALS = 1500
+_TRIALS = 2500
 _MOST_WORK = 3_000_000
 """A larger diagram gets fewer trials."""
 
@@ -37,7 +37,7 @@ def stack(columns: list[list[Node]], framed: set[Node]) -> None:
     best = now = problem.first_guess()
     least = cost = problem.cost(now)
     chance = random.Random(0)
-    trials = min(_TRIALS, 120 * len(now), _MOST_WORK // (len(now) + problem.length) ** 2)
+    trials = min(_TRIALS, 250 * len(now), _MOST_WORK // (len(now) + problem.length) ** 2)
     for trial in range(trials):
         other = problem.varied(now, chance)
         if other == now:

@@ -1,6 +1,7 @@
 """The schematic of a compiled diagram, from its real wiring."""
 
 import numbers
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,7 @@ _ROLE_OF_MODULE = {
 _ROLE_OF_KIND = {Replay: "battery", StateMachine: "controller"}
 _ROLE_OF_SIGNAL = {"soc": "filter", "capacity_ah": "health", "r0_ohm": "identifier"}
 _SHOWN_VALUE = {"Gain": "K", "Constant": "value"}
+_INPUTS = {"PID": ["measured", "target"], "Switch": ["first", "second", "select"]}
 _SAYS_NOTHING = ("output", "value", "Z", "delayed", "measured")
 
 _Feeds = dict[Block, dict[Any, tuple[Block, Any]]]
@@ -57,8 +59,9 @@ def traced(d: Diagram) -> list[Node]:
             node.outputs.append(net)
             nets[block, port] = net
     for block, node in nodes.items():
+        names = input_names(type(block), list(map(block.inport_name, range(block.nin))), vars(block))
         for port, feed in sorted(feeds[block].items()):
-            node.inputs.append(Inlet(node, _input_name(block, port), delayed=feed[0] in commands))
+            node.inputs.append(Inlet(node, names[port], delayed=feed[0] in commands))
             node.inputs[-1].connect(nets[commands.get(feed[0], feed)])
     return list(nodes.values())
 
@@ -71,12 +74,12 @@ def in_use(nodes: list[Node]) -> list[Node]:
     return [node for node in nodes if not node.in_source or node.inputs or node.outputs]
 
 
-def plain_node(name: str, kind: type[Block], values: Any) -> Node:
+def plain_node(name: str, kind: type[Block], values: Mapping[str, Any]) -> Node:
     """What its class and its parameters tell of a block."""
     if issubclass(kind, Delay):
-        return Node(name, "z⁻¹", "other", "delay")
+        return Node(name, "Delay", "other", "delay")
     title = "Python" if kind is Controller else kind.__name__.removesuffix("_S")
-    value = values.get(_SHOWN_VALUE.get(title))
+    value = values.get(_SHOWN_VALUE.get(title, ""))
     return Node(
         name, title + (f" {float(value):.4g}" if isinstance(value, numbers.Real) else ""), role_of(kind)
     )
@@ -98,8 +101,12 @@ def port_name(name: str, count: int) -> str:
     return "" if count == 1 and (name.isdecimal() or name in _SAYS_NOTHING) else name
 
 
-def sign_name(sign: str) -> str:
-    return sign.translate(str.maketrans("-*/", "−×÷"))
+def input_names(kind: type[Block], names: list[str], values: Mapping[str, Any]) -> list[str]:
+    signs = values.get("signs") or values.get("ops")
+    if isinstance(signs, str) and len(signs) == len(names):
+        return list(signs.translate(str.maketrans("-*/", "−×÷")))
+    known = _INPUTS.get(kind.__name__.removesuffix("_S"), [])
+    return known if len(known) == len(names) else [port_name(name, len(names)) for name in names]
 
 
 def _node(d: Diagram, block: Block, commanding: set[Block]) -> Node:
@@ -110,7 +117,9 @@ def _node(d: Diagram, block: Block, commanding: set[Block]) -> Node:
         ]
         is_control = block in commanding or isinstance(block, Controller)
         node.role = made[0] if made else "controller" if is_control else "other"
-    node.role = "battery" if block is d.plant else node.role
+    if block is d.plant:
+        pack = [getattr(block, each, 1) for each in ("series", "parallel")]
+        node.role, node.kind = "battery", node.kind + (" {}S{}P".format(*pack) if pack != [1, 1] else "")
     node.copies = len(getattr(block, "kernels", [block]))
     node.period_s = every * d.dt if (every := d.clock.every.get(block)) else None
     node.within = tuple(each for each in d.subsystems if node.name.startswith(f"{each}."))
@@ -124,8 +133,3 @@ def _label(d: Diagram, block: Block, port: int) -> str:
         return ""
     known: list[tuple[str, Any]] = [*d.measurements.items(), *d.probes.items()]
     return next((name.rpartition(".")[2] for name, s in known if s.block is block and s.port == port), "")
-
-
-def _input_name(block: Block, port: int) -> str:
-    signs = getattr(block, "signs", None) or getattr(block, "ops", None)
-    return sign_name(signs[port]) if isinstance(signs, str) else port_name(block.inport_name(port), block.nin)
