@@ -1,12 +1,17 @@
 """Files in each format that was released. They are never made again, and must always open whole."""
 
+import json
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import bdbattery as bb
+from bdbattery.blocks.controllers import Charger
+from bdbattery.blocks.filters import EKF
 from bdbattery.hardware.rig import load_rig
+from bdbattery.models import load_design
 
 FOLDER = Path(__file__).parent / "stored" / "format-1"
 
@@ -26,6 +31,22 @@ def test_a_model_is_the_diagram_that_it_was_drawn_from(cell):
     model = bb.run(FOLDER / "model.bd", cell=cell, duration=100)
     drawn = bb.run("ffrls-aekf", cell=cell, duration=100, set={"identifier.forgetting": 0.998})
     assert model["soc"].tolist() == drawn["soc"].tolist()
+
+
+def test_a_model_of_format_2_is_the_whole_system():
+    def build(d):
+        d.record_outputs(d.add(EKF, "filter", **d.measurements, period=1.0))
+        charger = d.add(Charger, "charger", voltage=d.voltage, current_a=1.5)
+        heat = d.add("CLIP", "clip", 0.4 * charger.demand, min=0)
+        d.record(heat_watt=heat, resistance_ohm=d.plant.resistance)
+        d.drive(demand=charger.demand, heating=heat)
+
+    path = FOLDER.with_name("format-2") / "model.bd"
+    stored = json.loads(path.read_text(encoding="utf-8"))
+    assert json.loads(json.dumps(load_design(path).dump())) == stored
+    model, written = bb.run(path), bb.run(build, **stored["options"] | {"cell": FOLDER / "cell.toml"})
+    np.testing.assert_equal(dict(model), dict(written))
+    assert (model["heat_watt"][-1], len(model.verdicts)) == (pytest.approx(0.6), 1)
 
 
 def test_a_study():

@@ -1,7 +1,7 @@
 """From a design to a diagram."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -33,6 +33,11 @@ class Reference(NamedTuple):
         block, _, port = text.rpartition(".")
         port, _, element = port.removesuffix("]").partition("[")
         return cls(block, port, element)
+
+
+def holders(name: str, blocks: Container[str]) -> tuple[str, ...]:
+    """The subsystems round a block, from the outermost: what stands before each dot of its name."""
+    return tuple(name[:at] for at, letter in enumerate(name) if letter == "." and name[:at] not in blocks)
 
 
 def in_order(design: Design) -> Iterator[tuple[str, Part, list[str]]]:
@@ -100,8 +105,7 @@ class _Builder:
         d.drive(**{port: self._required(text) for port, text in self.design.drive.items()})
         for reason, text in self.design.stop.items():
             d.stop_when(self._required(text), reason)
-        around = (name[:at] for name in self.blocks for at, letter in enumerate(name) if letter == ".")
-        d.subsystems += dict.fromkeys(around)
+        d.subsystems += dict.fromkeys(each for name in self.blocks for each in holders(name, self.blocks))
 
     def _add(self, name: str, part: Part, late: list[str]) -> Any:
         kind = kind_of(part.type)

@@ -90,7 +90,7 @@ def _values(d: Diagram, block: Any) -> dict[str, Any]:
     if block.name in d.given:
         values = {key: value for key, value in d.given[block.name].items() if key not in ("clock", "ports")}
     else:  # A block that an operator made keeps its arguments as attributes.
-        declared = parameters_of(type(block)).items()
+        declared = parameters_of(block.__class__).items()
         found = {key: getattr(block, key, each.default) for key, each in declared}
         values = {key: found[key] for key, each in declared if not np.array_equal(found[key], each.default)}
     if type(block) is Delay:

@@ -3,7 +3,7 @@
 import functools
 import warnings
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import bdsim.blocks
 from bdsim.components import Block, Clock
@@ -14,9 +14,6 @@ from bdbattery.core.errors import InputError, unknown
 from bdbattery.core.parameters import REQUIRED, Parameter
 from bdbattery.engine.diagram import PERIOD
 from bdbattery.engine.runtime import library, simulator
-
-if TYPE_CHECKING:
-    from bdbattery.designs.design import Part
 
 MEASURED = ("current", "voltage", "temperature", "demand")
 """The signals that any source offers."""
@@ -108,14 +105,12 @@ def is_estimator(found: Ports) -> bool:
     return "current" in found.inputs and bool({"soc", "circuit", "capacity"} & {*found.outputs})
 
 
-def ports(part: "Part") -> Ports:
+def ports(name: str, values: Mapping[str, Any]) -> Ports:
     """It needs no diagram, so that an unfinished design can be drawn. No file is opened."""
-    kind, usual = kind_of(part.type), _STARTERS.get(part.type.upper(), {})
+    kind, usual = kind_of(name), _STARTERS.get(name.upper(), {})
     shaping = usual if issubclass(kind, KernelBlock) else parameters_of(kind)
     try:
-        return _ports(
-            kind, usual | {k: v for k, v in part.parameters.items() if k in shaping and k != "clock"}
-        )
+        return _ports(kind, usual | {k: v for k, v in values.items() if k in shaping and k != "clock"})
     except Exception:  # bdsim's constructors raise anything, and the run will name the fault.
         return _ports(kind, usual)
 

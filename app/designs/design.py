@@ -15,16 +15,18 @@ from bdbattery.core.judging.requirements import parse_requirement
 from bdbattery.core.limits import MAX_SETTINGS_BYTES
 from bdbattery.core.loads.steps import files_named
 from bdbattery.core.simulation.pack_cell import MAX_CELLS
-from bdbattery.designs.catalogue import kind_of
+from bdbattery.designs.catalogue import Ports, kind_of, ports
 from bdbattery.options import OPTIONS
 
 FORMAT = 2
 MAX_BLOCKS = 500
 MAX_DEPTH = 8
+FURTHEST = 10_000
 STORED = [name for name, each in OPTIONS.items() if each.scope == "any" and name != "rig"] + ["require"]
 """The options that a file may hold. It can neither start a bench nor choose where to write."""
 
 Name = Annotated[str, Field(min_length=1, max_length=200)]
+Pixels = Annotated[float, Field(ge=-FURTHEST, le=FURTHEST)]
 
 
 class Part(Section):
@@ -45,6 +47,9 @@ class Part(Section):
                 raise ValueError(f"{key} may be {MAX_CELLS:,} at most")
         return self
 
+    def ports(self) -> Ports:
+        return ports(self.type, self.parameters)
+
     def values(self) -> dict[str, Any]:
         """Its parameters as the block takes them."""
         return {key: _with_numbers(value) for key, value in self.parameters.items() if value is not None}
@@ -58,7 +63,7 @@ class Design(Section):
     record: dict[Name, Name] = Field(default_factory=dict, max_length=10 * MAX_BLOCKS)
     drive: dict[Name, Name] = Field(default_factory=dict)
     stop: dict[Name, Name] = Field(default_factory=dict, max_length=MAX_BLOCKS)
-    places: dict[Name, tuple[float, float]] = Field(default_factory=dict)
+    places: dict[Name, tuple[Pixels, Pixels]] = Field(default_factory=dict)
     """Where the canvas has put a block. A run ignores it."""
 
     @model_validator(mode="after")
@@ -68,6 +73,9 @@ class Design(Section):
                 raise unknown("option of a .bd model", key, STORED)
             _must_be_shallow(key, value)
             OPTIONS[key].check_stored(value)
+        for name in self.blocks:
+            if not all(levels := name.split(".")) or len(levels) > MAX_DEPTH:
+                raise ValueError(f"a block's name is up to {MAX_DEPTH} words with dots between, not {name!r}")
         for text in self.options.get("require", ()):
             parse_requirement(text)
         return self

@@ -14,7 +14,7 @@ from bdbattery.blocks.signals import Delay
 from bdbattery.core.errors import InputError, unknown
 from bdbattery.core.model import CIRCUIT
 from bdbattery.designs.building import Reference, in_order
-from bdbattery.designs.catalogue import MEASURED, kind_of, ports
+from bdbattery.designs.catalogue import MEASURED, kind_of
 from bdbattery.designs.design import Design, Part
 
 _WIDTH = 110
@@ -61,7 +61,7 @@ class _Writer:
             return f"d.plant.{port}"
         if name not in self.names:
             raise unknown("signal", text, [*MEASURED, *(f"{each}.PORT" for each in self.names)])
-        outputs, block = ports(self.design.blocks[name]).outputs, self.names[name]
+        outputs, block = self.design.blocks[name].ports().outputs, self.names[name]
         if port not in outputs:
             raise unknown(f"output of {name}", port, outputs)
         if len(outputs) == 1:
@@ -108,7 +108,7 @@ class _Writer:
         return _call("    d.wire", [self.names[name], *inputs])
 
     def _in_a_row(self, name: str, part: Part) -> list[str]:
-        for port in (numbers := ports(part).inputs):
+        for port in (numbers := part.ports().inputs):
             if port not in part.inputs:
                 raise InputError(f"input {port} of {name} has no wire")
         return [self.signal(part.inputs[port]) for port in numbers]

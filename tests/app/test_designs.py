@@ -83,14 +83,16 @@ def test_draw_writes_what_bdedit_cannot_hold_for_the_workbench(cli):
 
 def test_every_block_of_the_palette_can_be_put_down():
     for name in catalogue.kinds():
-        assert catalogue.ports(Part(**catalogue.starter(name))).outputs, name
-    assert catalogue.ports(Part(type="SUM", parameters={"signs": "++-"})).inputs == ["0", "1", "2"]
-    assert "circuit" in catalogue.ports(Part(type="EKF")).optional
+        assert Part(**catalogue.starter(name)).ports().outputs, name
+    assert Part(type="SUM", parameters={"signs": "++-"}).ports().inputs == ["0", "1", "2"]
+    assert "circuit" in Part(type="EKF").ports().optional
 
 
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
+        ({"places": {"plant": [0, 1e9]}}, "places.plant should be less than or equal to 10000"),
+        ({"blocks": {"a..b": {"type": "GAIN"}}}, "words with dots between"),
         ({"format": 3}, "reads formats 1 and 2"),
         ({"options": {"rig": "rig.toml"}}, "unknown option of a .bd model 'rig'"),
         ({"options": {"out": "/"}}, "unknown option of a .bd model 'out'"),
@@ -108,6 +110,12 @@ def test_a_bad_file_is_refused(content, cause):
     Path("bad.bd").write_text(json.dumps({"format": 2} | content))
     with pytest.raises(bb.InputError, match=cause):
         bb.run("bad.bd")
+
+
+def test_a_block_that_was_pasted_twice_is_not_lost():
+    Path("twice.bd").write_text('{"format": 2, "blocks": {"a": {"type": "TIME"}, "a": {"type": "STEP"}}}')
+    with pytest.raises(bb.InputError, match="'a' is there twice"):
+        bb.run("twice.bd")
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
@@ -154,7 +154,7 @@ class _Board:
         return slice(top, bottom + 1), slice(left, right + 1)
 
 
-def _grid_graph(steps: NDArray[np.floating], bends: NDArray[np.integer]) -> csr_array:
+def _grid_graph(steps: NDArray[np.floating], bends: ArrayLike) -> csr_array:
     """A point has three ways on: a bend, or either way in its layer at the cost of where that leads."""
     number = np.arange(steps.size, dtype=np.int32).reshape(steps.shape)
     to = np.stack([number, number, number[::-1]], axis=-1)

@@ -1,5 +1,6 @@
 """What a picture shows: blocks, their ports, and the wires between them."""
 
+import re
 from dataclasses import dataclass, field
 
 ESTIMATORS = ("identifier", "filter", "health")
@@ -31,7 +32,14 @@ class Node:
     height: int = 0
 
     @property
+    def is_operator(self) -> bool:
+        """Arithmetic on signals makes blocks with names such as _sum.0, in no subsystem."""
+        return bool(re.fullmatch(r"_[a-z]+\.\d+", self.name))
+
+    @property
     def title(self) -> str:
+        if self.is_operator:
+            return self.name[1:].replace(".", "_")
         return self.name.removeprefix(f"{self.within[-1]}." if self.within else "")
 
     @property

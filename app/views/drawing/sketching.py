@@ -6,7 +6,8 @@ from typing import Any
 from bdbattery.blocks.base import KernelBlock
 from bdbattery.blocks.reference import parameters_of
 from bdbattery.designs import Design, Part
-from bdbattery.designs.catalogue import DRIVEN, MEASURED, kind_of, ports
+from bdbattery.designs.building import holders
+from bdbattery.designs.catalogue import DRIVEN, MEASURED, kind_of
 from bdbattery.engine.diagram import Diagram
 from bdbattery.views.drawing.schematic import Inlet, Net, Node
 from bdbattery.views.drawing.tracing import in_use, input_names, plain_node, port_name, traced
@@ -19,6 +20,8 @@ def sketched(design: Design, frame: Diagram) -> tuple[list[Node], dict[str, Any]
     source = traced(frame)
     _name_signals(source, frame)
     own = [_node(name, part) for name, part in design.blocks.items()]
+    for node in own:
+        node.within = holders(node.name, design.blocks)
     nets = {net.signal: net for node in source + own for net in node.outputs if net.signal}
     plant = next((node for node in source if frame.plant is not None and node.name == frame.plant.name), None)
     if plant:
@@ -32,8 +35,8 @@ def sketched(design: Design, frame: Diagram) -> tuple[list[Node], dict[str, Any]
         return in_use(source) + own, {}
     inputs = _drive(plant, frame, {port: nets.get(signal) for port, signal in design.drive.items()})
     outputs = plant.outputs
-    if profile := next((node for node in source if node.role == "load" and "demand" in nets), None):
-        nets["demand"].recorded |= nets["demand"].source is profile
+    if "demand" in nets and nets["demand"].source.role == "load":
+        nets["demand"].recorded = True  # It stays on offer when a controller has taken its place.
     nodes = in_use(source) + own
     spare = [{"name": net.name, "signal": net.signal} for net in outputs if net not in plant.outputs]
     return nodes, {"block": plant.name, "inputs": inputs, "outputs": spare}
@@ -49,10 +52,9 @@ def _name_signals(source: list[Node], frame: Diagram) -> None:
 
 
 def _node(name: str, part: Part) -> Node:
-    kind, found = kind_of(part.type), ports(part)
+    kind, found = kind_of(part.type), part.ports()
     values = {key: each.default for key, each in parameters_of(kind).items()} | part.values()
     node = plain_node(name, kind, values)
-    node.within = tuple(name[:at] for at, letter in enumerate(name) if letter == "." and at)
     node.period_s = period if isinstance(period := values.get("period"), int | float) and period > 0 else None
     inputs = found.inputs + found.optional
     for port, shown in zip(inputs, input_names(kind, inputs, values), strict=True):
@@ -107,7 +109,7 @@ def _drive(plant: Node, frame: Diagram, driven: dict[str, Net | None]) -> list[s
         if is_idle or (driven.keys() & {*_ALWAYS_OFFERED} and inlet.name != "voltage_limit"):
             inlet.connect(None)
     shown = [port for port in offered if port in (*_ALWAYS_OFFERED, *driven, *loads)]
-    plant.inputs = [loads.pop(port, None) or Inlet(plant, port) for port in shown] + list(loads.values())
+    plant.inputs = [loads.pop(port, Inlet(plant, port)) for port in shown] + list(loads.values())
     for inlet in plant.inputs[: len(shown)]:
         inlet.ends, inlet.optional = [("", inlet.name)], True
         if inlet.name in driven:

@@ -10,6 +10,7 @@ from bdsim.components import Block
 from bdbattery.blocks.python import Controller
 from bdbattery.blocks.signals import Delay, Replay
 from bdbattery.blocks.system import StateMachine
+from bdbattery.designs.building import holders
 from bdbattery.engine.diagram import Diagram
 from bdbattery.views.drawing.schematic import Inlet, Net, Node
 
@@ -63,6 +64,9 @@ def traced(d: Diagram) -> list[Node]:
         for port, feed in sorted(feeds[block].items()):
             node.inputs.append(Inlet(node, names[port], delayed=feed[0] in commands))
             node.inputs[-1].connect(nets[commands.get(feed[0], feed)])
+    for node in reversed(nodes.values()):
+        if node.is_operator and len(readers := {each.within for each in node.after}) == 1:
+            node.within = readers.pop()
     return list(nodes.values())
 
 
@@ -122,7 +126,7 @@ def _node(d: Diagram, block: Block, commanding: set[Block]) -> Node:
         node.role, node.kind = "battery", node.kind + (" {}S{}P".format(*pack) if pack != [1, 1] else "")
     node.copies = len(getattr(block, "kernels", [block]))
     node.period_s = every * d.dt if (every := d.clock.every.get(block)) else None
-    node.within = tuple(each for each in d.subsystems if node.name.startswith(f"{each}."))
+    node.within = () if node.is_operator else holders(node.name, d.bd.blocknames)
     node.in_source = block not in d.own
     return node
 

@@ -118,7 +118,8 @@ def test_a_model_takes_its_source_cell_and_settings_from_the_run(cli, tmp_path, 
         ours, theirs = bb.run(model, **options, set=settings), bb.run(PAIRED, **options, set=settings | kept)
         np.testing.assert_equal(dict(ours), dict(theirs))
     assert (
-        bb.run(model, **RUN, set={"filter.soc0_std": 0.2})["soc_std"][0] != bb.run(model, **RUN)["soc_std"][0]
+        bb.run(model, **RUN, set={"filter.soc0_std": 0.01})["soc_std"][0]
+        != bb.run(model, **RUN)["soc_std"][0]
     )
 
 
