@@ -1,7 +1,10 @@
 """What a signal's name says about it: its title, its unit, and which signal it belongs with."""
 
 import re
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from bdbattery.engine.diagram import Diagram
 
 # The suffix of a name, the unit that it is shown in, and the factor into that unit.
 _UNITS = {
@@ -31,6 +34,7 @@ _UNITS = {
     "samples": ("samples", 1.0),
 }
 _FRACTIONS = {"soc", "soh", "probability", "probabilities"}
+_FLAGS = {"clamped", "reopened"}
 _SMALL = {"noise", "bias", "error", "residual", "hysteresis", "bleed", "leak", "spread"}
 _SPELLINGS = {
     "bms": "BMS",
@@ -59,7 +63,7 @@ def quantity(name: str) -> Quantity:
         if unit in ("V", "A") and _SMALL & set(words):
             unit, scale = f"m{unit}", 1000.0
     else:
-        unit, scale = ("%", 100.0) if _FRACTIONS & set(words) else ("", 1.0)
+        unit, scale = ("%", 100.0) if _FRACTIONS & set(words) and not _FLAGS & set(words) else ("", 1.0)
     first, *rest = [word.upper() if re.fullmatch(r"r\d", word) else word for word in words]
     title = [_SPELLINGS.get(first, first[:1].upper() + first[1:]), *(_SPELLINGS.get(w, w) for w in rest)]
     return Quantity(" ".join(title) + (f" in {subsystem}" if subsystem else ""), unit, scale)
@@ -80,6 +84,21 @@ def host(name: str) -> str | None:
     if (unit == "°C" and "residual" not in words) or (suffix and {"limit", "demand", "twin"} & set(words)):
         return {"A": "current_ampere", "V": "voltage_volt", "°C": "surface_temperature_celsius"}.get(unit)
     return None
+
+
+def own_signals(d: "Diagram") -> list[str]:
+    """What the model itself records or commands, apart from the usual outputs of an estimator."""
+
+    def is_usual(name: str) -> bool:
+        block = d.probes[name].block
+        outputs = getattr(block, "output_names", ())
+        is_ours = type(block).__module__.startswith("bdbattery.")
+        return name == "soc" or (
+            is_ours and bool({"soc_std", "circuit", "capacity_std", "r0_std"} & {*outputs})
+        )
+
+    commands = [name for name in d.watched if name.startswith("commanded_") and name not in d.probes]
+    return [name for name in d.own_signals if not is_usual(name)] + commands
 
 
 def _parts(name: str) -> tuple[list[str], str]:

@@ -2,7 +2,7 @@
 
 import math
 import weakref
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,41 +10,40 @@ import numpy as np
 
 from bdbattery.core.judging.verdicts import Verdict
 from bdbattery.core.native import Vector
-from bdbattery.views.quantities import host, quantity
+from bdbattery.engine.sources.faults import MEASURED_NAME, TRUE_NAME
+from bdbattery.views.quantities import host, own_signals, quantity
 from bdbattery.views.report.panels import Panel, Series, mark, panel_of, states_of
-from bdbattery.views.report.traces import window
+from bdbattery.views.report.traces import Windows
 from bdbattery.workbench.take import Take
 
 MOST_SCOPES = 24
 KEPT_COLOURS = ("#c026d3", "#ca8a04", "#0891b2", "#65a30d")
-_USUAL = ("soc", "current_ampere", "voltage_volt", "soc_error")
+_SPARE = ("soc_error", "voltage_residual_volt", "r0_ohm", "power_watt")
 _OF_A_PACK = ("soc_true", "soc", "voltage_volt", "temperature_true_celsius", "cell_current_ampere")
-_FAINT = "#b4bfce"
+_FAINT = "#a9b5c6"
+_MOST_NAMES = 6
 _panels: weakref.WeakKeyDictionary[Take, dict[str, Panel | None]] = weakref.WeakKeyDictionary()
 
 
 def usual_scopes(take: Take) -> list[str]:
-    """What a model opens with: SOC, current and voltage, and then what is its own."""
+    """What a model opens with: SOC, the measurements, what its requirements name, and what is its own."""
     assert take.d
     known = {*take.names, *["soc_error"] * ({"soc", "soc_true"} <= {*take.names})}
-    required = [word for text in take.options.require for word in text.split() if word in take.d.own_signals]
-    own = [
-        name
-        for name in take.d.own_signals
-        if take.model and not take.model.is_built_in and _is_own(take, name)
-    ]
-    first = ["soc" if "soc" in known else "soc_true", *_USUAL[1:3]]
-    hot = ["surface_temperature_celsius"] * any("temperature" in text for text in take.options.require)
-    names = [name for name in dict.fromkeys([*first, *hot, *required, *own, _USUAL[3]]) if name in known]
-    names = [name for name in names if host(name) not in names or host(name) == name]
-    return names[: 3 if pack_signals(take) else 4]
+    own = own_signals(take.d)[: 2 if take.model and not take.model.is_built_in else 0]
+    required = [word for text in take.options.require for word in text.split()]
+    required = [shown_with(name, known) for name in required if name in known and quantity(name).unit]
+    wanted = ["soc" if "soc" in known else "soc_true", "current_ampere", "voltage_volt", *required, *own]
+    names = [name for name in dict.fromkeys(wanted) if name in known][: 6 - bool(pack_signals(take))]
+    count = len(names) + bool(pack_signals(take))
+    spare = [name for name in _SPARE if name in known and name not in names]
+    return names + spare[: count % 2]
 
 
-def _is_own(take: Take, name: str) -> bool:
-    """Whether it is more than an estimator's usual output."""
-    assert take.d
-    return "soc_std" not in getattr(take.d.probes[name].block, "output_names", ()) and not name.startswith(
-        "soc"
+def shown_with(name: str, known: Container[str]) -> str:
+    """The scope that has this signal, which may be another's."""
+    measured = {true: MEASURED_NAME[key] for key, true in TRUE_NAME.items()}
+    return next(
+        (each for each in (measured.get(name), host(name), name.removesuffix("_true")) if each in known), name
     )
 
 
@@ -66,35 +65,31 @@ def chart(
 ) -> tuple[dict[str, Any], bytes]:
     """`others` have a label and a colour, or none for the faint one. They share the time from the start."""
     assert take.d and take.source
-    dt, traces, numbers, panels = take.d.dt, [], bytearray(), []
+    dt, windows, panels = take.d.dt, Windows(), []
     failures = [v for v in take.verdicts.values() if isinstance(v, Verdict) and not v.passed]
     failures = [verdict for verdict in failures if verdict.time_s is not None]
 
-    def line(owner: Take, series: Series, **more: Any) -> dict[str, Any]:
+    def line(owner: Take, series: Series) -> dict[str, Any]:
         assert owner.d
-        pace = owner.d.dt / dt
         first, last = (math.floor(each / owner.d.dt) for each in span_s) if span_s else (0, len(series.low))
-        trace, data = window((series.low, series.high), first - 1, last + 3)
-        placed = {"start": trace["start"] * pace, "stride": trace["stride"] * pace, "pace": pace}
-        traces.append(trace | placed | {"at": len(numbers)})
-        numbers.extend(data)
-        return {
-            "label": series.label,
-            "colour": series.colour,
-            "style": series.style,
-            "trace": len(traces) - 1,
-        } | more
+        trace = windows.add((series.low, series.high), first - 1, last + 3, owner.d.dt / dt)
+        return {"label": series.label, "colour": series.colour, "style": series.style, "trace": trace}
 
     for name in scopes[:MOST_SCOPES]:
         own = _panel(take, name)
         beside = [(each, _panel(each, name), label, colour) for each, label, colour in others]
         shown = own or next((panel for _, panel, *_ in beside if panel), None) or Panel(*quantity(name)[:2])
         series = [
-            line(each, _recoloured(one, label, colour), quiet=i > 0 or not colour)
+            line(each, replace(one, label=label, colour=colour or _FAINT))
+            | {"quiet": True, "faint": not colour}
             for each, panel, label, colour in beside
-            for i, one in enumerate(_main_lines(panel) if panel else ())
+            for one in (_main_lines(panel) if panel else ())
         ]
-        series += [line(take, each) for each in own.series] if own else []
+        labels = [each.label for each in own.series] if own else []
+        for i, one in enumerate(own.series if own else ()):
+            # The legend has room for a few names, each once, and one alone would only repeat the title.
+            is_quiet = one.label in labels[:i] or one.label == name or len({*labels}) > _MOST_NAMES
+            series.append(line(take, one) | {"quiet": is_quiet})
         panels.append(
             {
                 "name": name,
@@ -120,8 +115,8 @@ def chart(
         "flags": [],
         "failures": [verdict.time_s for verdict in failures],
         "compact": True,
-        "traces": traces,
-    }, bytes(numbers)
+        "traces": windows.traces,
+    }, windows.numbers()
 
 
 def _panel(take: Take, name: str) -> Panel | None:
@@ -130,21 +125,22 @@ def _panel(take: Take, name: str) -> Panel | None:
         signals = take.signals()
         wanted = {key: values for key, values in signals.items() if key == name or key not in take.taps}
         panel = panel_of(name, wanted, states_of(take.d)) if take.d and take.tape and take.tape.rows else None
-        known[name] = panel and replace(panel, series=[_plainly(each, name) for each in panel.series])
+        known[name] = panel and replace(panel, series=[_briefly(each) for each in panel.series])
     return known[name]
 
 
-def _plainly(series: Series, name: str) -> Series:
-    return replace(series, label=series.label.removeprefix(f"{name}, "))
+def _briefly(series: Series) -> Series:
+    """Of "estimate, highest of 96", a small legend needs only the end; of a reference, only the start."""
+    start, _, end = series.label.rpartition(", ")
+    is_extreme = end.startswith(("highest of", "lowest of"))
+    return (
+        replace(series, label=start if series.style == "dashed" else end.split()[0]) if is_extreme else series
+    )
 
 
 def _main_lines(panel: Panel) -> list[Series]:
     lines = [each for each in panel.series if each.style == "line" and each.label != "model"]
     return lines or panel.series[:1]
-
-
-def _recoloured(series: Series, label: str, colour: str | None) -> Series:
-    return replace(series, label=label, colour=colour or _FAINT)
 
 
 def readings(take: Take, sample: int, cells_of: str | None) -> dict[str, Any]:
@@ -170,9 +166,17 @@ def _reading(names: list[str], value: Vector, states: Mapping[str, Sequence[str]
         return "missing"
     if names[0] in states:
         return states[names[0]][int(known[0])]
-    ends = dict.fromkeys(_short(scale * each) for each in (known.min(), known.max()))
-    return " ".join([*title.split()[:1] * (len(names) > 1), " to ".join(ends), unit]).strip()
+    low, high = scale * known.min(), scale * known.max()
+    ends = (
+        [_short(low, 4)]
+        if _short(low, 4) == _short(high, 4)
+        else dict.fromkeys([_short(low, 3), _short(high, 3)])
+    )
+    return " ".join(
+        [*title.split()[:1] * (len(names) > 1), "…".join(ends), unit.replace("samples", "")]
+    ).strip()
 
 
-def _short(value: float) -> str:
-    return (f"{value:,.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:z.4g}").replace("-", "−")
+def _short(value: float, digits: int) -> str:
+    is_whole = 10 ** (digits - 1) <= abs(value) < 1e7 or abs(value) < 1e-12
+    return (f"{value:z.0f}" if is_whole else f"{value:z.{digits}g}").replace("-", "−")

@@ -42,6 +42,7 @@ def block_form(
     block = next((each for each in (*d.bd.blocklist, *d.own) if each.name == name), None) if d else None
     part = design.blocks.get(name) if design else None
     values = dict(d.arguments.get(name, {})) if d else {}
+    kind: Any
     declared: Mapping[str, Parameter]
     if part:
         kind, declared = catalogue.kind_of(part.type), catalogue.parameters(part.type)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from bdbattery.core.errors import InputError
+from bdbattery.engine.diagram import Diagram
 from bdbattery.engine.store import memory_bytes
 from bdbattery.workbench.charts import KEPT_COLOURS
 from bdbattery.workbench.document import Document
@@ -38,6 +39,10 @@ class Runs:
     @property
     def is_live(self) -> bool:
         return bool(self.current and self.current.is_live)
+
+    @property
+    def diagram(self) -> Diagram | None:
+        return self.wired.d if self.wired else None
 
     def run(self, document: Document, gesture: object = None) -> Take:
         """The changes of one `gesture`, such as a drag, all have the same previous run."""

@@ -42,7 +42,7 @@ class Session:
     """One page at a time has the workbench."""
 
     def __init__(self, model: str | None, options: dict[str, Any]) -> None:
-        self.folder, self._given = Folder(model, options), options
+        self.folder, self._given = Folder(model, options), {} if model else options
         self.runs = Runs(self.folder, self._tell)
         self.page: Page | None = None
         self.document: Document | None = None
@@ -123,7 +123,7 @@ class Session:
         kept = [
             {"take": take.number, "label": label, "colour": colour} for take, label, colour in self.runs.kept
         ]
-        return self.runs.current and status(self.runs.current) | {"kept": kept}
+        return status(self.runs.current) | {"kept": kept} if self.runs.current else None
 
     def _open(self, document: Document) -> None:
         self.runs.clear()
@@ -273,14 +273,14 @@ class Session:
         current, wired = self.runs.current, self.runs.wired
         if not current:
             return None
-        d, options = wired and wired.d, (current if current.model or not wired else wired).options
+        d, options = self.runs.diagram, (current if current.model or not wired else wired).options
         if block is None:
             return forms.run_form(options, d)
         return forms.block_form(block, d, self._open_document().design, options)
 
     @call
     async def drawing(self, inside: str = "") -> Any:
-        document, d = self._open_document(), self.runs.wired and self.runs.wired.d
+        document, d = self._open_document(), self.runs.diagram
         return await asyncio.to_thread(drawings.drawing, document, d, self.folder, inside)
 
     @call

@@ -28,7 +28,11 @@ def progress(take: Take) -> dict[str, Any]:
 
 
 def status(take: Take) -> dict[str, Any]:
-    found = progress(take) | {"fault": take.fault, "notes": take.notes, "battery": battery_of(take)}
+    found: dict[str, Any] = progress(take) | {
+        "fault": take.fault,
+        "notes": take.notes,
+        "battery": battery_of(take),
+    }
     found |= {"requirements": [_requirement(take, text) for text in take.options.require]}
     found |= {"own": plain(take.model.defaults) if take.model else {}}
     if take.d and take.source:

@@ -219,7 +219,7 @@ def wired(
         given["log"], doubts = _log(given["log"], stamp_of(given["log"]), reading)
         for doubt in doubts:
             warn(doubt)
-    return prepare(model, **given)
+    return prepare(model, **given)  # type: ignore[arg-type]
 
 
 @functools.lru_cache(maxsize=2)

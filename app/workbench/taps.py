@@ -36,7 +36,7 @@ def tap(d: Diagram) -> tuple[dict[str, list[str]], set[str]]:
     for name, probe in (d.probes | d.watched | d.probes).items():
         signals = wires.setdefault(_wire(probe.block, probe.port), [])
         signals += [name] * (not signals or probe.elements != slice(None))
-    added = {}
+    added: dict[str, Probe] = {}
     for block in sorted(d.bd.blocklist, key=lambda block: isinstance(block, Delay)):
         for port in range(block.nout):
             if _wire(block, port) not in wires and _is_numbers(block.outport_value(port)):

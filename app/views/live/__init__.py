@@ -5,6 +5,8 @@ process, so a slow or frozen viewer misses scenes and the run never waits for it
 """
 
 import contextlib
+import importlib.util
+import logging
 import os
 import pickle
 import subprocess
@@ -37,7 +39,7 @@ def live_view(d: "Diagram", source: "Source", samples: int) -> Iterator["Observe
     from bdbattery.views.live.channels import channels
 
     history = History(f"{d.name} on {source.name}", channels(d, source), source.dt)
-    link = _Link(history)
+    link = _Link(history, _drawing(d))
 
     def observe(batch: "Signals") -> None:
         history.add(batch)
@@ -60,21 +62,33 @@ def live_view(d: "Diagram", source: "Source", samples: int) -> Iterator["Observe
         link.end("ended")
 
 
+def _drawing(d: "Diagram") -> str | None:
+    """None if the scope will be in the terminal. MPLBACKEND=Agg is the usual way to ask for no window."""
+    has_display = sys.platform != "linux" or any(map(os.getenv, ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")))
+    if not has_display or os.environ.get("MPLBACKEND", "").lower() == "agg":
+        return None
+    if not importlib.util.find_spec("tornado"):
+        logging.getLogger("bdbattery").info("for a scope in the browser: pip install 'bdbattery[workbench]'")
+        return None
+    from bdbattery.views.drawing import svg
+
+    return svg(d)
+
+
 class _Link:
-    def __init__(self, history: History) -> None:
-        self.history, self.ended = history, threading.Event()
+    def __init__(self, history: History, drawing: str | None) -> None:
+        self.history, self.drawing, self.ended = history, drawing, threading.Event()
         self.state: State = "running"
-        env, pipe = dict(os.environ), subprocess.PIPE
-        if "inline" in env.get("MPLBACKEND", ""):  # A notebook's backend opens no window.
-            del env["MPLBACKEND"]
-        # In its own session, Ctrl-C reaches only the run, and a window can outlive it.
-        self.viewer = subprocess.Popen(VIEWER, stdin=pipe, stdout=pipe, env=env, start_new_session=True)
+        # In its own session, Ctrl-C reaches only the run, and the playback can outlive it.
+        pipe = subprocess.PIPE
+        self.viewer = subprocess.Popen(VIEWER, stdin=pipe, stdout=pipe, start_new_session=True)
         self.released, self.played_by = threading.Event(), time.monotonic() + _STARTING_S + PLAY_S
         threading.Thread(target=self._send, daemon=True).start()
 
     def _send(self) -> None:
         scenes, replies = cast(tuple[IO[bytes], IO[bytes]], (self.viewer.stdin, self.viewer.stdout))
         with contextlib.suppress(OSError), scenes:
+            pickle.dump(self.drawing, scenes)
             last, sent = False, None
             while not last:
                 last = self.ended.wait(FRAME_S)
@@ -88,7 +102,7 @@ class _Link:
         self.viewer.wait()
 
     def end(self, state: State) -> None:
-        """Wait for a terminal view to play out. A window stays open, and is not waited for."""
+        """Wait for a terminal view to play out. A page plays on, and is not waited for."""
         self.state = state
         self.ended.set()
         playback_s = self.played_by - time.monotonic() if state == "ended" else 0.0

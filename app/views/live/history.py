@@ -52,9 +52,8 @@ class History:
         }
         end_s = max(samples - 1, 0) * self.dt
         times_s = stride * self.dt * np.arange(len(extremes), dtype=np.float64)
-        return Scene(
-            self.title, state, self.channels, tracks, times_s, end_s, end_s, self.notes[-_MOST_NOTES:]
-        )
+        notes = self.notes[-_MOST_NOTES:]
+        return Scene(self.title, state, self.channels, tracks, times_s, end_s, end_s, notes, stride * self.dt)
 
 
 def _extremes(line: Line, batch: Mapping[str, NDArray[np.float64]]) -> NDArray[np.float64]:

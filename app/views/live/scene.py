@@ -31,6 +31,8 @@ class Channel(NamedTuple):
     scale: float
     lines: list[Line]
     limits: tuple[float, ...] = ()
+    levels: tuple[str, ...] = ()
+    """The names of a state machine's states."""
 
 
 class Track(NamedTuple):
@@ -51,6 +53,7 @@ class Scene:
     now_s: float
     end_s: float
     notes: tuple[str, ...]
+    stretch_s: float = 1.0
 
     @property
     def status(self) -> str:
@@ -63,11 +66,13 @@ class Scene:
         low, high = self.tracks[channel.lines[0]].latest
         if not low <= high:
             return "missing"
+        if channel.levels:
+            return channel.levels[round(high)]
         text = f"{low:#.4g}" if low == high else f"{low:#.4g} to {high:#.4g}"
         for line in channel.lines:
             if line.std and low == high:
                 text += f" ± {self.tracks[line].latest[1] - high:.2g}"
-        return f"{text} {channel.unit}"
+        return f"{text} {channel.unit}".strip()
 
     def played(self, elapsed_s: float) -> "Scene":
         """As much as should be showing once it has been watched for this long."""

@@ -45,19 +45,24 @@ def _log(console: Console, playback: Iterator[Scene | None]) -> None:
     for scene in playback:
         if scene and len(scene.times_s) and (time.monotonic() >= due or scene.status.endswith("ended")):
             due = time.monotonic() + _LINE_EVERY_S
-            readings = ", ".join(f"{channel.title} {scene.reading(channel)}" for channel in scene.channels)
-            print(f"{scene.status}: {readings}", file=console.file, flush=True)
+            print(f"{scene.status}: {_readings(scene, scene.channels)}", file=console.file, flush=True)
         time.sleep(FRAME_S)
 
 
 def picture(scene: Scene, width: int, height: int) -> Group:
-    rows = int(np.clip((height - 3 - 2 * len(scene.notes)) // len(scene.channels) - 1, 2, 5))
+    room = height - 3 - 2 * len(scene.notes)
+    # Those that there is no room to plot get only their readings, at two or more a line.
+    fitting = [
+        n for n in range(len(scene.channels) + 1) if 3 * n + (len(scene.channels) - n + 1) // 2 <= room
+    ]
+    plotted, listed = scene.channels[: max([1, *fitting])], scene.channels[max([1, *fitting]) :]
+    rows = int(np.clip((room - (len(listed) + 1) // 2) // len(plotted) - 1, 2, 5))
     columns = max(width - _NAME_WIDTH - _SCALE_WIDTH - 3, 10)
     table = Table.grid(padding=(0, 1, 1, 0), collapse_padding=False)
     table.add_column(width=_NAME_WIDTH, no_wrap=True)
     table.add_column(width=_SCALE_WIDTH, justify="right", style="dim")
-    for channel, colour in zip(scene.channels, itertools.cycle(_COLOURS)):
-        name = Text.assemble((channel.title, "bold"), "\n", (scene.reading(channel), colour))
+    for channel, colour in zip(plotted, itertools.cycle(_COLOURS)):
+        name = Text.assemble((_printable(channel.title), "bold"), "\n", (scene.reading(channel), colour))
         if channel.limits:
             name.append(f"\nlimits {' to '.join(f'{limit:g}' for limit in channel.limits)}", "dim")
         low, high, plot = _plot(scene, channel, rows, columns)
@@ -65,7 +70,12 @@ def picture(scene: Scene, width: int, height: int) -> Group:
     hint = ". Ctrl-C stops the run" if scene.state == "running" else ""
     title = Text(_printable(scene.title), "bold", no_wrap=True, overflow="ellipsis")
     notes = (Text(f"warning: {_printable(note)}", "yellow") for note in scene.notes)
-    return Group(title, Text(scene.status + hint), table, *notes)
+    rest = [Text(_readings(scene, listed))] if listed else []
+    return Group(title, Text(scene.status + hint), table, *rest, *notes)
+
+
+def _readings(scene: Scene, channels: list[Channel]) -> str:
+    return _printable(", ".join(f"{channel.title} {scene.reading(channel)}" for channel in channels))
 
 
 def _printable(text: str) -> str:

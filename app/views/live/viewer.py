@@ -1,4 +1,6 @@
-"""The viewer's process. Scenes come on standard input, and status 0 means that the user closed it."""
+"""The viewer's process. Any drawing and then the scenes come on standard input, and
+status 0 means that the user closed it.
+"""
 
 import contextlib
 import dataclasses
@@ -9,7 +11,7 @@ import threading
 import time
 from collections.abc import Iterator
 
-from bdbattery.views.live import terminal, window
+from bdbattery.views.live import terminal
 from bdbattery.views.live.scene import Scene
 
 
@@ -38,15 +40,18 @@ class _Inbox:
             shown = scene
 
 
+def _let_go() -> None:
+    """The run waits until these are closed, and so would whatever reads its output."""
+    for stream in (sys.stdout, sys.stderr):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
 def main() -> None:
-    figure = window.open_window()
+    drawing: str | None = pickle.load(sys.stdin.buffer)
     inbox = _Inbox()
-    if figure:
-        # The run waits until these are closed, and so would whatever reads its output.
-        for stream in (sys.stdout, sys.stderr):
-            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-        window.show(figure, inbox.playback())
-    else:
+    if drawing is not None:
+        from bdbattery.views.live import page
+    if drawing is None or not page.show(inbox.playback(), drawing, _let_go):
         terminal.show(inbox.playback())
     os._exit(0)  # An orderly exit would wait for the thread that is reading standard input.
 

@@ -132,7 +132,7 @@ def mark(verdict: Verdict, panel: Panel) -> dict[str, Any]:
 
 def _panels(result: Mapping[str, Vector], states: Mapping[str, Sequence[str]]) -> dict[str, Panel]:
     twins = {"step_id"} if "step_index" in result else set()
-    if np.ndim(result.get("voltage_volt")) == 1:
+    if "voltage_volt" in result and result["voltage_volt"].ndim == 1:
         twins.add("pack_voltage_volt")
     twins |= {
         f"commanded_{name}" for name in result if _arrives(result.get(f"commanded_{name}"), result[name])
@@ -194,9 +194,10 @@ def _panel(name: str, signals: Mapping[str, Matrix], guests: list[str]) -> Panel
 
 
 def _is_twin(guest: str, name: str, signals: Mapping[str, Matrix]) -> bool:
-    """Whether this is a truth or a demand that would only cover the measurement's own line."""
+    """Whether this is a truth or a demand that would only cover the line of the measurement or its truth."""
+    lines = [signals[each] for each in (name, companion(name, "true")) if each in signals and each != guest]
     is_like = ("_true" in guest or guest == "demand_ampere") and signals[guest].shape == signals[name].shape
-    return is_like and not _departs(signals[name], signals[guest])
+    return is_like and any(not _departs(line, signals[guest]) for line in lines)
 
 
 def _arrives(commanded: Vector | None, arrived: Vector) -> bool:
@@ -287,7 +288,7 @@ def _is_flag(name: str, values: Vector) -> bool:
 
 def _flags(result: Run) -> Iterator[tuple[str, Any]]:
     """Each flag, worded so that raised is the exception, and the gaps in any signal."""
-    unflagged = {TIME, *states_of(result.diagram)}
+    unflagged = {TIME, "pack_voltage_volt", "power_watt", *states_of(result.diagram)}
     for name, values in result.items():
         if not len(values) or name in unflagged:
             continue

@@ -20,7 +20,7 @@ async function unpack({ samples, stride, origin, step, data }) {
   return { stride, step, low: values.subarray(0, points), high: values.subarray(values.length - points) };
 }
 
-// A trace from `window` in traces.py, whose numbers lie `at` this byte of the buffer.
+// A trace from `Windows` in traces.py, whose numbers lie `at` this byte of the buffer.
 function unwindow({ at, count, points, ...trace }, buffer) {
   const values = count ? new Float64Array(buffer, at, count) : new Float64Array(0);
   return { ...trace, low: values.subarray(0, points), high: values.subarray(count - points) };
@@ -84,8 +84,9 @@ class Plot {
     this.cursor = element("div", { className: "cursor", hidden: true });
     this.tip = element("div", { className: "tip", hidden: true });
     this.header = element("header", {}, element("h2", {}, `${title} `, element("small", {}, `(${unit})`)));
-    const frame = element("div", { className: "frame" }, this.canvas, this.cursor, this.tip);
-    this.card = element("section", { className: `card plot ${wide ? "across" : ""}` }, this.header, frame);
+    const frame = element("div", { className: "frame" }, this.canvas, this.cursor);
+    (scopes.chart.compact ? this.header : frame).append(this.tip);
+    this.card = element("section", { className: `card plot ${scopes.chart.compact ? "compact" : wide ? "across" : ""}` }, this.header, frame);
     scopes.container.append(this.card);
     this.listen();
     scopes.plots.push(this);
@@ -142,7 +143,7 @@ class Plot {
     if (sample === null) return;
     const x = this.x(sample), left = Math.min(x, this.x(anchor)), width = Math.abs(x - this.x(anchor));
     this.cursor.style.cssText = `left: ${left}px; width: ${width}px; top: 0; height: ${this.bottom}px`;
-    this.tip.style.cssText = x < this.width / 2 ? `left: ${x + 10}px` : `right: ${this.canvas.clientWidth - x + 10}px`;
+    if (!this.scopes.chart.compact) this.tip.style.cssText = x < this.width / 2 ? `left: ${x + 10}px` : `right: ${this.canvas.clientWidth - x + 10}px`;
     this.tip.replaceChildren(...rows);
   }
 
@@ -215,11 +216,11 @@ class Lines extends Plot {
   get shown() { return this.panel.series.filter((series) => !this.scopes.hidden.has(this.nameOf(series))); }
 
   readings(sample) {
-    return this.shown.filter((series) => !series.quiet).map((series) => {
+    return this.shown.filter((series) => !series.faint).map((series) => {
       const { stride, step, low, high, start = 0 } = this.scopes.traces[series.trace], i = Math.floor((sample - start) / stride + 1e-9);
       const ends = [...new Set([low[i], high[i]])].filter(Number.isFinite)
         .map((value) => this.panel.levels[Math.round(value)] ?? number(value, step));
-      return element("div", {}, swatch(series), ends.length ? `${ends.join(" to ")} ${this.panel.unit}` : "missing");
+      return element("div", {}, swatch(series), ends.length ? `${ends.join(" to ")} ${this.scopes.chart.compact ? "" : this.panel.unit}` : "missing");
     });
   }
 
@@ -250,7 +251,11 @@ class Lines extends Plot {
     pen.beginPath();
     pen.rect(MARGIN.left - 2, MARGIN.top, this.width + 4, this.bottom - MARGIN.top);
     pen.clip();
-    for (const [series, points] of drawn) for (const run of unbroken(points)) this.stroke(series, run);
+    // Where a reference is as rough as the signal, its dashes would only speckle that, so it goes behind.
+    const isBehind = ([{ style }, points]) => style === "dashed" && points.filter(([, a, b]) => b - a > (high - low) / 20).length > 50;
+    for (const [series, points] of drawn.toSorted((a, b) => isBehind(b) - isBehind(a))) {
+      for (const run of unbroken(points)) this.stroke(series, run);
+    }
     pen.restore();
     levels.forEach((name, i) => this.note(name, MARGIN.left, this.y(i) - 9, "#334155"));
     this.markOffScale(drawn.filter(([series]) => series.style !== "band").flatMap(([, points]) => points));
@@ -260,7 +265,7 @@ class Lines extends Plot {
   stroke({ style, colour }, run) {
     const { pen } = this, sparse = run.length === 1 || this.x(run[1][0]) - this.x(run[0][0]) > 9;
     Object.assign(pen, { strokeStyle: colour, fillStyle: style === "band" ? `${colour}26` : colour });
-    Object.assign(pen, { lineWidth: 1.25 }).setLineDash(style === "dashed" ? [5, 4] : []);
+    Object.assign(pen, { lineWidth: this.scopes.chart.compact && run.length > this.width / 2 ? 1 : 1.25 }).setLineDash(style === "dashed" ? [5, 4] : []);
     pen.beginPath();
     if (style === "band") {
       for (const [sample, , highest] of run) pen.lineTo(this.x(sample), this.y(highest));
@@ -356,9 +361,17 @@ class Scopes {
 
   inView(sample) { return this.view[0] <= sample && sample <= this.view[1] + 1e-6; }
 
-  point(sample, anchor) {
+  point(sample, anchor = sample) {
+    this.pointed = [sample, anchor];
     for (const plot of this.plots) plot.point(sample, anchor);
     this.onPoint(sample);
+  }
+
+  // As it is, with the cursor where it was.
+  redraw() {
+    const [sample = null, anchor] = this.pointed ?? [];
+    this.show();
+    if (sample !== null && this.inView(sample)) this.point(sample, anchor);
   }
 
   show(from = this.view[0], to = this.view[1]) {

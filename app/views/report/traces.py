@@ -36,20 +36,33 @@ def pack(traces: Sequence[Range], room: int) -> list[dict[str, Any]]:
     return [packed[i] for i in range(len(traces))]
 
 
-def window(trace: Range, first: int, last: int) -> tuple[dict[str, Any], bytes]:
-    """A stretch of a trace for a page that can ask for another: its lows, then any highs, as doubles."""
-    first, last = max(first, 0), max(min(last, len(trace[0])), 0)
-    low, high = (values[first:last] for values in trace)
-    stride = 1 if len(low) <= _WHOLE else math.ceil(len(low) / _ACROSS)
-    if stride > 1:
-        starts = np.arange(0, len(low), stride)
-        low, high = np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts)
-    values = low if stride == 1 and trace[0] is trace[1] else np.concatenate([low, high])
-    values = np.where(np.isfinite(values), values, np.nan)
-    spread = float(np.fmax.reduce(values, initial=-math.inf) - np.fmin.reduce(values, initial=math.inf))
-    step = _step(spread if 0 < spread < math.inf else float(np.fmax.reduce(np.abs(values), initial=0)))
-    sizes = {"points": len(low), "count": len(values)}
-    return {"start": first, "stride": stride, "step": step, **sizes}, values.astype("<f8").tobytes()
+class Windows:
+    """Stretches of traces, for a page that can ask for others. Each is lows, then any highs, as doubles."""
+
+    def __init__(self) -> None:
+        self.traces: list[dict[str, Any]] = []
+        self._parts: list[bytes] = []
+
+    def add(self, trace: Range, first: int, last: int, pace: float = 1.0) -> int:
+        """Returns its number. One of its samples lasts for `pace` of the chart's."""
+        first = max(first, 0)
+        low, high = (values[first : max(last, 0)] for values in trace)
+        stride = 1 if len(low) <= _WHOLE else math.ceil(len(low) / _ACROSS)
+        if stride > 1:
+            starts = np.arange(0, len(low), stride)
+            low, high = np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts)
+        values = low if stride == 1 and trace[0] is trace[1] else np.concatenate([low, high])
+        known = values[is_known := np.isfinite(values)]
+        step = _step(float(np.ptp(known / 2) or abs(known[0])) if known.size else 1.0)
+        place = {"at": sum(map(len, self._parts)), "count": len(values), "points": len(low)}
+        self.traces.append(
+            {"start": first * pace, "stride": stride * pace, "pace": pace, "step": step} | place
+        )
+        self._parts.append(np.where(is_known, values, np.nan).astype("<f8").tobytes())
+        return len(self.traces) - 1
+
+    def numbers(self) -> bytes:
+        return b"".join(self._parts)
 
 
 def _step(spread: float) -> float:

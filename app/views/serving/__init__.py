@@ -17,7 +17,10 @@ MAX_MESSAGE_BYTES = 8 * 2**20
 _PING_S = 2.0
 """A page that has not answered for this long is taken as gone."""
 _HERE = Path(__file__).parent
-_SHARED = (_HERE / "link.js", _HERE.with_name("report") / "plots.js", _HERE.with_name("report") / "plots.css")
+_SHARED = [
+    _HERE / "link.js",
+    *(_HERE.with_name("report") / name for name in ("plots.js", "plots.css", "style.css")),
+]
 _KINDS = {".js": "text/javascript", ".css": "text/css", ".html": "text/html", ".svg": "image/svg+xml"}
 _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; "
@@ -118,6 +121,12 @@ class Page(websocket.WebSocketHandler, _Guarded):
     """One open page. Messages are JSON, and one may have raw numbers, which travel just ahead of it."""
 
     prepare = _Guarded.prepare
+    _sending: "asyncio.Future[Any] | None" = None
+
+    @property
+    def is_behind(self) -> bool:
+        """Whether it has yet to take the last message, as a frozen page would."""
+        return self._sending is not None and not self._sending.done()
 
     def open(self, *_: str, **__: str) -> None:
         self.set_nodelay(True)
@@ -140,4 +149,4 @@ class Page(websocket.WebSocketHandler, _Guarded):
             sent.append(self.write_message(json.dumps(message, allow_nan=False)))
         except websocket.WebSocketClosedError:
             return
-        asyncio.gather(*sent, return_exceptions=True)
+        self._sending = asyncio.gather(*sent, return_exceptions=True)

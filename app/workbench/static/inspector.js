@@ -58,7 +58,7 @@ export class Inspector {
     if (!form.name) return [(this.changes = element("div", { className: "changes" })), ...rows];
     const part = this.model.design?.blocks[form.name], [first = "", ...more] = form.prose;
     const content = [element("h2", {}, part ? this.#name(form.name) : form.name, element("small", {}, form.kind)), this.fault, note(first)];
-    content.push(...form.equations.map((text) => element("pre", { className: "equations" }, text)));
+    content.push(...form.equations.map((text) => element("pre", { className: "equations" }, ...text.split("\n").map((line) => element("div", {}, line || " ")))));
     if (more.length) content.push(element("details", {}, element("summary", {}, "More about it"), ...more.map((text) => note(text))));
     if (form.can_record) {
       const onchange = ({ target }) => this.model.change(({ design }) => (design.blocks[form.name].record = target.checked));
@@ -91,7 +91,7 @@ export class Inspector {
       const reset = () => this.model.set({ place: "set", key, name: key.split(".").at(-1) }, undefined);
       return element("div", { className: "change" }, element("code", {}, `${key} = ${JSON.stringify(value)}`), button("↺", reset, { className: "quiet icon", ariaLabel: `Reset ${key}` }));
     });
-    return [...rows, ...(this.model.design ? [] : [copyable(this.model.command)])];
+    return [...rows, ...(this.model.design || this.model.is_saved ? [] : [copyable(this.model.command)])];
   }
 
   #requirements({ requirements }) {

@@ -162,7 +162,7 @@ class Bench {
     byId("again").hidden = Boolean(this.status.rig) || this.batteries.kind === "rig" || (state !== "stopped" && state !== "failed");
     byId("keep").disabled = isBusy || !samples;
     Object.assign(byId("progress"), { className: isLong ? (share === null || !samples ? "endless" : "known") : "", style: `--share: ${share ?? 0}` });
-    if (isLong && samples) this.scopes.refresh();
+    if (isLong && samples) this.scopes.follow();
   }
 
   #markFault() {

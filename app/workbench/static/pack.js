@@ -2,7 +2,7 @@
 
 import { element, number } from "./plots.js";
 
-const RAMP = [[219, 234, 254], [96, 165, 250], [30, 58, 138]], HOT = [[254, 243, 199], [251, 146, 60], [153, 27, 27]];
+const RAMP = [[147, 197, 253], [59, 130, 246], [30, 58, 138]], HOT = [[254, 243, 199], [251, 146, 60], [153, 27, 27]];
 
 function shade(ramp, share) {
   const at = Math.min(1.999, 2 * share), [from, to] = ramp.slice(Math.floor(at));
@@ -15,7 +15,7 @@ export class Pack {
     this.canvas = element("canvas", { role: "img", ariaLabel: "Cells", onpointermove: (event) => this.#name(event), onpointerleave: () => this.draw() });
     this.caption = element("p", { className: "caption" });
     const header = element("header", {}, element("h2", {}, "Cells ", (this.when = element("small"))), this.choice);
-    this.card = element("section", { className: "card plot pack", hidden: true }, header, element("div", { className: "frame" }, this.canvas), this.caption);
+    this.card = element("section", { className: "card plot compact pack", hidden: true }, header, element("div", { className: "frame" }, this.canvas), this.caption);
   }
 
   // Each signal is [name, title, unit].
@@ -51,18 +51,21 @@ export class Pack {
     const rows = isGrid ? parallel : Math.max(1, Math.round(Math.sqrt((values.length * height) / width / 1.5)));
     const columns = Math.ceil(values.length / rows), [across, down] = [Math.min(width / columns, 64), Math.min(height / rows, 110)];
     const gap = Math.min(across, down) > 8 ? Math.min(across, down) / 7 : 0, [left, top] = [(width - across * columns) / 2, (height - down * rows) / 2];
-    Object.assign(pen, { font: `11px ${getComputedStyle(canvas).fontFamily}`, textAlign: "center", textBaseline: "middle" });
+    Object.assign(pen, { font: `10px ${getComputedStyle(canvas).fontFamily}`, textAlign: "center", textBaseline: "middle" });
     this.boxes = values.map((value, i) => {
       const [column, row] = isGrid ? [Math.floor(i / rows), i % rows] : [i % columns, Math.floor(i / columns)];
       const [x, y, w, h] = [left + column * across + gap / 2, top + row * down + gap, across - gap, down - 1.3 * gap];
       const share = high - low > this.step / 10 ? (value - low) / (high - low) : 0.35;
-      pen.fillStyle = value === null ? "#e2e8f0" : shade(ramp, share);
-      pen.beginPath();
-      pen.roundRect(x, y, w, h, gap);
-      pen.rect(x + w / 3, y - gap / 2, w / 3, gap / 2);
-      pen.fill();
-      pen.fillStyle = share > 0.6 ? "white" : "#0f172a";
-      if (w >= 18 && h >= 14) pen.fillText(i + 1, x + w / 2, y + h / 2);
+      const level = value === null ? 0 : this.unit === "%" ? Math.min(1, Math.max(0, value / 100)) : 1;
+      const outline = new Path2D();
+      outline.roundRect(x, y, w, h, gap);
+      outline.rect(x + w / 3, y - gap / 2, w / 3, gap / 2);
+      Object.assign(pen, { fillStyle: "#e8edf3" }).fill(outline);
+      Object.assign(pen, { fillStyle: shade(ramp, share) });
+      if (level === 1) pen.fill(outline);
+      else if (level) pen.beginPath(), pen.roundRect(x, y + h * (1 - level), w, h * level, [0, 0, gap, gap]), pen.fill();
+      pen.fillStyle = share > 0.55 && level > 0.55 ? "white" : "#334155";
+      if (w >= 17 && h >= 14) pen.fillText(i + 1, x + w / 2, y + h / 2);
       return { x, y, w, h };
     });
     if (!known.length) return this.caption.append("No reading");

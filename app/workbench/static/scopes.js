@@ -53,6 +53,14 @@ export class Watching {
     if (!["wiring", "running"].includes(status.state)) this.refresh();
   }
 
+  // While a run goes on, drawing it takes no more than a fifth of the time.
+  async follow() {
+    const start = performance.now();
+    if (start < this.due) return;
+    this.due = Infinity;
+    await this.refresh().finally(() => (this.due = performance.now() + 4 * (performance.now() - start)));
+  }
+
   // A click on a wire that is on a scope takes it off again.
   probe(wire) {
     const names = this.wires?.[wire];
@@ -116,9 +124,7 @@ export class Watching {
     const columns = count > 4 && clientWidth > 900 ? 3 : count > 2 && clientWidth > 600 ? 2 : 1;
     byId("scopes").style.setProperty("--columns", columns);
     this.scopes.plots.forEach(({ card }, i, all) => (card.style.gridColumn = i === all.length - 1 ? `span ${1 + ((columns - (count % columns)) % columns)}` : ""));
-    const { sample } = this;
-    this.scopes.show();
-    if (sample !== null && this.scopes.inView(sample)) this.scopes.point(sample);
+    this.scopes.redraw();
     this.pack.draw();
   }
 

@@ -1,21 +1,18 @@
-import os
-import select
-import shutil
-import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from hypothesis import given, strategies as st
-from matplotlib.figure import Figure
 from rich.console import Console
 
 import bdbattery as bb
 from bdbattery.api import prepare
+from bdbattery.blocks.filters import EKF
 from bdbattery.hardware.emulators import EmulatedBench
 from bdbattery.views import live
-from bdbattery.views.live import terminal, window
+from bdbattery.views.live import terminal
 from bdbattery.views.live.channels import channels
 from bdbattery.views.live.history import POINTS, History
 from bdbattery.views.live.scene import PLAY_S, Channel, Line
@@ -63,19 +60,21 @@ def test_a_run_that_is_over_at_once_is_played_back_and_a_slow_one_is_not_held_ba
     assert slow.played(0).status == "0:00:04, running"
 
 
-def test_the_window_shows_soc_with_its_band_parameters_and_limits(scene, cell):
-    scene, result = scene
-    window.paint(figure := Figure(), scene)
-    plots = {axes.get_title("left"): axes for axes in figure.axes}
-    assert [plots[name].get_ylabel() for name in ("Current", "Voltage", "SOC", "R0")] == ["A", "V", "%", "mΩ"]
-    assert (
-        plots["SOC"].get_title("right")
-        == f"{100 * result['soc'][-1]:#.4g} ± {300 * result['soc_std'][-1]:.2g} %"
-    )
-    assert [line.get_ydata()[0] for line in plots["Voltage"].lines] == [
-        cell.min_voltage_v,
-        cell.max_voltage_v,
-    ]
+def with_signals_of_its_own(d):
+    d.record_outputs(d.add(EKF, "filter", **d.measurements))
+    d.record(**{f"scaled_{k}_watt": d.add("GAIN", f"gain_{k}", d.voltage, K=k) for k in range(1, 10)})
+
+
+def test_a_models_own_signals_are_shown_even_in_a_small_terminal(cell):
+    d, source = prepare(with_signals_of_its_own, cell=cell)
+    history = History("run", channels(d, source), source.dt)
+    history.add(result := bb.run(with_signals_of_its_own, cell=cell, duration=20))
+    console = Console(width=80, height=24)
+    with console.capture() as captured:
+        console.print(terminal.picture(history.scene("ended"), 80, 24))
+    assert len(captured.get().splitlines()) < 24
+    for k in range(1, 10):
+        assert f"{k * result['voltage_volt'][-1]:#.4g} W" in " ".join(captured.get().split())
 
 
 @pytest.mark.parametrize("size", [(80, 24), (200, 60)])
@@ -125,35 +124,53 @@ def test_the_limits_on_a_bench_are_the_rigs(cell):
 
 
 @pytest.fixture
-def display(monkeypatch):
-    pytest.importorskip("tkinter")
-    if not shutil.which("Xvfb"):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs Xvfb on the path")
-    with subprocess.Popen(["Xvfb", "-displayfd", "1"], stdout=subprocess.PIPE, text=True) as server:
-        try:
-            assert select.select([server.stdout], [], [], 60)[0]
-            monkeypatch.setenv("DISPLAY", f":{server.stdout.readline().strip()}")
-            monkeypatch.delenv("MPLBACKEND")
-            yield
-        finally:
-            server.terminate()
-
-
-def test_closing_the_window_switches_the_bench_off_and_keeps_the_samples(cell, viewer, display):
+def watch(browser, viewer, monkeypatch, tmp_path):
+    """Start a run with a live scope in another thread, and give the scope's page and the run's future."""
+    monkeypatch.setenv("BROWSER", "stand-in")
+    monkeypatch.delenv("MPLBACKEND")
     viewer("""
-import matplotlib.pyplot as plt
-from bdbattery.hardware.emulators import EmulatedBench
-from bdbattery.views.live import viewer, window
-paint = window.paint
-def paint_then_close(figure, scene):
-    paint(figure, scene)
-    if scene.now_s > 0.5:
-        figure.canvas.manager.window.after(100, plt.close)
-window.paint = paint_then_close
+import pathlib, webbrowser
+from bdbattery.views.live import page, viewer
+webbrowser.open = lambda url: pathlib.Path("address").write_text(url)
+page._OPENING_S = 120
 viewer.main()
 """)
+    monkeypatch.setattr(live, "_STARTING_S", 120)
+    page, faults, address = browser.new_page(), [], tmp_path / "address"
+    page.on("console", lambda message: faults.append(message.text))
+    page.on("pageerror", faults.append)
+
+    def start(*arguments, **options):
+        run = pool.submit(bb.run, *arguments, **options, live=True)
+        while not (address.exists() and address.read_text()):
+            assert not run.done(), run.result()
+            time.sleep(0.05)
+        page.goto(address.read_text())
+        return page, run
+
+    with ThreadPoolExecutor() as pool:
+        yield start
+        page.close()
+    assert faults == []
+
+
+def test_the_page_has_the_drawing_soc_with_its_band_and_the_models_own_signals(cell, watch):
+    page, run = watch(with_signals_of_its_own, cell=cell, duration=50)
+    page.wait_for_selector("#status:has-text('ended')")
+    result, titles = run.result(), page.locator(".plot h2").all_text_contents()
+    assert f"SOC (%){100 * result['soc'][-1]:#.4g} ± {300 * result['soc_std'][-1]:.2g} %" in titles
+    assert f"Scaled 9 (W){9 * result['voltage_volt'][-1]:#.4g} W" in titles
+    assert page.locator(".plot:has-text('Voltage') button").all_text_contents() == ["limit"]
+    assert page.evaluate("document.getElementById('drawing').naturalWidth") > 100
+
+
+def test_closing_the_page_switches_the_bench_off_and_keeps_the_samples(cell, watch):
     with EmulatedBench(cell, monitor=None) as bench:
-        result = bb.run("ekf", cell=cell, rig=bench.rig, profile="constant", dt=0.1, duration=60, live=True)
+        page, run = watch("ekf", cell=cell, rig=bench.rig, profile="constant", dt=0.5, duration=200)
+        page.wait_for_selector(".plot:has-text('Current') output:has-text('-2.0')")
+        assert bench.cycler.output_on
+        page.close()
+        result = run.result()
         assert not bench.cycler.output_on
     assert result.summary["ended_by"] == "the closing of the scope"
     assert np.nanmin(result["current_ampere"]) < -1
