@@ -82,14 +82,21 @@ def _counter(table: Table, log: Log, gaps: Mask) -> Floats | None:
     throughput = np.abs(expected).sum()
     # Between two rows, the current may have changed at any moment.
     slack = np.linalg.norm((np.diff(log.current_a) * hours)[judged])
-    allowed = min(
-        _TOLERANCE * throughput + slack + _rounding(log.current_a) * hours[judged].sum(), 0.3 * throughput
-    )
+    allowed = _TOLERANCE * throughput + slack + _rounding(log.current_a) * hours[judged].sum()
+
+    def agrees(counted: Floats) -> bool:
+        off = np.abs(np.cumsum((counted - expected) * judged)).max()
+        if off > allowed or off <= 0.3 * throughput:
+            return bool(off <= allowed and counted.any())
+        # In a log of so few rows, each count must lie between the currents on either side of it.
+        beyond = (np.abs(counted - expected) - np.abs(np.diff(log.current_a)) * hours / 2)[judged].clip(0)
+        return bool(beyond.sum() <= _TOLERANCE * throughput and np.abs(counted).sum() > 0.3 * throughput)
+
     name = ""
     for columns, counted in _candidates(table, log, expected, gaps):
         name = " and ".join(repr(column.name) for column in columns)
         counted = counted + _lost_at_restarts(table, log, columns, counted, gaps)
-        if counted.any() and np.abs(np.cumsum((counted - expected) * judged)).max() <= allowed:
+        if agrees(counted):
             table.request.notes.append(f"charge is counted by {name}")
             return counted
     if name and throughput:

@@ -84,9 +84,9 @@ def find_layout(head: str, request: Request) -> Layout:
             break
     names = "".join(best.header.names)
     if not best.header.essential and sum(map(str.isalpha, names)) <= sum(map(str.isdigit, names)):
-        found = f"has no row of column names, and starts with {head.strip()[:40]!r}"
+        cause = f"has no row of column names, and starts with {head.strip()[:40]!r}"
         hint = "; give the columns by number, as in --column time=#1" if request.is_log else ""
-        raise request.unusable(found + hint)
+        raise request.unusable(cause + hint)
     return best
 
 

@@ -21,6 +21,7 @@ _YEAR_FIRST = r"^((?:19|20)\d\d)\D?([01]\d)\D?([0-3]\d)\D{0,2}(\d\d)\D?(\d\d)\D?
 _DATE = re.compile(rf"(?i){_YEAR_FIRST}|\d[-/.]\w+[-/.]\d|\d:\d\d.*[ap]m|\b[a-z]{{3,9}} \d.*\d:\d|\d{{8}}T\d")
 _NUMBER = re.compile(r"[-+]?(\d+|\d{1,3}(\.\d{3})+)([.,]\d*)?([eE][-+]?\d+)?")
 _RESPELLINGS = {
+    "[\u00a0\u202f]": " ",
     _YEAR_FIRST: r"\1-\2-\3 \4:\5:\6",
     r"^\[(.*)\]$": r"\1",
     r"^(\d\d?)/([A-Za-z]{3})/(\d{4}):": r"\1 \2 \3 ",
