@@ -12,6 +12,7 @@ from bdbattery.core.native import Vector, jit
 
 _SHARE_OF_RANGE = 0.002
 _SECONDS_AT_PEAK = 10.0
+_SLOW_S = 10.0
 
 
 class Flow(NamedTuple):
@@ -65,6 +66,9 @@ def flow(log: Log, slack_ah: float | None = None, surplus_ah: float = 0.0) -> Fl
     gaps = np.append(find_gaps(running, current), False)
     if log.looks_back:
         current, later = np.append(current[1:], current[-1]), np.ones(len(log))
+    if log.charge_ah is None and len(rows := _tapering(log)):
+        current = current.copy()
+        current[rows] = (log.current_a[rows] + log.current_a[rows + 1]) / 2
     if gaps.any():
         current = np.where(gaps, 0.0, current)
     if log.charge_ah is not None:
@@ -77,6 +81,17 @@ def flow(log: Log, slack_ah: float | None = None, surplus_ah: float = 0.0) -> Fl
         time = np.insert(time, pauses, time[pauses] - log.paused_s[pauses - 1])
         current = np.insert(current, pauses, 0.0)
     return Flow(time, current, later, gaps, pauses, surplus_ah)
+
+
+def _tapering(log: Log) -> NDArray[np.intp]:
+    """The slow rows after which the current falls while the voltage stands: it glided, and made no step."""
+    seconds = np.diff(log.time_s)
+    rows = np.flatnonzero(seconds > _SLOW_S)
+    if not len(rows) or np.ptp(seconds) < 1e-3 * seconds.max():
+        return rows[:0]  # A log that is on a clock is a row a sample.
+    first, second = log.current_a[rows], log.current_a[rows + 1]
+    is_held = np.abs(log.voltage_v[rows + 1] - log.voltage_v[rows]) < 1e-3 * log.voltage_v[rows]
+    return rows[is_held & (first * second > 0) & (np.abs(second) < 0.995 * np.abs(first))]
 
 
 def plain(values: Vector) -> Vector:

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import bdbattery as bb
+from bdbattery.core.logs.flow import flow
 
 CASES = Path(__file__).with_name("cases")
 CURRENT = np.tile(np.repeat([0.0, -2, -1, 0, 1, -3], 5), 2)
@@ -70,6 +71,11 @@ def test_a_taper_moves_what_its_counter_says(ran):
     log = CASES / "cv_taper_with_counter.csv"
     signals, _ = ran("coulomb", "--log", log, "--true-soc0", 0.8, "--soc0", 0.8)
     assert signals[["soc", "soc_true"]].iloc[-1].tolist() == pytest.approx([0.8, 0.8], abs=5e-4)
+
+
+def test_a_taper_with_no_counter_glides_from_row_to_row():
+    log = bb.read_log(pd.read_csv(CASES / "cv_taper_with_counter.csv").drop(columns="Ah"))
+    assert flow(log).charge_ah()[-1] == pytest.approx(0, abs=0.006)  # of 1.5 Ah each way
 
 
 def test_a_profile_obeys_its_sign(ran):

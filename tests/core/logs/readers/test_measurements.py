@@ -6,7 +6,9 @@ import re
 import numpy as np
 import pytest
 
+from bdbattery.core.logs.flow import flow
 from bdbattery.core.logs.readers import read_log
+from bdbattery.core.logs.resample import resample
 
 pytestmark = pytest.mark.filterwarnings("ignore::bdbattery.core.errors.BatteryWarning")
 
@@ -43,3 +45,31 @@ def test_the_counter_fills_in_the_discharges_between_pulses(data, read):
     log = read(data / "panasonic_18650pf/25C_HPPC.mat")
     assert log.charge_ah[-1] == pytest.approx(-2.773, abs=5e-4)
     assert log.gaps().sum() == 13
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "leaf_cell/cycles_3C.csv",
+        "leaf_pack/1_0c.csv",
+        "calce_cs2/35_8_17_10.xlsx",
+        "cycler_exports/maccor_beep.010",
+        "cycler_exports/arbin_pyprobe.csv",
+        "cycler_exports/neware_layered_cellpy.csv",
+    ],
+)
+def test_a_replay_keeps_to_the_counter(name, data):
+    log = read_log(data / name)
+    allowed = 0.003 * np.ptp(log.charge_ah)
+    np.testing.assert_allclose(flow(log).charge_ah(), log.charge_ah, rtol=0, atol=allowed)
+    for dt in (0.7, 60):
+        rows = resample(log, dt)
+        counted = np.interp(rows.time_s, log.time_s, log.charge_ah)
+        np.testing.assert_allclose(rows.soc_moved(1.0), counted, rtol=0, atol=allowed)
+
+
+def test_a_parked_bus_draws_nothing(data):
+    log = read_log(data / "ev_field/vehicle10.zip", series=162)
+    parked = np.diff(log.time_s) > 100
+    assert parked.sum() == 116
+    assert not np.diff(flow(log).charge_ah())[parked].any()
