@@ -129,7 +129,7 @@ def test_the_soc_window_stops_each_direction_and_frees_the_other(cell):
         ("too_hot_or_cold", "Discharge at 3C for 10 min", {"plant.ambient_c": 45}),
         ("imbalance", "constant", {"plant.fault_resistance_ohm": 0.2, "plant.fault_at_s": 100}),
         ("imbalance", "Rest for 5 h", {"plant.fault_leak_ohm": 10, "plant.cooling_w_per_k": 1}),
-        ("too_hot_or_cold", "Rest for 1 h", {"plant.fault_leak_ohm": 1, "plant.fault_at_s": 100}),
+        ("too_hot_or_cold", "Rest for 1 h", {"plant.fault_leak_ohm": 3, "plant.fault_at_s": 100}),
         ("over_voltage", "udds", {"voltage_fault.bias": 0.6, "voltage_fault.at_s": 100}),
         ("under_voltage", "udds", {"voltage_fault.gain": 0.5, "voltage_fault.at_s": 100}),
         ("over_current", "udds", {"current_fault.bias": 10, "current_fault.at_s": 100}),

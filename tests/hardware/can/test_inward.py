@@ -128,6 +128,7 @@ def test_a_value_goes_stale_by_the_cycle_in_the_file(peer):
     assert np.isnan(reading.within(0.5).cell_v).all()
 
 
+@pytest.mark.filterwarnings("ignore::bdbattery.BatteryWarning")
 def test_a_bus_that_falls_silent_trips(peer):
     running = []
 
