@@ -52,6 +52,10 @@ def _print_summary(run: "Result", out: Path | None) -> None:
     _print_figures(run)
     lines = [f"{'passed' if each.passed else 'FAILED'}  {each.requirement}" for each in run.verdicts]
     lines = [*trips(summary), *lines]
+    if "output_confirmed_off" in summary:  # A live view may have drawn over the bench's own word.
+        lines.append(
+            "Output: " + ("confirmed off" if summary["output_confirmed_off"] else "NOT CONFIRMED OFF")
+        )
     lines += [f"Recording: {summary['recording']}"] if "recording" in summary else []
     lines += [f"Report: {out / 'report.html'}"] if out else []
     if lines:

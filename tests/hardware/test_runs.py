@@ -207,8 +207,9 @@ def test_a_trip_exits_1_and_keeps_what_was_measured(emulate, cell, cli):
     bench.save_rig("rig.toml")
     cell.save("cell.toml")
     command = ("run", "ekf", "--cell", "cell.toml", "--rig", "rig.toml", "--profile", CHARGE, "--out", "out")
-    status, _, err = cli(*command)
+    status, out, err = cli(*command)
     assert status == 1
+    assert "Output: confirmed off" in out
     assert "safety trip" in err
     assert "recording.bdf.csv" in err
     assert bb.read_log("out/recording.bdf.csv").voltage_v[-1] == 3.72
