@@ -49,7 +49,8 @@ def read_log(
         A `Log` takes only `series` and `parallel`.
     :param columns: the column for "time", "current", "voltage", "temperature", "state" (C or D), "battery",
         "counter" (of Ah), or a pack's "lowest" and "highest" cell. For "cells" it is a pattern, such as
-        "Cell*". In a file with no row of names, "#2" is the second column.
+        "Cell*". "charge_current" and "discharge_current" name a pair.
+        In a file with no row of names, "#2" is the second column.
     :param units: the unit for any of the first four, such as ``{"current": "mA"}``.
     :param sign: "charge-positive" or "discharge-positive": how the source counts its current.
     :param battery: the one to read, if the source holds several.

@@ -18,6 +18,7 @@ from bdbattery.core.logs.readers.vocabulary import (
     PACK_NAMES,
     RESTS,
     SURROUNDINGS,
+    TWO_CURRENTS,
     UNITS,
     direction,
 )
@@ -98,7 +99,7 @@ class Header:
     def essential(self) -> list[int]:
         """The columns of time, load and voltage, as far as there are any."""
         voltage = self.best("voltage") or self.best("cells", "lowest")
-        found = self.best(*CLOCKS), self.best("current", "power", "rate"), voltage
+        found = self.best(*CLOCKS), self.best("current", "power", "rate", *TWO_CURRENTS), voltage
         if not any(found[1:]) and {"signal", "value"} <= self.roles.keys():
             found = found[0], self.best("signal"), self.best("value")
         return [pair[1].index for pair in found if pair]

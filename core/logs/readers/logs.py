@@ -25,7 +25,7 @@ from bdbattery.core.logs.readers.sources import open_table
 from bdbattery.core.logs.readers.table import Floats, Request, Table
 from bdbattery.core.logs.readers.times import find_clock, read_times, with_every_row_counting
 from bdbattery.core.logs.readers.units import checked_current, checked_time, must_be_possible
-from bdbattery.core.logs.readers.vocabulary import UNITS
+from bdbattery.core.logs.readers.vocabulary import TWO_CURRENTS, UNITS
 
 _WITH_UNITS = {
     "time": ("s", "ms", "us", "min", "h", "days"),
@@ -33,7 +33,7 @@ _WITH_UNITS = {
     "voltage": ("V", "mV"),
     "temperature": ("C", "K", "F"),
 }
-_ROLES = (*_WITH_UNITS, "state", "cells", "lowest", "highest", "battery", "counter")
+_ROLES = (*_WITH_UNITS, "state", "cells", "lowest", "highest", "battery", "counter", *TWO_CURRENTS)
 _NEEDED = "a log is a table with columns of time, current and voltage (--column ROLE=NAME names them)"
 
 

@@ -43,6 +43,12 @@ def read_voltages(
     found: dict[str, Any] = {"series": series or 1}
     if total:
         found["voltage_v"] = _total(table, total, is_pack=bool(cells) or found["series"] > 1)
+    if total and not cells and not series and {"lowest", "highest"} <= table.header.roles.keys():
+        ends = [table.header.roles[role][0] for role in ("lowest", "highest")]
+        first = table.excerpt(np.arange(min(len(table), 10_000)))
+        count = usual(2 * found["voltage_v"][: len(first)] / (_cell(first, ends[0]) + _cell(first, ends[1])))
+        if count > 1.5:
+            table.request.notes.append(f"its lowest and highest cell suggest --series {count:.0f}")
     if cells:
         found |= _string(table, cells, found.get("voltage_v"), series)
     # A simulated pack's recording has a current for each cell of each group.

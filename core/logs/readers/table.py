@@ -109,6 +109,8 @@ class Table:
                 fix = "rename one"
                 if rival.name != column.name:
                     fix = self.request.fix(f"--column {roles[0]}=NAME", fix)
+                    if role == "current" and self.request.is_log:
+                        fix += ", or for a pair, --column charge_current=NAME --column discharge_current=NAME"
                 raise self.request.error(
                     f"both {column.name!r} and {rival.name!r} could be the {what}; {fix}"
                 )

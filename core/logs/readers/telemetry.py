@@ -11,9 +11,9 @@ from bdbattery.core.errors import unknown
 from bdbattery.core.logs.readers.headers import CLOCKS, GUESS, Column, Header
 from bdbattery.core.logs.readers.numbers import strings, without_blanks
 from bdbattery.core.logs.readers.table import Floats, Mask, Table, is_text
-from bdbattery.core.logs.readers.vocabulary import direction
+from bdbattery.core.logs.readers.vocabulary import TWO_CURRENTS, direction
 
-_MEASURED = ("current", "voltage", "temperature", "cells", "lowest", "highest")
+_MEASURED = ("current", *TWO_CURRENTS, "voltage", "temperature", "cells", "lowest", "highest")
 _BURST = 0.1
 """Rows that are closer than this share of the quickest signal's period belong to one moment."""
 
@@ -116,7 +116,8 @@ def must_be_one_battery(table: Table, time: Floats, current: Floats, voltage: Fl
     if len(voltage) < 30 or rows.sum() < 8:
         return
     leap = np.median(np.abs(np.diff(voltage))[rows])
-    turn = min(np.median(np.abs(voltage[count:] - voltage[:-count])) for count in range(2, 17))
+    counts = [round(len(voltage) / max(2, (~rows).sum() + 1))] if is_polled else range(2, 9)
+    turn = min(np.median(np.abs(voltage[count:] - voltage[:-count])) for count in counts)
     least = (0.001 if is_polled else 0.01) * np.median(np.abs(voltage))
     if leap > max(least, (4 if is_polled else 10) * turn) and voltage.all():
         fix = "name the column that tells them apart with --column battery=NAME, and pick one with --battery"
@@ -159,6 +160,10 @@ def in_step(table: Table, time: Floats) -> Floats:
 
 def find_currents(table: Table) -> list[Column]:
     """The column of current, or those of the charge and of the discharge current."""
+    if named := table.request.chosen.keys() & set(TWO_CURRENTS):
+        if len(named) == 1 or "current" in table.request.chosen:
+            raise table.request.error(f"name either the current, or both {' and '.join(TWO_CURRENTS)}")
+        return [table.require(role, role)[1] for role in TWO_CURRENTS]
     found = table.header.roles.get("current", ())
     ways = [[column for column in found if direction(column.name) == way] for way in (1, -1)]
     if all(len(each) == 1 for each in ways) and found[0].rank >= GUESS and len(found) == 2:

@@ -48,6 +48,9 @@ NAMES = {
     "unit": "unit units unitofmeasurement",
 }
 
+TWO_CURRENTS = ("charge_current", "discharge_current")
+"""The roles that a user gives to a pair of currents whose names do not tell their ways."""
+
 # The columns of a pack's cells, by their plain names with # for a number.
 _VOLTAGE = "(volts?|voltages?|spannung|电压|m?v|u)"
 _END = ".*({0}C?VC?|VC?{0}|({0}|{1})CV?|CV?({0}|{1}))".replace("V", _VOLTAGE).replace(
@@ -146,6 +149,7 @@ UNITS = {
     "discharged": _AMPERE_HOURS,
     **{role: {} for role in ("state", "step", "battery", "signal", "value", "unit")},
 }
+UNITS |= dict.fromkeys(TWO_CURRENTS, UNITS["current"])
 
 # The columns that give a format away. In all of them but Maccor's, positive current charges.
 FORMATS = {

@@ -24,6 +24,8 @@ CLOCKS = [
     {"time": float},
     {"millis": lambda t: 1000 * t + 1203},
     {"TimeUS": lambda t: 10**6 * t + 31_000_000},
+    {"ElapsedMillis": lambda t: 1000 * t},
+    {"Time": lambda t: 739_325.375 + t / 86400},
     {"Zeit / min": lambda t: t / 60},
     {"Test Time [h]": lambda t: t / 3600},
     {"Test Time": lambda t: f"{t // 86400}d {t // 3600 % 24}:{t // 60 % 60:02}:{t % 60:02}"},

@@ -84,3 +84,25 @@ def test_no_word_overrules_a_profiles_voltage(drive, saved):
     text = drive.text("Time (s),Current (A),Voltage (V),Mode", lambda t, i, v: f"{t},{i},{v},{'CD'[i > 0]}")
     with pytest.warns(bb.BatteryWarning, match="'Mode' says otherwise"):
         np.testing.assert_array_equal(read_load(saved(text)).values, drive.current)
+
+
+def test_a_pair_of_currents_can_be_named(drive):
+    pair = {"Solar (A)": drive.current.clip(0), "Load (A)": (-drive.current).clip(0)}
+    columns = {"Time (s)": drive.time, "Voltage (V)": drive.voltage} | pair
+    with pytest.raises(bb.InputError, match="--column charge_current=NAME"):
+        read_log(columns)
+    with pytest.raises(bb.InputError, match="both charge_current and discharge_current"):
+        read_log(columns, columns={"charge_current": "Solar (A)"})
+    drive.check(read_log(columns, columns={"charge_current": "Solar (A)", "discharge_current": "Load (A)"}))
+
+
+def test_the_lowest_and_highest_cell_suggest_the_count(drive):
+    ends = {"Vmin": drive.voltage - 0.01, "Vmax": drive.voltage + 0.01}
+    log = read_log({"Time (s)": drive.time} | loaded(drive) | {"Voltage (V)": 96 * drive.voltage} | ends)
+    assert "its lowest and highest cell suggest --series 96" in log.notes
+
+
+def test_steps_with_a_row_at_each_end_are_one_battery():
+    current = np.tile([0.0, 0, -2, -2], 15)
+    time = 10.0 * (np.arange(1, 61) // 2)
+    assert len(read_log({"time_s": time, "current_a": current, "voltage_v": 3.8 + 0.05 * current})) == 60
