@@ -94,6 +94,7 @@ class Tables(Section):
     tau3_s: Table | None = None
     hysteresis_v: Table = 0.0
     hysteresis_rate: float = Field(default=0.0, ge=0)
+    hysteresis_charge_share: float = Field(default=1.0, gt=0, le=1)
     error_v: Table = 0.01
     slow_error_v: Table = 0.005
     slow_error_tau_s: float = Field(default=300.0, gt=0)
@@ -206,6 +207,7 @@ class Cell(Section):
             coulombic_efficiency=self.coulombic_efficiency,
             pairs=self.pairs,
             hysteresis_rate=circuit.hysteresis_rate,
+            hysteresis_charge_share=circuit.hysteresis_charge_share,
             activation_energy_j_per_mol=circuit.activation_energy_j_per_mol,
             usual_temperature_c=min(circuit.temperature_c, key=lambda t: abs(t - ROOM_TEMPERATURE_C)),
             slow_error_tau_s=circuit.slow_error_tau_s,

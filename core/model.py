@@ -38,6 +38,7 @@ class Model(Struct):
     coulombic_efficiency: float
     pairs: int
     hysteresis_rate: float
+    hysteresis_charge_share: float = 1.0
     activation_energy_j_per_mol: float
     usual_temperature_c: float
     slow_error_tau_s: float
@@ -195,7 +196,8 @@ def hysteresis_step(model: Model, circuit: Circuit, moved_soc: float) -> tuple[f
     """The a and b of h[k+1] = a h[k] + b: passing charge pulls h to its limit on that side."""
     if model.hysteresis_rate == 0:
         return 1.0, 0.0
-    a = math.exp(-model.hysteresis_rate * abs(moved_soc))
+    share = model.hysteresis_charge_share if moved_soc > 0 else 1.0
+    a = math.exp(-model.hysteresis_rate * share * abs(moved_soc))
     return a, (1 - a) * math.copysign(circuit.hysteresis_v, moved_soc)
 
 
