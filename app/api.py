@@ -148,7 +148,7 @@ def _wire(model: Model, given: dict[str, Any]) -> tuple[Diagram, Source]:
     warn_of_unused(model._replace(defaults={}).options(given), d)
     d.draw = _svg
     if memory:
-        restore(d, memory)
+        restore(d, memory, memory.off_s(source) if options.off_for is None else options.off_for)
     return d, source
 
 

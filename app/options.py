@@ -113,6 +113,15 @@ class Options:
     resume: PathLike | None = option(
         None, Path, "STATE.toml", "go on from an estimator's saved state", scope="run"
     )
+    off_for: float | None = option(
+        None,
+        float,
+        "SECONDS",
+        "how long the cell rested before a resumed run, if no clock tells",
+        0,
+        1e9,
+        scope="run",
+    )
     live: bool = option(False, bool, None, "watch the run on a scope, or in the terminal", scope="run")
     out: PathLike | None = option(
         None, Path, "DIR", "write signals.csv, summary.json and report.html here", scope="run"

@@ -56,7 +56,7 @@ class Result(Run):
 
     def save_state(self, path: str | os.PathLike[str]) -> None:
         """Write the state that the diagram's own blocks ended in, for `run(resume=...)`."""
-        save_memory(self.diagram, self._outcome.states, path)
+        save_memory(self.diagram, self._source, self.summary["samples"], self._outcome.states, path)
 
     def _columns(self) -> dict[str, Vector]:
         """One column a number. BDF has one voltage, so a string's is the sum, with each cell's after it."""

@@ -27,6 +27,8 @@ def _unused(given: Options, d: Diagram) -> Iterator[tuple[str, str]]:
     for key in {"plant.true_soc0", "log.true_soc0"}.intersection(given.set or ()):
         if given.true_soc0 is not None:
             yield "true_soc0", f"{key} is given a value of its own"
+    if given.off_for is not None and given.resume is None:
+        yield "off_for", "the run resumes no state"
     if given.seed and not any(map(_is_random, d.arguments.values())):
         yield "seed", "nothing in this run is random"
     for name in filter(lambda name: getattr(given, name), _FOR_ANY_FILE):

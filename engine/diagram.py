@@ -79,6 +79,7 @@ class Diagram:
     `current`, `voltage` and `temperature` are the measurements, whatever their source; `temperature` is None
     if nothing measures it. `demand` is the current that the profile asks for, and None in a replay.
     `cells` is the number in the string, which the source sets; `voltage` then has one value for each.
+    `series` is more than that if a log has only the voltage of the pack, or of its lowest and highest cell.
     """
 
     current: Plug
@@ -90,7 +91,7 @@ class Diagram:
         self, name: str, cell: Cell, dt: float, shared: Mapping[str, Any], settings: Settings
     ) -> None:
         self.name, self.cell, self.dt = name, cell, dt
-        self.cells = 1
+        self.cells = self.series = 1
         self.bd = simulator().blockdiagram(name=name)
         self.clock = SampleClock(self.bd, dt)
         weakref.finalize(self, self.clock.release)

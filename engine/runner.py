@@ -60,6 +60,7 @@ class Outcome:
 
 def assemble(d: Diagram, build: Build, source: Source, twin: bool = False) -> None:
     source.open(d)
+    d.series = source.series or d.cells
     add_faults(d, d.settings.keys)
     if twin:
         add_twin(d)

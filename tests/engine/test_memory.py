@@ -27,7 +27,7 @@ def test_a_resumed_run_goes_on_exactly_on_the_other_engine(name, cell, simulate,
     )
     middle.save_state(tmp_path / "b.toml")
     last = bb.run(name, cell=cell, log=trials.rows_of(log, slice(420, None)), resume=tmp_path / "b.toml")
-    for signal in whole:
+    for signal in whole.keys() - {"energy_wh"}:  # That counts from the start of each run.
         np.testing.assert_array_equal(np.r_[middle[signal], last[signal]], whole[signal][400:], signal)
 
 
@@ -56,7 +56,7 @@ def test_a_state_that_does_not_suit_the_run_is_refused(cell, state, options, cau
 
 
 def test_a_damaged_state_is_refused(cell, state):
-    state.write_text(state.read_text().replace("alive = true", "alive = false"))
+    state.write_text(state.read_text().replace("started = true", "started = false"))
     with pytest.raises(bb.InputError, match="damaged"):
         bb.run(cell=cell, resume=state)
 

@@ -1,101 +1,134 @@
-"""Which hypotheses there are: spreading them over SOC, and dropping those that lose or agree."""
+"""Which hypotheses there are: spreading them over SOC, and dropping those that lose or agree.
+
+Those that are alive come first in the list, so a step touches no other memory.
+"""
 
 import math
 
 from bdbattery.core.estimation.bank import tuning
-from bdbattery.core.estimation.bank.hypothesis import Hypothesis, Settings, circuit_of
-from bdbattery.core.estimation.bank.state import BIAS, FADE, FAST, GROWTH, HYSTERESIS, PAIRS, PAST, SLOW, SOC
-from bdbattery.core.native import jit, scratch
+from bdbattery.core.estimation.bank.hypothesis import Settings, circuit_of
+from bdbattery.core.estimation.bank.state import (
+    BIAS,
+    FADE,
+    FAST,
+    GROWTH,
+    HYSTERESIS,
+    PAIRS,
+    PAST,
+    SLOW,
+    SOC,
+    Hypothesis,
+    copy,
+    restart,
+    variance,
+)
+from bdbattery.core.estimation.measurements import known
+from bdbattery.core.native import Struct, jit
 
-COUNT = tuning.SPREAD + 2  # One more is nearly full, and one is just charged.
+SPREAD = 10  # This many cover SOC, so that the OCV is nearly straight for each.
+COUNT = SPREAD + 2  # One more is nearly full, and one is just charged.
+
+
+class Population(Struct):
+    alive: int
+    leader: int
+    hypotheses: list[Hypothesis]
 
 
 @jit
 def _place(index: int) -> tuple[float, float, float]:
     """A hypothesis's SOC, its standard deviation, and its prior weight."""
-    width = tuning.NEARLY_FULL_SOC / tuning.SPREAD
-    if index < tuning.SPREAD:
+    width = tuning.NEARLY_FULL_SOC / SPREAD
+    if index < SPREAD:
         return (index + 0.5) * width, tuning.WIDTH_STD * width, 1.0
     rest = 1 - tuning.NEARLY_FULL_SOC
-    return (1 - rest / 2, rest / 2, rest / width) if index == tuning.SPREAD else (1.0, tuning.FULL_STD, 1.0)
+    return (1 - rest / 2, rest / 2, rest / width) if index == SPREAD else (1.0, tuning.FULL_STD, 1.0)
 
 
 @jit
-def spread(hypotheses: list[Hypothesis], p: Settings, like: Hypothesis, temperature_c: float) -> None:
-    """Start again on SOC. Bias, capacity and resistance carry over from `like`."""
-    values, variances = scratch(PAST), scratch(PAST)
-    for i in range(BIAS, PAST):
-        values[i], variances[i] = like.x[i], like.P[i, i]
-    for index in range(len(hypotheses)):
+def spread(bank: Population, p: Settings, temperature_c: float, afresh: bool) -> None:
+    """Cover all SOCs with copies of the leader, which keep its bias, capacity and resistance unless `afresh`.
+
+    Its SOC stays the likeliest, and those near it the next, so the estimate moves only as the voltage bids.
+    """
+    hypotheses, best = bank.hypotheses, bank.hypotheses[bank.leader]
+    old_soc, old_variance = best.x[SOC], variance(best, SOC)
+    if afresh:
+        restart(best, BIAS, 0.0, p.bias_std_a)
+        restart(best, FADE, 0.0, p.fade_std)
+        restart(best, GROWTH, 0.0, p.resistance0_std)
+        best.x[HYSTERESIS] = 0.0
+    for index in range(COUNT):
+        copy(best, hypotheses[index])
+    bank.alive, bank.leader = COUNT, min(int(max(known(old_soc), 0.0) * SPREAD), SPREAD - 1)
+    for index in range(COUNT):
         h = hypotheses[index]
-        x, P = h.x, h.P
-        for i in range(len(x)):
-            x[i] = 0.0
-            for j in range(len(x)):
-                P[i, j] = 0.0
-        for i in range(BIAS, PAST):
-            x[i], P[i, i] = values[i], variances[i]
-        x[SOC], std, weight = _place(index)
-        h.alive, h.log_weight, P[SOC, SOC] = True, math.log(weight), std**2
+        soc, std, weight = _place(index)
+        if not afresh:
+            if index == bank.leader:
+                soc, std, weight = old_soc, math.sqrt(old_variance + tuning.KEPT_STD**2), tuning.KEPT_WEIGHT
+            weight *= math.exp(-abs(soc - old_soc) / tuning.JUMP_SOC)
+        h.log_weight, h.uncounted = math.log(weight), 0.0
+        restart(h, SOC, soc, std)
         circuit = circuit_of(h, p, temperature_c)
-        P[SLOW, SLOW], P[FAST, FAST] = 1.0, circuit.error_v**2
-        hysteresis_std, past_a = tuning.HYSTERESIS_STD, p.capacity_ah * tuning.PAST_LOAD_C
+        restart(h, SLOW, 0.0, 1.0)
+        restart(h, FAST, 0.0, circuit.error_v)
+        hysteresis_v, hysteresis_std = h.x[HYSTERESIS], tuning.HYSTERESIS_STD
+        past, past_a = 1.0, p.capacity_ah * tuning.PAST_LOAD_C
         if index == COUNT - 1:
-            x[HYSTERESIS] = circuit_of(h, p, math.nan).hysteresis_v
-            hysteresis_std, past_a = tuning.CHARGED_HYSTERESIS_STD, past_a * tuning.CHARGED_LOAD_SHARE
-        else:
-            x[PAST], P[PAST, PAST] = 1.0, tuning.PAST_STD**2
-        P[HYSTERESIS, HYSTERESIS] = (hysteresis_std * circuit.hysteresis_v) ** 2
+            hysteresis_v, hysteresis_std = (
+                circuit_of(h, p, math.nan).hysteresis_v,
+                tuning.CHARGED_HYSTERESIS_STD,
+            )
+            past, past_a = 0.0, past_a * tuning.CHARGED_LOAD_SHARE
+        restart(h, HYSTERESIS, hysteresis_v, hysteresis_std * circuit.hysteresis_v)
+        restart(h, PAST, past, past * tuning.PAST_STD)
         for j in range(len(h.rc_v)):
-            h.rc_v[j], P[PAIRS + j, PAIRS + j] = 0.0, (circuit.r_ohm[j] * past_a) ** 2
+            restart(h, PAIRS + j, 0.0, circuit.r_ohm[j] * past_a)
 
 
 @jit
-def forget(h: Hypothesis, p: Settings) -> None:
-    """Go back to the first guesses of bias, capacity and resistance."""
-    for state, std in ((BIAS, p.bias_std_a), (FADE, p.fade_std), (GROWTH, p.resistance0_std)):
-        h.x[state], h.P[state, state] = 0.0, std**2
-
-
-@jit
-def believe(hypotheses: list[Hypothesis], soc: float, std: float) -> None:
+def believe(bank: Population, soc: float, std: float) -> None:
     """Take in a guess of SOC as a measurement."""
-    for index in range(len(hypotheses)):
-        h = hypotheses[index]
-        S, miss = h.P[SOC, SOC] + std**2, soc - h.x[SOC]
+    for index in range(bank.alive):
+        h = bank.hypotheses[index]
+        own = variance(h, SOC)
+        S, miss = own + std**2, soc - h.x[SOC]
         h.log_weight -= (math.log(S) + miss**2 / S) / 2
-        h.x[SOC] += h.P[SOC, SOC] / S * miss
-        h.P[SOC, SOC] *= std**2 / S
+        restart(h, SOC, h.x[SOC] + own / S * miss, std * math.sqrt(own / S))
 
 
 @jit
-def leader(hypotheses: list[Hypothesis]) -> int:
-    best = 0
-    for index in range(1, len(hypotheses)):
+def thin(bank: Population) -> None:
+    """Drop the hopeless, merge those that agree, find the leader, and scale its weight to 1."""
+    hypotheses, top = bank.hypotheses, -math.inf
+    for index in range(bank.alive):
+        top = max(top, hypotheses[index].log_weight)
+    kept = 0
+    for index in range(bank.alive):
         h = hypotheses[index]
-        if h.alive and (not hypotheses[best].alive or h.log_weight > hypotheses[best].log_weight):
-            best = index
-    return best
-
-
-@jit
-def thin(hypotheses: list[Hypothesis]) -> None:
-    """Drop the hopeless, merge those that agree, and scale the leader's weight to 1."""
-    top = hypotheses[leader(hypotheses)].log_weight
-    for index in range(len(hypotheses)):
-        h = hypotheses[index]
-        if h.alive:
-            h.log_weight -= top
-            h.alive = h.log_weight > tuning.HOPELESS
-            for earlier in range(index):
-                other = hypotheses[earlier]
-                if h.alive and other.alive and _agree(h, other):
-                    strong, weak = (h, other) if h.log_weight > other.log_weight else (other, h)
-                    strong.log_weight += math.log1p(math.exp(weak.log_weight - strong.log_weight))
-                    weak.alive = False
+        h.log_weight -= top
+        if h.log_weight < tuning.HOPELESS:
+            continue
+        place, stays = kept, True
+        for earlier in range(kept):
+            other = hypotheses[earlier]
+            if _agree(h, other):
+                place, stays = earlier, h.log_weight > other.log_weight
+                h.log_weight = other.log_weight = math.log(
+                    math.exp(h.log_weight) + math.exp(other.log_weight)
+                )
+                break
+        if stays and place != index:
+            copy(h, hypotheses[place])
+        kept = max(kept, place + 1)
+    bank.alive, bank.leader = kept, 0
+    for index in range(1, kept):
+        if hypotheses[index].log_weight > hypotheses[bank.leader].log_weight:
+            bank.leader = index
 
 
 @jit
 def _agree(a: Hypothesis, b: Hypothesis) -> bool:
-    less, more = min(a.P[SOC, SOC], b.P[SOC, SOC]), max(a.P[SOC, SOC], b.P[SOC, SOC])
+    less, more = min(variance(a, SOC), variance(b, SOC)), max(variance(a, SOC), variance(b, SOC))
     return (a.x[SOC] - b.x[SOC]) ** 2 < tuning.AGREE_VARIANCES * less and more < tuning.AGREE_RATIO * less

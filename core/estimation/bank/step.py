@@ -3,35 +3,31 @@
 import math
 
 from bdbattery.core.estimation.bank import hypothesis, tuning
-from bdbattery.core.estimation.bank.hypothesis import Hypothesis, Sample, Settings, circuit_of
-from bdbattery.core.estimation.bank.modes import aged_circuit
-from bdbattery.core.estimation.bank.population import believe, forget, leader, spread, thin
-from bdbattery.core.estimation.bank.state import BIAS, FADE, GROWTH, SOC
+from bdbattery.core.estimation.bank.hypothesis import Sample, Settings, circuit_of, load_v, pairs_ohm
+from bdbattery.core.estimation.bank.load import Gaps, History, Past, infer_past, past_v, pause, unseen_share
+from bdbattery.core.estimation.bank.modes import aged_circuit, aged_ocv
+from bdbattery.core.estimation.bank.population import Population, believe, spread, thin
+from bdbattery.core.estimation.bank.state import BIAS, FADE, GROWTH, SOC, Hypothesis
 from bdbattery.core.estimation.bank.summary import REPORTED, summarise
 from bdbattery.core.estimation.filter import FilterOutputs
-from bdbattery.core.estimation.measurements import Ammeter, Measurements, read_current, usable
-from bdbattery.core.estimation.safeguards import charging_error_v, report_soc
-from bdbattery.core.model import Circuit
+from bdbattery.core.estimation.measurements import Ammeter, Measurements, known, read_current, usable
+from bdbattery.core.estimation.safeguards import report_soc
+from bdbattery.core.model import Circuit, unseen_load_error_v
 from bdbattery.core.native import Struct, jit, scratch
-
-
-class History(Struct):
-    """The load since the hypotheses were spread."""
-
-    seconds: float
-    net_as: float
-    passed_as: float
-    rested_s: float
-    """How long it was before any load came."""
 
 
 class State(Struct):
     started: bool
     doubt: float
+    """The mean of the last minute's misses, in their standard deviations."""
+    misfit: float
+    """In V²: how much more the model has lately been wrong than its file says."""
     ammeter: Ammeter
     history: History
+    past: Past
+    gaps: Gaps
     sample: Sample
-    hypotheses: list[Hypothesis]
+    population: Population
 
 
 class Outputs(FilterOutputs):
@@ -44,56 +40,100 @@ class Outputs(FilterOutputs):
 
 
 @jit
-def _note_load(history: History, p: Settings, current: float) -> None:
-    history.seconds += p.dt
-    history.net_as += current * p.dt
-    history.passed_as += abs(current) * p.dt
-    if history.passed_as < tuning.IDLE_C * p.capacity_ah * history.seconds:
-        history.rested_s = history.seconds
+def _read(u: Measurements, s: State, p: Settings) -> float:
+    """Take in the measurements, and return the step of current."""
+    m = s.sample
+    last_a = m.current if s.started or not math.isfinite(u.current) else u.current
+    if math.isfinite(u.temperature) or not s.started:
+        m.temperature = u.temperature
+    m.current, m.uncounted_variance = read_current(s.ammeter, u.current, p.dt)
+    m.voltage = u.voltage if usable(u) else math.nan
+    m.is_paused, step_a = m.current == 0 and math.isnan(m.voltage), m.current - last_a
+    if m.is_paused:
+        m.early_a = 0.0
+        m.uncounted_variance += pause(s.gaps, last_a / p.capacity_ah, p.dt)
+    else:
+        m.early_a = step_a * unseen_share(s.gaps, step_a / p.capacity_ah, p.dt)
+        m.uncounted_variance += (tuning.UNSEEN_STD * m.early_a * p.dt / (3600 * p.capacity_ah)) ** 2
+    infer_past(s.history, s.past, m.current, p.dt, p.capacity_ah, p.modes[0].hysteresis_rate)
+    return step_a
 
 
 @jit
-def _left_after(decays: float) -> float:
-    return math.exp(-min(decays, tuning.MOST_DECAYS))
-
-
-@jit
-def _past_v(history: History, p: Settings, circuit: Circuit) -> float:
-    """What would be left of the polarisation before the start, had the load then been like the load since.
-
-    A start with more than a pause before the first load is one from rest.
-    """
-    model, mean_a = p.modes[0], history.net_as / (history.seconds + tuning.FIRST_S)
-    passed_soc = history.passed_as / (3600 * p.capacity_ah)
-    side = history.net_as / (history.passed_as + tuning.FIRST_S * p.capacity_ah / tuning.FIRST_LOAD_H)
-    total = circuit.hysteresis_v * side * _left_after(model.hysteresis_rate * passed_soc)
-    for j in range(model.pairs):
-        total += circuit.r_ohm[j] * mean_a * _left_after(history.seconds / circuit.tau_s[j])
-    return total * _left_after(history.rested_s / tuning.PAUSE_S)
-
-
-@jit
-def _spread_if_lost(s: State, p: Settings, temperature_c: float) -> bool:
+def _spread_if_lost(s: State, p: Settings) -> bool:
     """Spread the hypotheses on the first sample, and again if the estimate is lost. Says if it was."""
-    best = s.hypotheses[leader(s.hypotheses)]
+    best, was_started = s.population.hypotheses[s.population.leader], s.started
     possible = tuning.LEAST_FADE < best.x[FADE] < tuning.MOST_FADE
     possible &= tuning.LEAST_GROWTH < best.x[GROWTH] < tuning.MOST_GROWTH
-    if s.started and possible and abs(s.doubt) < tuning.LOST_STDS:
+    if was_started and possible and abs(s.doubt) < tuning.LOST_STDS:
         return False
-    if not (s.started and possible):
-        forget(best, p)
-    spread(s.hypotheses, p, best, temperature_c)
-    s.doubt = s.history.seconds = s.history.net_as = s.history.passed_as = s.history.rested_s = 0.0
-    return s.started
+    if not was_started:
+        best.x[SOC] = known(p.soc0)
+    spread(s.population, p, s.sample.temperature, not (was_started and possible))
+    if not was_started and not math.isnan(p.soc0):
+        believe(s.population, p.soc0, p.soc0_std)
+    s.started, s.doubt = True, 0.0
+    return was_started
+
+
+@jit
+def _knee_v(h: Hypothesis, p: Settings, steady_a: float) -> float:
+    """Under a steady load the electrodes' surfaces run ahead of SOC, and meet a knee of the OCV early.
+
+    A fit has that in its resistances, for the steady currents that it saw.
+    """
+    model, capacity_ah = p.modes[0], hypothesis.capacity_of(h, p)
+    rate, highest = steady_a / model.capacity_ah, model.highest_steady_c_rate
+    ahead = tuning.AHEAD_H * max(
+        model.lowest_steady_c_rate - rate, rate - (highest if highest < math.inf else 0.0)
+    )
+    if not ahead > 0:
+        return 0.0
+    total = 0.0
+    for side in range(-1, 2):
+        total += (1.0 if side else -2.0) * aged_ocv(p.modes, capacity_ah, h.x[SOC] + side * ahead)
+    return total
+
+
+@jit
+def _set_errors(s: State, p: Settings, h: Hypothesis, circuit: Circuit, step_a: float) -> None:
+    """They are the leading hypothesis's for all, or one would win for lying where the fit was good."""
+    m = s.sample
+    m.past_v = past_v(s.past, s.history.seconds, circuit)
+    of_load = tuning.NOISE_OF_LOAD * load_v(h, circuit, m.current)
+    of_step = tuning.NOISE_OF_STEP * circuit.r0_ohm * step_a
+    of_past = tuning.NOISE_OF_PAST * pairs_ohm(circuit) * s.past.unsure_a
+    m.noise_v = math.sqrt(tuning.NOISE_V**2 + of_load**2 + of_step**2 + of_past**2)
+    steady_a = s.ammeter.recent_a
+    knee = _knee_v(h, p, steady_a)
+    m.fast_v = math.sqrt((tuning.FAST_ERRORS * circuit.error_v) ** 2 + knee**2 + s.misfit)
+    unseen_v = tuning.SLOW_ERRORS * unseen_load_error_v(p.modes[0], circuit, m.current, steady_a)
+    m.slow_v = math.sqrt(
+        tuning.LEAST_SLOW_V**2 + (tuning.SLOW_ERRORS * circuit.slow_error_v) ** 2 + unseen_v**2
+    )
+
+
+@jit
+def _doubt(s: State, p: Settings, miss_v: float, under_load_v: float) -> None:
+    m = s.sample
+    expected = m.fast_v**2 + m.slow_v**2
+    allowed = expected + (tuning.DOUBT_OF_LOAD * under_load_v) ** 2
+    miss = min(max(miss_v / math.sqrt(allowed), -tuning.MOST_MISS_STDS), tuning.MOST_MISS_STDS)
+    # After a long pause the cell is at rest, so one sample tells whether it was charged meanwhile.
+    share = max(min(p.dt / tuning.DOUBT_S, tuning.DOUBT_SHARE), min(s.gaps.paused_s / tuning.RESTED_S, 1.0))
+    s.doubt += share * (miss - s.doubt)
+    s.gaps.paused_s = 0.0
+    share = min(p.dt / tuning.MISFIT_S, tuning.DOUBT_SHARE)
+    s.misfit = max(s.misfit + share * (tuning.MISFIT_SHARE * s.doubt**2 * allowed - expected), 0.0)
 
 
 @jit
 def _report(s: State, p: Settings, y: Outputs) -> None:
     mean, variance = scratch(REPORTED), scratch(REPORTED)
-    summarise(s.hypotheses, p, mean, variance)
+    summarise(s.population, p, mean, variance)
     report_soc(y, mean[SOC], variance[SOC])
     y.capacity = p.capacity_ah / (1 + mean[FADE])
-    y.capacity_std = y.capacity * math.sqrt(variance[FADE]) / (1 + mean[FADE])
+    y.capacity_std = y.capacity * math.sqrt(variance[FADE] / (1 + mean[FADE]) ** 2 + tuning.GAIN_STD**2)
     r0_ohm = aged_circuit(p.modes, y.capacity, mean[SOC], s.sample.temperature).r0_ohm
     y.r0, y.r0_std = r0_ohm * (1 + mean[GROWTH]), r0_ohm * math.sqrt(variance[GROWTH])
     y.current_bias, y.current_bias_std = mean[BIAS], math.sqrt(variance[BIAS])
@@ -101,51 +141,33 @@ def _report(s: State, p: Settings, y: Outputs) -> None:
 
 @jit
 def bank(u: Measurements, s: State, p: Settings, y: Outputs) -> None:
-    hypotheses, m = s.hypotheses, s.sample
-    if math.isfinite(u.temperature) or not s.started:
-        m.temperature = u.temperature
-    y.soc_reopened = _spread_if_lost(s, p, m.temperature)
-    if not s.started:
-        if not math.isnan(p.soc0):
-            believe(hypotheses, p.soc0, p.soc0_std)
-        s.started, m.current = True, u.current if math.isfinite(u.current) else 0.0
-
-    last_a = m.current
-    m.current, unknown_soc_variance = read_current(s.ammeter, u.current, p.dt)
-    m.voltage = u.voltage if usable(u) else math.nan
-    _note_load(s.history, p, m.current)
-    first = leader(hypotheses)
-    best = hypotheses[first]
+    population, m = s.population, s.sample
+    hypotheses = population.hypotheses
+    step_a = _read(u, s, p)
+    y.soc_reopened = _spread_if_lost(s, p)
+    best = hypotheses[population.leader]
     circuit = circuit_of(best, p, m.temperature)
-    m.past_v = _past_v(s.history, p, circuit)
-    hypothesis.set_noise(m, best, circuit, m.current - last_a, charging_error_v(s.ammeter, p.capacity_ah))
-    excused_v = hypothesis.model_error(best, m)
+    _set_errors(s, p, best, circuit, step_a)
+    # The error states would excuse any voltage in time, so doubt is judged without them.
+    miss_v = m.voltage + hypothesis.model_error(best, m)
 
-    y.sample_used, weighted_v, total, leaders_v = False, 0.0, 0.0, 0.0
-    for index in range(len(hypotheses)):
-        h = hypotheses[index]
-        if h.alive:
-            weight = math.exp(h.log_weight)
-            expected, used = hypothesis.update(
-                h, p, m, circuit if index == first else circuit_of(h, p, m.temperature)
-            )
-            y.sample_used |= used
-            weighted_v, total = weighted_v + weight * expected, total + weight
-            if index == first:
-                leaders_v = expected
+    y.sample_used, weighted_v, total = False, 0.0, 0.0
+    for index in range(population.alive):
+        h, leads = hypotheses[index], index == population.leader
+        weight = math.exp(h.log_weight)
+        expected, used = hypothesis.update(h, p, m, circuit if leads else circuit_of(h, p, m.temperature))
+        y.sample_used |= used
+        weighted_v, total = weighted_v + weight * expected, total + weight
+        if leads:
+            miss_v -= expected
     y.voltage_model = weighted_v / total
     if usable(u):
-        # The error states would excuse any voltage in time, so doubt is judged without them.
-        of_load_v = tuning.DOUBT_OF_LOAD * hypothesis.load_v(best, circuit, m.current)
-        allowed = m.fast_v**2 + m.slow_v**2 + of_load_v**2
-        miss = (m.voltage - leaders_v + excused_v) / math.sqrt(allowed)
-        miss = min(max(miss, -tuning.MOST_MISS_STDS), tuning.MOST_MISS_STDS)
-        s.doubt += min(p.dt / tuning.DOUBT_S, tuning.DOUBT_SHARE) * (miss - s.doubt)
-    thin(hypotheses)
+        _doubt(s, p, miss_v, load_v(best, circuit, m.current))
+    was_alone = population.alive == 1
+    thin(population)
     _report(s, p, y)
-    y.polarisation = hypothesis.polarisation(hypotheses[leader(hypotheses)], m)
+    y.polarisation = hypothesis.polarisation(hypotheses[population.leader], m)
 
-    for index in range(len(hypotheses)):
+    for index in range(population.alive):
         h = hypotheses[index]
-        if h.alive:
-            hypothesis.predict(h, p, m, circuit_of(h, p, m.temperature), unknown_soc_variance)
+        hypothesis.predict(h, p, m, circuit if was_alone else circuit_of(h, p, m.temperature))

@@ -10,8 +10,9 @@ without more filters.
 import math
 
 from bdbattery.core.estimation.bank import tuning
-from bdbattery.core.estimation.bank.hypothesis import Hypothesis, Settings
-from bdbattery.core.estimation.bank.state import BIAS, FADE, GROWTH
+from bdbattery.core.estimation.bank.hypothesis import Settings
+from bdbattery.core.estimation.bank.population import Population
+from bdbattery.core.estimation.bank.state import BIAS, FADE, GROWTH, at
 from bdbattery.core.native import Vector, jit, scratch
 
 REPORTED = GROWTH + 1
@@ -32,18 +33,18 @@ def _condition(x: Vector, P: Vector, state: int, small: float, wide: float) -> f
 
 
 @jit
-def summarise(hypotheses: list[Hypothesis], p: Settings, mean: Vector, variance: Vector) -> None:
+def summarise(bank: Population, p: Settings, mean: Vector, variance: Vector) -> None:
     """Write the moments of the states that are reported into zeroed `mean` and `variance`."""
     x, P, total = scratch(REPORTED), scratch(_ELEMENTS), 0.0
-    for index in range(len(hypotheses)):
-        h = hypotheses[index]
-        if not h.alive:
-            continue
+    # Moments about the leader, since those about zero would cancel in single precision.
+    origin = bank.hypotheses[bank.leader].x
+    for index in range(bank.alive):
+        h = bank.hypotheses[index]
         for reading in range(4 if p.capacity_trust else 2):
             for i in range(REPORTED):
                 x[i] = h.x[i]
                 for j in range(REPORTED):
-                    P[i * REPORTED + j] = h.P[i, j]
+                    P[i * REPORTED + j] = h.P[at(i, j)]
             weight = math.exp(h.log_weight)
             weight *= tuning.BIAS_TRUST if reading & 1 else 1 - tuning.BIAS_TRUST
             weight *= p.capacity_trust if reading & 2 else 1 - p.capacity_trust
@@ -53,8 +54,9 @@ def summarise(hypotheses: list[Hypothesis], p: Settings, mean: Vector, variance:
                     weight *= _condition(x, P, state, small, p.bias_std_a if state == BIAS else p.fade_std)
             total += weight
             for i in range(REPORTED):
-                mean[i] += weight * x[i]
-                variance[i] += weight * (x[i] ** 2 + P[i * REPORTED + i])
+                mean[i] += weight * (x[i] - origin[i])
+                variance[i] += weight * ((x[i] - origin[i]) ** 2 + P[i * REPORTED + i])
     for i in range(REPORTED):
         mean[i] /= total
         variance[i] = max(variance[i] / total - mean[i] ** 2, 0.0)
+        mean[i] += origin[i]
