@@ -1,5 +1,6 @@
 """A table's time in seconds, made to run forwards."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ from bdbattery.core.logs.readers.table import Floats, Mask, Table, is_text, scal
 from bdbattery.core.logs.readers.vocabulary import UNITS
 
 _LONGEST_GLITCH = 3
+_DIALS = {3600.0: "1:00:00", stamps.DAY_S: "24:00:00"}  # In a spreadsheet, m:s shows no hours.
+_COUNTS = {2**32 * tick: "the end of its 32 bits" for tick in (1e-6, 1e-3, 1.0)}
 _EPOCHS = (
     ("ms", 1e11, 1e13),
     ("us", 1e14, 1e16),
@@ -82,7 +85,7 @@ def read_times(table: Table, role: str, column: Column, in_any_order: bool = Fal
         table.take(np.arange(len(time))[::-1])
         time = time[::-1] - min(time[-1], 0)
     elif falls.any():
-        time = _forwards(table, role, column, _unwrapped(table, time) if is_clock else time)
+        time = _forwards(table, role, column, _unwrapped(table, time, _DIALS if is_clock else _COUNTS))
     if time[0] == time[-1]:
         raise table.request.error(f"time stands still: every row of {column.name!r} has the same value")
     return times._replace(seconds=time)
@@ -119,6 +122,13 @@ def _seconds(table: Table, role: str, column: Column) -> Times:
             table.request.notes.append("time counts from the first date stamp")
             return Times(stamps.dates(table, column, text), is_clock=True)
     time = numbers(table, role, column)[0]
+    if (
+        column.unit
+        and table.size_of(role, column) == 1
+        and (parts := _minutes_beside(table, time)) is not None
+    ):
+        table.request.notes.append(f"{column.name!r} is added to the hours and minutes beside it")
+        return Times(time + parts, is_clock=True)
     return Times(time) if column.unit else _as_dates(table, column, time)
 
 
@@ -138,6 +148,15 @@ def _days_beside(table: Table, column: Column) -> pa.ChunkedArray | None:
         if column.name.lower() == "time" and stamps.is_date(first := days[0].as_py()) and ":" not in first:
             return days
     return None
+
+
+def _minutes_beside(table: Table, seconds: Floats) -> Floats | None:
+    """In seconds, the columns of whole hours and minutes that go with `seconds` of a minute."""
+    parts = {UNITS["time"].get(column.unit): column for column in table.header.roles.get("time", ())}
+    if 60 not in parts or (seconds >= 60).any():
+        return None
+    total = np.sum([numbers(table, "time", parts[size])[0] for size in (60, 3600) if size in parts], axis=0)
+    return None if np.nan_to_num(total % 60).any() else total
 
 
 def _as_dates(table: Table, column: Column, time: Floats) -> Times:
@@ -186,13 +205,13 @@ def _drop(table: Table, column: Column, missing: Mask) -> None:
     table.take(np.flatnonzero(~missing))
 
 
-def _unwrapped(table: Table, time: Floats) -> Floats:
-    """Time from a clock that goes back to zero every day, or every hour as m:s does in a spreadsheet."""
+def _unwrapped(table: Table, time: Floats, periods: Mapping[float, str]) -> Floats:
+    """Time from a clock that goes back to zero after one of `periods`."""
     steps = np.diff(time)
-    for period in (3600.0, stamps.DAY_S):
+    for period, words in periods.items():
         if np.ptp(time) < period and (steps[steps < 0] + period <= 2 * steps.max()).all():
             wraps = np.r_[False, steps < 0]
-            table.request.notes.append(f"the clock passes {period / 3600:g}:00:00 at {table.count(wraps)}")
+            table.request.notes.append(f"the clock passes {words} at {table.count(wraps)}")
             return np.asarray(time + period * np.cumsum(wraps))
     return time
 

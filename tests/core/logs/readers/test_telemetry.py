@@ -106,3 +106,13 @@ def test_steps_with_a_row_at_each_end_are_one_battery():
     current = np.tile([0.0, 0, -2, -2], 15)
     time = 10.0 * (np.arange(1, 61) // 2)
     assert len(read_log({"time_s": time, "current_a": current, "voltage_v": 3.8 + 0.05 * current})) == 60
+
+
+def test_a_count_of_microseconds_overflows(drive):
+    drive.check(read_log({"micros": (1e6 * drive.time - 31e6) % 2**32} | loaded(drive)), 2**32 / 1e6 - 31)
+
+
+def test_hours_minutes_and_seconds_in_columns(drive):
+    clock = 3550 + drive.time
+    parts = {"Hours": clock // 3600, "Minutes": clock // 60 % 60, "Seconds": clock % 60}
+    drive.check(read_log(parts | loaded(drive)), 3550)
