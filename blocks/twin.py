@@ -10,11 +10,11 @@ from bdbattery.blocks.base import CELL, CELLS, LibraryBlock
 from bdbattery.blocks.plant import _STILL_AIR_W_PER_K, Plant
 from bdbattery.core.cell import Cell
 from bdbattery.core.errors import InputError
+from bdbattery.core.estimation.twin import TwinInputs, TwinOutputs, TwinSettings, TwinState, twin
 from bdbattery.core.native import Kernel
 from bdbattery.core.parameters import parameter
 from bdbattery.core.simulation.pack import Group
 from bdbattery.core.simulation.pack_cell import Physics, draw_cells
-from bdbattery.core.simulation.twin import TwinInputs, TwinOutputs, TwinSettings, TwinState, twin
 
 
 def _as_in_the_plant(name: str) -> float:
