@@ -15,11 +15,12 @@ from bdbattery.blocks.base import KernelBlock
 from bdbattery.blocks.profile import Cutoff, Cycler, LoadBlock, Profile
 from bdbattery.core.errors import InputError, warn
 from bdbattery.core.limits import MAX_SAMPLES
-from bdbattery.core.loads import cycler, drawn
+from bdbattery.core.loads import cycler
 from bdbattery.core.loads.profiles import NO_LIMIT, is_file
 from bdbattery.core.loads.steps import StepsLike, as_text, drive_cycles, looks_like_steps, runs
 from bdbattery.core.loads.wording import Step
 from bdbattery.core.native import Empty, Kernel
+from bdbattery.core.simulation import drawn
 from bdbattery.engine.diagram import Diagram
 
 ProfileLike = os.PathLike[str] | StepsLike
