@@ -1,210 +1,177 @@
-"""Run the five papers on public data, and write docs/papers.md and its pictures."""
+"""Write docs/papers.md and its pictures: what `reproduce` finds, and our own targets for the defaults."""
 
-import itertools
-import math
 import warnings
-from collections.abc import Sequence
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import paper_claims as claims
 import trials
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure as Picture
 from pages import DOCS, table, verdict, write_page
 
 import bdbattery as bb
 from bdbattery.api import prepare
-from bdbattery.core.judging.scores import SETTLING_S, rms
+from bdbattery.core.judging.scores import SETTLING_S
+from bdbattery.reproduce import PAPERS, datasets
+from bdbattery.reproduce.bustos import CAPACITY_RMSE, Life
+from bdbattery.reproduce.claims import HOLDS, NOT_CLAIMED, Claim
+from bdbattery.reproduce.exhibits import Figure, Reproduction
+from bdbattery.reproduce.page import METHOD, colour
+from bdbattery.reproduce.runs import COLUMNS, SAFEGUARDED, Method
 from bdbattery.views import drawing
 
-FIGURES = {claims.RMSE: "RMSE", claims.MEAN: "mean", claims.LARGEST: "largest"}
-CLEARLY = 1.1
-"""One method is called better than another only if the other's error is this many times its own."""
-SETTLED = 0.03
+RMSE, MEAN, LARGEST = "soc_rmse_points", "soc_mean_error_points", "soc_max_error_points"
+FIGURES = {RMSE: "RMSE", MEAN: "mean", LARGEST: "largest"}
+PANASONIC, A123 = "Panasonic, 25 °C", "CALCE A123"
+CALCE_20R = ("CALCE 20R, drive cycle only", "CALCE 20R")
 
 
-def log_name(case: trials.Case) -> str:
-    part = {claims.CALCE_20R[0]: ", drive", claims.CALCE_20R[1]: ", whole log"}
-    return case.name + part.get(case.group, "")
+@dataclass(frozen=True)
+class Target:
+    """A limit on a diagram with its default settings, from each of these first guesses."""
+
+    diagram: str
+    case: trials.Case
+    guesses: tuple[float | None, ...]
+    figure: str
+    limit: float
+
+    def measure(self, diagram: str | None = None, **options: Any) -> float:
+        runs = [self.case.trial("full", soc0=guess, **options) for guess in self.guesses]
+        return max(bb.run(diagram or self.diagram, **each).summary[self.figure] for each in runs)
 
 
-def picture(name: str) -> Path:
-    return DOCS / "pictures" / f"papers-{name}"
+TARGETS = [
+    *(
+        Target("milm-awukf", trials.case(group, name), (guess,), RMSE, limit)
+        for name, guess, limit in (("DST", 0.93, 1.33), ("FUDS", 0.95, 2.85))
+        for group in CALCE_20R
+    ),
+    *(
+        Target("ffrls-aekf", trials.case(A123, name), (None,), figure, limit)
+        for name in ("US06", "FUDS")
+        for figure, limit in ((MEAN, 2.5), (LARGEST, 4.97))
+    ),
+    *(
+        Target("sa-ffrls-ukf", trials.case(group, "DST"), (0.5, 0.7, 0.9), figure, limit)
+        for group in CALCE_20R
+        for figure, limit in ((MEAN, 0.56), (LARGEST, 1.45))
+    ),
+    Target("dacdhf", trials.case(PANASONIC, "UDDS"), (0.6,), MEAN, 0.50),
+    Target("dacdhf", trials.case(PANASONIC, "HWFET"), (0.6,), MEAN, 0.63),
+]
+SANGS_OWN = Target("dacdhf", trials.case(PANASONIC, "HWFET"), (0.6,), LARGEST, 0.63)
+CAPACITY_TARGETS_AH = {"kf-imm": 0.060, "sif-imm": 0.065}
 
 
-def new_plot() -> tuple[Figure, Any]:
-    figure = Figure((9, 2.8), dpi=90, layout="constrained")
-    axes = figure.subplots(1, 2)
-    for each in axes:
-        each.grid(alpha=0.3)
-    return figure, axes
+def capacity_rmse_ah(diagram: str, battery: str = "B0005", prior: bool = True, **options: Any) -> Any:
+    life = Life(battery, options, datasets.nasa_life(trials.DATA, battery)[2], prior)
+    return CAPACITY_RMSE(life.run(Method(diagram, diagram), SAFEGUARDED))
 
 
-def targets(capacity_errors_ah: dict[str, float]) -> str:
+def soc_targets() -> str:
     rows = []
-    for (diagram, case, figure, limit), group in itertools.groupby(
-        claims.TARGETS, lambda t: (t.diagram, t.case, t.figure, t.limit)
-    ):
-        runs = list(group)
-        found = [each.measure() for each in runs]
-        guesses = ", ".join("from OCV" if each.guess is None else f"{each.guess:g}" for each in runs)
-        data, ours = f"{case.group.split(',')[0]} {log_name(case)}", ", ".join(f"{x:.2f}" for x in found)
-        rows.append(
-            [
-                f"`{diagram}`",
-                data,
-                guesses,
-                f"SOC {FIGURES[figure]}",
-                f"{limit:.2f}",
-                ours,
-                verdict(max(found) <= limit),
-            ]
-        )
-    for diagram, limit in claims.CAPACITY_TARGETS_AH.items():
-        error = capacity_errors_ah[diagram]
-        what = [f"`{diagram}`", "NASA B0005, 168 discharges", "from OCV", "capacity RMSE, Ah"]
-        rows.append([*what, f"{limit:.3f}", f"{error:.3f}", verdict(error <= limit)])
-    return table(["Diagram", "Data", "First guess", "Figure", "Paper", "Here", ""], rows)
+    for target in [*TARGETS, SANGS_OWN]:
+        case, found = target.case, target.measure()
+        part = {CALCE_20R[0]: ", drive", CALCE_20R[1]: ", whole log"}.get(case.group, "")
+        guesses = ", ".join("from OCV" if guess is None else f"{guess:g}" for guess in target.guesses)
+        others = [
+            target.measure("ekf"),
+            target.measure(cell=case.cell.without_circuit()),
+            bb.run(target.diagram, **case.trial("hard")).summary[target.figure],
+        ]
+        what = [f"`{target.diagram}`", f"{case.group.split(',')[0]} {case.name}{part}", guesses]
+        judged = [
+            FIGURES[target.figure],
+            f"{target.limit:.2f}",
+            f"{found:.2f}",
+            verdict(found <= target.limit),
+        ]
+        rows.append([*what, *judged, *(f"{x:.2f}" for x in others)])
+    header = ["Diagram", "Data", "First guess", "SOC error", "Target", "Here", ""]
+    return table([*header, "Plain EKF", "No circuit in the file", "Hard start"], rows)
 
 
-def ranking(own: str, other: str, ours: Sequence[float], theirs: Sequence[float]) -> str:
-    """Whether `own` beats `other`, as its paper says."""
-    ratios = np.divide(theirs, ours)
-    wins, losses = int(np.sum(ratios > CLEARLY)), int(np.sum(ratios < 1 / CLEARLY))
-    lead = "reproduces" if wins > len(ratios) / 2 and not losses else "does not reproduce"
-    lead = "reproduces in part" if lead != "reproduces" and wins > losses else lead
-    return (
-        f"- The lead of {own} over {other} **{lead}**: "
-        f"better in {wins} of {len(ratios)} runs, worse in {losses}, level in {len(ratios) - wins - losses}."
-    )
-
-
-def compare(name: str, comparison: claims.Comparison) -> dict[str, str]:
-    # The hard start lies inside the drive cycle, so it is the same for the whole log and the drive alone.
-    columns = [
-        (case, trial)
-        for case in comparison.cases
-        for trial in trials.TRIALS
-        if (case.group, trial) != (claims.CALCE_20R[1], "hard")
-    ]
-    figure, axes = new_plot()
-    rows, errors = [], []
-    for method in comparison.methods:
-        summaries = []
-        for ax, (case, trial) in itertools.zip_longest(axes, columns):
-            result = method.run(case, trial)
-            summaries.append(result.summary)
-            if ax:
-                hours = np.arange(len(result["soc"])) * result.diagram.dt / 3600
-                judged = hours >= SETTLING_S / 3600
-                error = 100 * (result["soc"] - result["soc_true"])
-                own = method is comparison.methods[0]
-                label = method.label.replace("`", "").replace("identifier.", "")
-                ax.plot(hours[judged], error[judged], lw=2 if own else 1, label=label)
-                ax.set(
-                    title=f"{log_name(case)}, {trial} start", xlabel="Time (h)", ylabel="SOC error (points)"
-                )
-        errors.append([summary[comparison.figures[0]] for summary in summaries])
-        cells = [" / ".join(f"{summary[key]:.2f}" for key in comparison.figures) for summary in summaries]
-        rows.append([method.label, method.reported, *cells])
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right center", fontsize=8, frameon=False)
-    figure.savefig(picture(f"{name}.png"))
-    own, *baselines = comparison.methods
-    drawing.save(prepare(own.diagram)[0], picture(f"{name}.svg"))
-    return {
-        "table": table(["Method", "Paper", *(f"{log_name(case)}: {trial}" for case, trial in columns)], rows),
-        "ranking": "\n".join(
-            ranking(own.label, each.label, errors[0], theirs)
-            for each, theirs in zip(baselines, errors[1:], strict=True)
-        ),
-    }
-
-
-def sangs_capacity() -> str:
-    def outcome(diagram: str, case: trials.Case, guess_ah: float) -> str:
-        result = bb.run(diagram, **case.trial("full"), capacity0=guess_ah)
-        error = result["capacity_ah"] / case.capacity_ah - 1
-        outside = np.flatnonzero(np.abs(error) > SETTLED)
-        minutes = (outside[-1] + 1) * result.diagram.dt / 60 if outside.size else 0
-        settled = "never" if abs(error[-1]) > SETTLED else f"{minutes:.0f} min"
-        return f"{100 * error[-1]:+.1f} %, {settled}".replace("-", "−")
-
-    reported = {"dacdhf": "0.73 % and 0.86 %, under 8 min", "dacdkf": "", "dekf": "under 140 min"}
-    columns = list(itertools.product(claims.COMPARISONS["sang"].cases, (2.9, 3.2)))
+def capacity_targets() -> str:
+    rows = []
+    for diagram, limit in CAPACITY_TARGETS_AH.items():
+        found = [capacity_rmse_ah(diagram), capacity_rmse_ah(diagram, prior=False)]
+        others = [capacity_rmse_ah(diagram, soc0=0.6), capacity_rmse_ah(diagram, "B0007")]
+        judged = [f"{x:.3f}, {verdict(x <= limit)}" for x in found]
+        rows.append([f"`{diagram}`", f"{limit:.3f}", *judged, *(f"{x:.3f}" for x in others)])
     return table(
-        ["Method", "Paper", *(f"{case.name} from {guess} Ah" for case, guess in columns)],
-        [
-            [f"`{name}`", said, *(outcome(name, *column) for column in columns)]
-            for name, said in reported.items()
-        ],
+        ["Diagram", "Target", "With the prior", "Without it", "From a guess of 0.6", "On B0007"], rows
     )
 
 
-def bustos() -> tuple[dict[str, str], dict[str, float]]:
-    cell, (figure, axes) = trials.nasa_cell(), new_plot()
-    columns = [("B0005", None), ("B0005", "full"), ("B0005", "hard"), ("B0007", None)]
-    measured = {battery: trials.nasa_discharges(battery)[1] for battery in ("B0005", "B0007")}
-    plots = dict(zip(measured, axes, strict=True))
-    errors: dict[str, list[float]] = {}
-    for diagram, (battery, trial) in itertools.product(claims.CAPACITY_TARGETS_AH, columns):
-        found = claims.capacities_over_life(diagram, battery, trial)
-        errors.setdefault(diagram, []).append(rms(found - measured[battery]))
-        if trial is None:
-            plots[battery].plot(1 + np.arange(len(found)), found, lw=1, label=diagram)
-    modes = np.array([mode.capacity_ah for mode in cell.modes])
-    for battery, ax in plots.items():
-        ax.plot(1 + np.arange(len(measured[battery])), measured[battery], "k", lw=1, label="measured")
-        ax.hlines(modes, 1, len(measured[battery]), "grey", ":", lw=0.8, label="modes")
-        ax.set(title=battery, xlabel="Discharge", ylabel="Capacity (Ah)")
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right center", fontsize=8, frameon=False)
-    figure.savefig(picture("bustos.png"))
-    drawing.save(prepare("sif-imm", cell=cell)[0], picture("bustos.svg"))
-    nearest = [rms(np.abs(measured[battery][:, None] - modes).min(axis=1)) for battery, _ in columns]
+def claims(found: Reproduction) -> str:
+    def cell(claim: Claim, column: str) -> str:
+        return "**{}**: {}".format(*claim.verdicts[column]) if column in claim.verdicts else ""
+
     rows = [
-        [f"`{name}`", f"{reported:.3f}", *(f"{error:.3f}" for error in errors[name])]
-        for name, reported in claims.CAPACITY_TARGETS_AH.items()
+        [claim.text, claim.reported, *(cell(claim, column) for column in COLUMNS)] for claim in found.claims
     ]
-    header = ["Method", "Paper", *(f"{battery}: {trial or 'from OCV'}" for battery, trial in columns)]
-    return {
-        "table": table(header, [*rows, ["Always the nearest mode", "", *(f"{x:.3f}" for x in nearest)]]),
-        "ranking": ranking("`kf-imm`", "`sif-imm`", errors["kf-imm"], errors["sif-imm"]),
-    }, {name: found[0] for name, found in errors.items()}
+    return table(["Claim", "The paper", *COLUMNS.values()], rows)
 
 
-def remedies() -> str:
-    """What identification is worth, with a right and a wrong cell file, as each remedy is taken away."""
-    cases = trials.group(claims.PANASONIC)
-    cell = cases[0].cell
-    names = [f"r{j}_ohm" for j in range(cell.pairs + 1)]
-    wrong = cell.changed(**{name: (1.5 * cell.circuit.grid(name)).tolist() for name in names})
-    unanchored = {"identifier.cell_spread": math.inf}
-    methods = [
-        claims.Method("aekf"),
-        claims.Method("ffrls-aekf"),
-        claims.Method("ffrls-aekf", "", unanchored),
-        claims.Method("ffrls-aekf", "", unanchored | {"identifier.prefilter_s": 0}),
+def overview(papers: dict[str, Reproduction]) -> str:
+    def count(found: Reproduction, column: str) -> str:
+        own = [claim for claim in found.claims if claim.reported != NOT_CLAIMED and column in claim.verdicts]
+        return f"{sum(claim.verdicts[column].word == HOLDS for claim in own)} of {len(own)}"
+
+    rows = [
+        [
+            f"[{name.title()}](#{name})",
+            f"`{found.method.diagram}`",
+            *(count(found, column) for column in COLUMNS),
+        ]
+        for name, found in papers.items()
     ]
-    rows = []
-    for method in methods:
-        fitted, off = (
-            [method.run(case, "full", cell=each).summary for case in cases] for each in (cell, wrong)
-        )
-        valid = [summary["params_valid"] for summary in fitted if "params_valid" in summary]
-        errors = [f"{np.mean([summary[claims.RMSE] for summary in runs]):.2f}" for runs in (fitted, off)]
-        rows.append([method.label, f"{min(valid):.2f} to {max(valid):.2f}" if valid else "", *errors])
+    return table(["Paper", "Diagram", *COLUMNS.values()], rows)
+
+
+def files() -> str:
+    def of(drives: datasets.Drives) -> list[str]:
+        return sorted({each for file, others in drives.logs.values() for each in (file, *others)})
+
+    needed = {
+        "Fang, Wang": of(datasets.CALCE_20R),
+        "Xia": of(datasets.CALCE_A123),
+        "Sang": of(datasets.PANASONIC),
+    }
+    needed["Bustos"] = ["nasa_pcoe/B0005_discharges.csv", "nasa_pcoe/B0005/*.csv"]
     return table(
-        ["Method", "`params_valid`", "SOC RMSE, fitted cell", "With its resistances 50 % high"], rows
+        ["Paper", "Files"], [[name, ", ".join(f"`{x}`" for x in each)] for name, each in needed.items()]
     )
+
+
+def pictures(name: str, found: Reproduction) -> str:
+    """Draw the diagram, and the last row of the report's first figure, whose title is returned."""
+    path = DOCS / "pictures" / f"papers-{name}"
+    drawing.save(prepare(found.method.diagram, **found.case.options)[0], path.with_suffix(".svg"))
+    figure = next(each for each in found.exhibits if isinstance(each, Figure))
+    picture = Picture((9, 2.8), dpi=90, layout="constrained")
+    for axes, plot in zip(picture.subplots(1, 2), figure.plots[-2:], strict=True):
+        for i, line in enumerate(plot.lines):
+            steps = np.arange(len(line.values))
+            x, first = (
+                (1 + steps, 0) if figure.counts else (steps * figure.dt / 3600, round(SETTLING_S / figure.dt))
+            )
+            label = f"{line.label}, {line.diverged}" if line.diverged else line.label
+            axes.plot(x[first:], line.values[first:], color=colour(line, i), lw=1, label=label, zorder=9 - i)
+        axes.set(title=plot.title, xlabel=figure.counts or "Time (h)", ylabel=plot.unit)
+        axes.grid(alpha=0.3)
+        axes.legend(fontsize=7).set_zorder(10)
+    picture.savefig(path.with_suffix(".png"))
+    return figure.title
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", bb.BatteryWarning)
-    papers = {name: compare(name, comparison) for name, comparison in claims.COMPARISONS.items()}
-    papers["bustos"], capacity_errors_ah = bustos()
-    tables = {
-        "targets": targets(capacity_errors_ah),
-        "sangs_capacity": sangs_capacity(),
-        "remedies": remedies(),
+    papers = {name: paper.reproduce(trials.DATA) for name, paper in PAPERS.items()}
+    sections = {
+        name: {"setup": found.setup, "claims": claims(found), "figure": pictures(name, found)}
+        for name, found in papers.items()
     }
-    write_page("papers", **papers, **tables)
+    tables = {"soc_targets": soc_targets(), "capacity_targets": capacity_targets(), "files": files()}
+    write_page("papers", papers=sections, method=METHOD, overview=overview(papers), **tables)
