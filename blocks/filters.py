@@ -88,7 +88,7 @@ class FilterBlock(PaperBlock):
     checked_guess: bool = safeguard("with a wired circuit and no given R, the first voltage narrows the guess")
     reopening: bool = safeguard("widen SOC's variance when the voltage keeps denying it")
     lasting_error: bool = LASTING_ERROR
-    charging_error: bool = safeguard("a long charge adds 15 mV to that lasting error")
+    charging_error: bool = safeguard("a long charge, or other load that the fit never saw, adds to that error")
     circuit_doubt: bool = CIRCUIT_DOUBT
     clamping: bool = safeguard("keep SOC within 0 to 1")
     hysteresis: bool = HYSTERESIS

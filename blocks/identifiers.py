@@ -24,7 +24,7 @@ from bdbattery.core.errors import InputError, warn, within
 from bdbattery.core.estimation import anchor, annealing, arx, identifier, milm, rls
 from bdbattery.core.estimation.first_circuit import with_pairs_to_identify
 from bdbattery.core.estimation.published import FIRST_RLS_VARIANCE
-from bdbattery.core.model import CIRCUIT
+from bdbattery.core.model import CIRCUIT, Model
 from bdbattery.core.native import Kernel, Vector
 from bdbattery.core.native.noise import stream
 from bdbattery.core.parameters import parameter
@@ -36,7 +36,8 @@ class IdentifierBlock(PaperBlock):
     """Fits a circuit to the overpotential. The cell gives the OCV, and decides what the data leave open.
 
     `params_valid` is 1 while the data have settled R0 and the circuit explains them. The textbook regression
-    can tell only whether its circuit is physical, and holds the last one that was.
+    can tell only whether its circuit is physical, and holds the last one that was. `regression_error` is the
+    error of the regression's prediction of this sample, in volts.
     """
 
     cell: Cell = CELL
@@ -76,10 +77,11 @@ class IdentifierBlock(PaperBlock):
         ):
             raise InputError(f"prefilter_s is 0, or one time constant, or one for each of the {n} pairs")
         textbook = self.prefilter_s is not None and not stages.any()
-        model = with_pairs_to_identify(self.model_of(self.cell), n)
+        own = self.model_of(self.cell)
+        model = with_pairs_to_identify(own, n)
         if stages.any():
             model.table[..., 2 : 2 * n + 1 : 2] = stages
-        theta0, P0, state = self._difference_equation(n) if textbook else self._response(n)
+        theta0, P0, state = self._difference_equation(n) if textbook else self._response(n, own)
         state["fit"] = identifier.Fit(theta=theta0, P=np.diag(P0))
         settings = {"model": model, "theta0": theta0, "P0": P0, "lead": arx.LEADS[self.discretisation]}
         anchored = not textbook and math.isfinite(self.cell_spread)
@@ -94,13 +96,9 @@ class IdentifierBlock(PaperBlock):
         state = {"regressors": phi, "circuit": usual, "settling_s": (n - 0.5) * self.dt}
         return 0 * phi, np.full(len(phi), FIRST_RLS_VARIANCE), state
 
-    def _response(self, n: int) -> tuple[Vector, Vector, Fields]:
+    def _response(self, n: int, own: Model) -> tuple[Vector, Vector, Fields]:
         state = {"regressors": np.zeros(2 * n + 1), "circuit": np.zeros(len(CIRCUIT))}
-        return (
-            np.eye(2 * n + 1)[0],
-            anchor.first_variances(n, self.cell_spread, self.model_of(self.cell)),
-            state,
-        )
+        return np.eye(2 * n + 1)[0], anchor.first_variances(n, self.cell_spread, own), state
 
     def extend(self, state: Fields, settings: Fields) -> Kernel:
         """The kernel, from the state and the settings that all identifiers share."""

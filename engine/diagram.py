@@ -34,6 +34,7 @@ _COLUMN_OF_PORT = {
     "voltage_model": "voltage_model_volt",
     "voltage_noise": "voltage_noise_volt",
     "learnt_noise": "learnt_noise_volt",
+    "regression_error": "regression_error_volt",
     "capacity": "capacity_ah",
     "capacity_std": "capacity_std_ah",
     "ocv": "ocv_volt",

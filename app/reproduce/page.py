@@ -85,4 +85,5 @@ def _frame(figure: Figure) -> str:
         "counts": figure.counts,
     }
     chart |= {"settled": 0 if figure.counts else SETTLING_S, "panels": panels, "flags": [], "failures": []}
+    chart["moments"] = []
     return page("paper_plots.html", plots=chart, traces=pack(traces, _TRACE_BYTES * len(traces)))

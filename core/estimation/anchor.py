@@ -40,7 +40,6 @@ def first_variances(pairs: int, cell_spread: float, own: Model) -> Vector:
 
 @jit
 def note_error(misfit: Misfit, y: float, error: float, dt: float) -> None:
-    y, error = y / misfit.weight, error / misfit.weight
     misfit.smoothed_v += min(dt / _LASTING_S, 1.0) * (error - misfit.smoothed_v)
     misfit.seconds = min(misfit.seconds + dt, _MEMORY_S)
     share = min(dt / misfit.seconds, _MOST_SHARE)
@@ -66,11 +65,12 @@ def weigh(misfit: Misfit, phi: Vector, y: float, fit_error_v: float, dt: float) 
 @jit
 def pull(fit: Fit, p: Settings, forgetting: float) -> None:
     """Give back what forgetting took from the prior, as a measurement of each element of theta in turn."""
-    n, k, Pxy = len(fit.theta), fit.turn, scratch(MAX_STATES)
+    theta, P, Pxy = fit.theta, fit.P, scratch(MAX_STATES)
+    n, k = len(theta), fit.turn
     fit.turn = k + 1 if k + 1 < n else 0
     for i in range(n):
-        Pxy[i] = fit.P[i, k]
-    correct(fit.theta, fit.P, Pxy, Pxy[k] + p.P0[k] / (n * (1 - forgetting)), p.theta0[k] - fit.theta[k])
+        Pxy[i] = P[k, i]
+    correct(theta, P, Pxy, Pxy[k] + p.P0[k] / (n * (1 - forgetting)), p.theta0[k] - theta[k])
 
 
 @jit

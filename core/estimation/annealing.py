@@ -14,7 +14,7 @@ import numpy as np
 
 from bdbattery.core.estimation.identifier import Fit, Inputs, Outputs, Settings, State
 from bdbattery.core.estimation.matrices import MAX_STATES, dot, project
-from bdbattery.core.estimation.regression import informative, publish, regress
+from bdbattery.core.estimation.regression import misprediction, publish, regress
 from bdbattery.core.estimation.rls import update
 from bdbattery.core.native import Struct, Vector, jit, scratch
 from bdbattery.core.native.noise import Random, uniform
@@ -132,8 +132,8 @@ def _score_last_update(s: AnnealedState, y: float) -> None:
 
 @jit
 def annealed_rls(u: Inputs, s: AnnealedState, p: AnnealedSettings, y: AnnealedOutputs) -> None:
-    target = regress(u, s, p)
-    if informative(s, p, target):
+    target, is_informative = regress(u, s, p, y)
+    if is_informative:
         if p.long_horizon:
             _score_rivals(s, p, target)
         else:
@@ -141,7 +141,9 @@ def annealed_rls(u: Inputs, s: AnnealedState, p: AnnealedSettings, y: AnnealedOu
         anneal(s, p)
         phi, explained = (s.regressors, target) if p.long_horizon else (s.waiting.phi, s.waiting.y)
         update(s.fit, p, phi, explained, forgetting_at(p, s.position) ** p.period, 1)
+        if not p.long_horizon:
+            y.regression_error = misprediction(s, target)  # Only now has theta taken the last sample in.
         copy(s.regressors, s.waiting.phi)
         s.waiting.y = target
     y.forgetting = forgetting_at(p, s.position)
-    publish(s, p, y, target)
+    publish(s, p, y, target, is_informative)

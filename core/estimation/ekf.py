@@ -87,6 +87,7 @@ def aekf(u: FilterInputs, s: AdaptiveState, p: AdaptiveSettings, y: AdaptiveOutp
         Q_scale = (min(C, HPH + R) if p.added_q else C) / (HPH + R) ** 2
     y.voltage_noise, y.learnt_noise = math.sqrt(R), math.sqrt(s.last_R)
     finish(u, s, p, y, circuit)
-    for i in range(len(s.x)):
-        for j in range(len(s.x)):
-            s.P[i, j] += Q_scale * Pxy[i] * Pxy[j]  # Xia's Q is K C K'.
+    P = s.P
+    for i in range(len(P)):
+        for j in range(len(P)):
+            P[i, j] += Q_scale * Pxy[i] * Pxy[j]  # Xia's Q is K C K'.

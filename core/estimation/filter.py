@@ -80,7 +80,8 @@ def predict(s: FilterState, p: FilterSettings, circuit: Circuit, current: float,
         x[j] = A[j] * x[j] + b * current
     a, b = hysteresis_step(p.model, circuit, moved)
     s.hysteresis_v = a * s.hysteresis_v + b
+    hours = p.dt / 3600
     for i in range(len(x)):
         for j in range(len(x)):
             P[i, j] *= A[i] * A[j]
-        P[i, i] += (p.rc_noise_v_per_root_h if i else p.soc_noise_per_root_h) ** 2 * p.dt / 3600
+        P[i, i] += (p.rc_noise_v_per_root_h if i else p.soc_noise_per_root_h) ** 2 * hours

@@ -91,3 +91,5 @@ class Settings(Struct):
 class Outputs(Struct):
     circuit: Vector = np.zeros(len(CIRCUIT))
     params_valid: bool
+    regression_error: float
+    """y less what theta predicted, before it learnt from this sample."""

@@ -2,7 +2,7 @@
 
 from bdbattery.core.estimation.identifier import Fit, Inputs, Outputs, Settings, State
 from bdbattery.core.estimation.matrices import MAX_ELEMENTS, MAX_STATES, cholesky, dot, solve
-from bdbattery.core.estimation.regression import informative, publish, regress
+from bdbattery.core.estimation.regression import publish, regress
 from bdbattery.core.native import Matrix, Struct, Vector, jit, scratch
 
 
@@ -26,11 +26,11 @@ class DampedSettings(Settings):
 
 @jit
 def milm(u: Inputs, s: WindowState, p: DampedSettings, y: Outputs) -> None:
-    target = regress(u, s, p)
-    if informative(s, p, target):
+    target, is_informative = regress(u, s, p, y)
+    if is_informative:
         slide(s.innovations, s.regressors, target)
         update(s.fit, p, s.innovations.moments)
-    publish(s, p, y, target)
+    publish(s, p, y, target, is_informative)
 
 
 @jit

@@ -1,6 +1,6 @@
 """What goes before and after every paper's identifier, with a switch for each of our safeguards.
 
-An identifier calls `regress`, updates theta and P by its paper's equations if the sample is `informative`,
+An identifier calls `regress`, updates theta and P by its paper's equations if the sample is informative,
 and calls `publish`. The regression is the papers' own, in `arx`, or ours, in `response` and `anchor`.
 """
 
@@ -22,7 +22,20 @@ _SLOWEST_S = 5000.0  # No drive tells a slower pair from an error in SOC.
 
 
 @jit
-def regress(u: Inputs, s: State, p: Settings) -> float:
+def regress(u: Inputs, s: State, p: Settings, y: Outputs) -> tuple[float, bool]:
+    """The y that phi should explain, and whether it is informative."""
+    target = complete(u, s, p)
+    y.regression_error = misprediction(s, target)
+    return target, informative(s, p, target)
+
+
+@jit
+def misprediction(s: State, y: float) -> float:
+    return (y - dot(s.regressors, s.fit.theta)) / s.misfit.weight
+
+
+@jit
+def complete(u: Inputs, s: State, p: Settings) -> float:
     """Complete phi, and return the y that it should explain, or NaN if the sample does not show that."""
     y = overpotential(u, s, p)
     if p.textbook:
@@ -82,8 +95,8 @@ def informative(s: State, p: Settings, y: float) -> bool:
     """Whether to learn from this sample. A rest shows nothing, and would only make it forget."""
     phi, largest_a = s.regressors, 0.0
     if p.textbook:
-        for current in phi[p.pairs : 2 * p.pairs + 1]:
-            largest_a = max(largest_a, abs(current))
+        for i in range(p.pairs, 2 * p.pairs + 1):
+            largest_a = max(largest_a, abs(phi[i]))
     else:
         largest_a = abs(phi[0]) / (s.misfit.weight * s.response.own[0])
     is_resting = p.rest_gate and largest_a < _RESTING_C_RATE * p.model.capacity_ah
@@ -93,18 +106,18 @@ def informative(s: State, p: Settings, y: float) -> bool:
 @jit
 def forget(fit: Fit, p: Settings, forgetting: float) -> None:
     """P /= lambda. The cap stops a variance at its first value, and the anchor is not forgotten."""
-    P, growth, root = fit.P, scratch(MAX_STATES), 1 / math.sqrt(forgetting)
+    P, P0, is_capped = fit.P, p.P0, p.covariance_cap
+    growth, root = scratch(MAX_STATES), 1 / math.sqrt(forgetting)
     for i in range(len(P)):
-        growth[i] = 1.0 if p.covariance_cap and P[i, i] >= p.P0[i] else root
+        growth[i] = own = 1.0 if is_capped and P[i, i] >= P0[i] else root
         for j in range(i + 1):
-            P[i, j] *= growth[i] * growth[j]
-            P[j, i] = P[i, j]
+            P[i, j] = P[j, i] = P[i, j] * (own * growth[j])
     if p.anchored and forgetting < 1:
         anchor.pull(fit, p, forgetting)
 
 
 @jit
-def publish(s: State, p: Settings, y: Outputs, target: float) -> None:
+def publish(s: State, p: Settings, y: Outputs, target: float, has_learnt: bool) -> None:
     """Output theta's circuit if it is physical, or else the last that was; then advance the regressors."""
     n, theta, found = p.pairs, s.fit.theta, scratch(_CIRCUIT_SIZE)
     copy(s.response.own, found)
@@ -114,8 +127,8 @@ def publish(s: State, p: Settings, y: Outputs, target: float) -> None:
         s.settling_s = max(s.settling_s - p.dt, 0.0) if math.isfinite(target) else (n - 0.5) * p.dt
         arx.shift(s.regressors, n, target if math.isfinite(target) else 0.0)
     else:
-        if informative(s, p, target):
-            anchor.note_error(s.misfit, target, target - dot(s.regressors, theta), p.dt)
+        if has_learnt:
+            anchor.note_error(s.misfit, target / s.misfit.weight, misprediction(s, target), p.dt)
         y.params_valid = (not p.limits or response.limit(theta)) and anchor.rests_on_data(s.fit, p, s.misfit)
         response.respond(s, p, found)
         for j in range(n if p.lead > 0 else 0):

@@ -22,10 +22,10 @@ _MOST_LOG_FACTOR = 3.0  # On a pair's R or tau. One that goes further is standin
 def linearise(s: State, p: Settings, overpotential: float) -> float:
     """Write phi, the gradient of the model's voltage, and return the y that makes the model linear in it."""
     r, theta, phi = s.response, s.fit.theta, s.regressors
-    slower, y = 0.0, overpotential
+    growth, volts, slopes, slower, y = r.growth, r.volts, r.slopes, 0.0, overpotential
     for j in range(p.pairs - 1, -1, -1):
-        slower += r.growth[j] * r.volts[j]
-        phi[1 + 2 * j], phi[2 + 2 * j] = theta[0] * slower, theta[0] * r.growth[j] * r.slopes[j]
+        slower += growth[j] * volts[j]
+        phi[1 + 2 * j], phi[2 + 2 * j] = theta[0] * slower, theta[0] * growth[j] * slopes[j]
         y += phi[1 + 2 * j] * theta[1 + 2 * j] + phi[2 + 2 * j] * theta[2 + 2 * j]
     phi[0] = r.own[0] * s.current_a + slower
     return y
@@ -62,16 +62,17 @@ def limit(theta: Vector) -> bool:
 def respond(s: State, p: Settings, circuit: Vector) -> None:
     """Write theta's circuit, and take the pairs on to the next sample."""
     r, theta, logarithm = s.response, s.fit.theta, 0.0
-    circuit[0] = theta[0] * r.own[0]
+    own, volts, slopes, stretches, growths = r.own, r.volts, r.slopes, r.stretch, r.growth
+    circuit[0] = theta[0] * own[0]
     for j in range(p.pairs):
         logarithm += theta[1 + 2 * j]
         stretch, growth = theta[2 + 2 * j], math.exp(logarithm)
-        tau = r.own[2 + 2 * j] * math.exp(stretch)
-        circuit[1 + 2 * j], circuit[2 + 2 * j] = theta[0] * growth * r.own[1 + 2 * j], tau
-        a, steady = math.exp(-p.dt / tau), r.own[1 + 2 * j] * s.current_a
-        gap = r.volts[j] + r.slopes[j] * (stretch - r.stretch[j]) - steady
-        r.volts[j], r.slopes[j] = steady + a * gap, a * (r.slopes[j] + p.dt / tau * gap)
-        r.stretch[j], r.growth[j] = stretch, growth
+        tau = own[2 + 2 * j] * math.exp(stretch)
+        circuit[1 + 2 * j], circuit[2 + 2 * j] = theta[0] * growth * own[1 + 2 * j], tau
+        rate, steady = p.dt / tau, own[1 + 2 * j] * s.current_a
+        a, gap = math.exp(-rate), volts[j] + slopes[j] * (stretch - stretches[j]) - steady
+        volts[j], slopes[j] = steady + a * gap, a * (slopes[j] + rate * gap)
+        stretches[j], growths[j] = stretch, growth
 
 
 @jit

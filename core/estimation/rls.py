@@ -2,7 +2,7 @@
 
 from bdbattery.core.estimation.identifier import Fit, Inputs, Outputs, Settings, State
 from bdbattery.core.estimation.matrices import MAX_STATES, correct, dot, project
-from bdbattery.core.estimation.regression import forget, informative, publish, regress
+from bdbattery.core.estimation.regression import forget, publish, regress
 from bdbattery.core.native import Vector, jit, scratch
 
 
@@ -26,7 +26,7 @@ def update(fit: Fit, p: Settings, phi: Vector, y: float, forgetting: float, M: i
 
 @jit
 def ffrls(u: Inputs, s: State, p: RlsSettings, y: Outputs) -> None:
-    target = regress(u, s, p)
-    if informative(s, p, target):
+    target, is_informative = regress(u, s, p, y)
+    if is_informative:
         update(s.fit, p, s.regressors, target, p.forgetting, p.updates)
-    publish(s, p, y, target)
+    publish(s, p, y, target, is_informative)

@@ -26,7 +26,15 @@ from bdbattery.core.estimation.measurements import (
     starting_hysteresis,
     usable,
 )
-from bdbattery.core.model import Circuit, Model, circuit_at, ocv_and_slope, soc_at_ocv, with_signal
+from bdbattery.core.model import (
+    Circuit,
+    Model,
+    circuit_at,
+    ocv_and_slope,
+    soc_at_ocv,
+    unseen_load_error_v,
+    with_signal,
+)
 from bdbattery.core.native import Vector, jit
 
 _PAST_C_RATE = 0.25  # The load that may have come before the start: a usual drive's mean.
@@ -137,7 +145,9 @@ def circuit_for(u: FilterInputs, s: FilterState, p: FilterSettings, soc: float) 
     """The identified circuit if one is wired, and else the cell's own."""
     circuit = circuit_at(p.model, soc, u.temperature)
     if p.charging_error:
-        circuit = with_lasting_error(circuit, charging_error_v(s.ammeter, p.capacity_ah))
+        steady_a = s.ammeter.recent_a
+        current = u.current if math.isfinite(u.current) else steady_a
+        circuit = with_lasting_error(circuit, unseen_load_error_v(p.model, circuit, current, steady_a))
     if p.circuit_doubt:
         circuit = doubted(circuit, u.circuit, s.x[1:])
     return with_signal(circuit, u.circuit)
