@@ -107,6 +107,8 @@ def warn_of_doubts(result: Result, coverage: Coverage) -> None:
         warn(f"{d.name} diverged at {result.summary['diverged_at_s']:.0f} s from the start, as published")
     else:
         coverage.warn()
+    if d.is_published and (at_s := result.summary.get("capacity_diverged_at_s")) is not None:
+        warn(f"the capacity of {d.name} diverged at {at_s:.0f} s from the start, as published")
     for doubt in twin_doubts(result, d):
         warn(doubt)
 

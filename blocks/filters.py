@@ -85,11 +85,12 @@ class FilterBlock(PaperBlock):
     rc_noise_v_per_root_h: float = parameter(0.001, "the same for each RC voltage", 0)
     voltage_noise_v: float | None = VOLTAGE_NOISE
     pairs: int | None = PAIRS
-    checked_guess: bool = safeguard("with a wired circuit and no given R, the first voltage narrows the guess")
+    checked_guess: bool = safeguard("with a circuit wired and no R, the first voltage narrows the guess")
     reopening: bool = safeguard("widen SOC's variance when the voltage keeps denying it")
     lasting_error: bool = LASTING_ERROR
-    charging_error: bool = safeguard("a long charge, or other load that the fit never saw, adds to that error")
+    charging_error: bool = safeguard("a long charge, or other load that the fit never saw, adds to it")
     circuit_doubt: bool = CIRCUIT_DOUBT
+    capacity_doubt: bool = safeguard("with circuit and capacity both wired, the count of charge is less sure")
     clamping: bool = safeguard("keep SOC within 0 to 1")
     hysteresis: bool = HYSTERESIS
     per_second: bool = PER_SECOND

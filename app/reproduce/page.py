@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from bdbattery.api import prepare
-from bdbattery.core.judging.scores import SETTLING_S
+from bdbattery.core.judging.scores import DIVERGED_CAPACITY, SETTLING_S
 from bdbattery.reproduce.claims import CLEARLY
 from bdbattery.reproduce.exhibits import Figure, Line, Reproduction
-from bdbattery.reproduce.runs import ABSURD_CAPACITY, COLUMNS, PLAIN_EKF
+from bdbattery.reproduce.runs import COLUMNS, PLAIN_EKF
 from bdbattery.views.drawing import svg
 from bdbattery.views.report.page import page
 from bdbattery.views.report.panels import COLOURS
@@ -23,8 +23,8 @@ METHOD = [
     "Every column is scored alike, against the SOC counted from the true start. Means and RMSEs are over "
     f"the whole run, and largest errors are from {SETTLING_S:.0f} s on. A voltage is the filter's "
     "prediction, and a one-step error is the identifier's own. A run has diverged once its SOC is not "
-    f"between −1 and 2, and a capacity once it is not between 0 and {ABSURD_CAPACITY} times its guess. What "
-    "diverged has no figure.",
+    f"between −1 and 2, and a capacity once it is not between 0 and {DIVERGED_CAPACITY} times its guess. "
+    "What diverged has no figure.",
     f"One method leads another if the other's error is over {CLEARLY:g} times its own. A lead holds if that "
     "is so in most comparisons and the reverse in none, and holds in part if it is so more often than the "
     "reverse. A claim that fails on another cell, or with our values for what was left open, may still "

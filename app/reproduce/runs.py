@@ -14,8 +14,6 @@ from bdbattery.engine.diagram import Build
 
 PUBLISHED, SAFEGUARDED, PLAIN = "published", "safeguards", "ekf"
 COLUMNS = {PUBLISHED: "As published", SAFEGUARDED: "With our safeguards", PLAIN: "Plain EKF"}
-ABSURD_CAPACITY = 10
-"""Times its guess."""
 
 # A paper takes dozens of runs, some at 10 Hz, so only what is scored or drawn is kept.
 _KEPT = (
@@ -74,9 +72,8 @@ class Case:
     def run(self, method: Method, column: str) -> Outcome:
         options = {**self.options, "set": {**self.options.get("set", {}), **method.settings}}
         with warnings.catch_warnings():
-            warnings.simplefilter(
-                "ignore", BatteryWarning
-            )  # They would advise on options that are fixed here.
+            # They would advise on options that are fixed here.
+            warnings.simplefilter("ignore", BatteryWarning)
             result = run(method.diagram, published=column == PUBLISHED, **options)
         signals = {name: np.array(result[name], dtype=float) for name in _KEPT if name in result}
         # A filter that does not estimate capacity keeps its guess.
@@ -84,9 +81,8 @@ class Case:
         signals.setdefault("capacity_ah", np.full_like(signals["soc"], guess_ah))
         dt, at_s = result.diagram.dt, result.summary.get("diverged_at_s")
         lost = {} if at_s is None else dict.fromkeys(signals, Diverged(at_s))
-        absurd = ~((signals["capacity_ah"] > 0) & (signals["capacity_ah"] < ABSURD_CAPACITY * guess_ah))
-        if absurd.any() and (at_s is None or absurd.argmax() * dt < at_s):
-            lost["capacity_ah"] = Diverged(float(absurd.argmax() * dt))
+        if "capacity_diverged_at_s" in result.summary:
+            lost["capacity_ah"] = Diverged(result.summary["capacity_diverged_at_s"])
         for name, diverged in lost.items():
             signals[name][round(diverged.at_s / dt) :] = np.nan
         return Outcome(signals, dt, lost)

@@ -47,6 +47,7 @@ FIGURES = {
     "final_current_bias_ampere": Figure("Final current bias (mA)", 1, 1000),
     "final_soc_bms": Figure("The BMS's own final SOC (%)", 1, 100),
     "diverged_at_s": Figure("Diverged at (s)", 0),
+    "capacity_diverged_at_s": Figure("Capacity diverged at (s)", 0),
     "scored_from_s": Figure("Scored from (s)", 0),
     "late_samples": Figure("Late samples", 0),
     "invalid_samples": Figure("Invalid samples", 0),

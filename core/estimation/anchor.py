@@ -14,6 +14,10 @@ from bdbattery.core.estimation.matrices import MAX_STATES, correct
 from bdbattery.core.model import Model
 from bdbattery.core.native import Vector, jit, scratch
 
+KEPT, _OUTGROWN = 0.25, 16.0
+"""Errors that grow so many times in variance mean that the cell has changed. With a fixed lambda, older
+samples then keep only this share of their weight, or they would outweigh the new ones for hours."""
+
 _LASTING_S = 30.0  # An error that outlasts this is the model's, and not the sensor's.
 _CAUTION = 8.0  # On the errors' variance: a circuit misleads more than the errors that it leaves would say.
 _FAILED_FIT_V, _FAILURE_WEIGHT = 0.02, 100.0
@@ -54,6 +58,8 @@ def weigh(misfit: Misfit, phi: Vector, y: float, fit_error_v: float, dt: float) 
     gain = min(dt / _LASTING_S, 1.0)
     lasting = misfit.smoothed_power * (2 - gain) / gain  # For white errors this is their variance.
     lasting = max(lasting * max(lasting / misfit.power, 1.0), _LEAST_NOISE_V**2)
+    misfit.is_outgrown = lasting > _OUTGROWN * misfit.remembered
+    misfit.remembered = min(misfit.remembered / (KEPT if misfit.is_outgrown else 1.0), lasting)
     # Where the cell's own fit failed, its tables have no shape that a factor could mend.
     failed_v = _FAILURE_WEIGHT * max(fit_error_v - _FAILED_FIT_V, 0.0)
     misfit.weight = 1 / math.sqrt(_CAUTION * lasting + failed_v**2)

@@ -40,6 +40,7 @@ class FilterSettings(CountSettings):
     reopening: bool
     charging_error: bool
     circuit_doubt: bool
+    capacity_doubt: bool
     clamping: bool
 
 

@@ -52,6 +52,9 @@ class Misfit(Struct):
     """The same of what there was to explain."""
     weight: float = 1.0
     """What this sample's y and phi were multiplied by."""
+    remembered: float = math.inf
+    """The least variance that a remembered sample is weighed by."""
+    is_outgrown: bool
 
 
 class State(Struct):

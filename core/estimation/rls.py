@@ -1,5 +1,6 @@
 """Recursive least squares with a forgetting factor."""
 
+from bdbattery.core.estimation.anchor import KEPT
 from bdbattery.core.estimation.identifier import Fit, Inputs, Outputs, Settings, State
 from bdbattery.core.estimation.matrices import MAX_STATES, correct, dot, project
 from bdbattery.core.estimation.regression import forget, publish, regress
@@ -25,8 +26,17 @@ def update(fit: Fit, p: Settings, phi: Vector, y: float, forgetting: float, M: i
 
 
 @jit
+def outgrow(fit: Fit, p: Settings) -> None:
+    """Keep only a share of what was learnt. It goes in steps, so that the anchor pulls each element."""
+    for _ in range(len(fit.theta)):
+        forget(fit, p, KEPT ** (1 / len(fit.theta)))
+
+
+@jit
 def ffrls(u: Inputs, s: State, p: RlsSettings, y: Outputs) -> None:
     target, is_informative = regress(u, s, p, y)
+    if s.misfit.is_outgrown:
+        outgrow(s.fit, p)
     if is_informative:
         update(s.fit, p, s.regressors, target, p.forgetting, p.updates)
     publish(s, p, y, target, is_informative)

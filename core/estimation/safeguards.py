@@ -48,6 +48,7 @@ _LEAST_ERROR_V = 0.005  # No fit is trusted to be better than this in use.
 _MOST_REOPENED_SOC = 0.3  # As unsure as a first guess; on a flat OCV there would be no bound.
 _ERROR_OVER_SLOW = 3  # A fit has few samples where it is worst, so a third of its error is taken to last.
 _LEAST_DOUBT, _DOUBT_IF_APART = 0.1, 0.5  # Shares of the RC voltages that an identified circuit may miss.
+_CAPACITY_DOUBT = 0.02  # The share by which a capacity errs while it is found beside the circuit.
 _MOST_LASTING_ERRORS = 2.0  # In errors of the fit. More may be a wrong SOC, which must not pass for noise.
 _LEAST_NOISE_ERRORS = 0.5  # In errors of the fit. The papers' estimates of R can fall below zero.
 _LEAST_NOISE_V = 0.001  # With that switched off R is only kept positive, at the error of Xia's sensor.
@@ -211,8 +212,11 @@ def advance(u: FilterInputs, s: FilterState, p: FilterSettings, circuit: Circuit
     if p.clamping:
         s.x[0] = clamp_soc(s.x[0])
     current, unknown_variance = read_current(s.ammeter, u.current, p.dt)
+    before = s.x[0]
     predict(s, p, circuit, current, u.capacity if u.capacity > 0 else p.capacity_ah)
     s.P[0, 0] += unknown_variance
+    if p.capacity_doubt and u.capacity > 0 and u.circuit[0] > 0:
+        s.P[0, 0] += _CAPACITY_DOUBT**2 * abs(s.x[0] - before)
 
 
 @jit

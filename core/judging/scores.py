@@ -19,6 +19,8 @@ ESTIMATES = {
 """The signals whose last values are in a summary, each with its truth."""
 
 _BIAS_WINDOW_S = 600.0
+DIVERGED_CAPACITY = 10
+"""Times its first value."""
 _DIVERGED_SOC = 1.5  # From half charge: a whole capacity past empty or full.
 
 
@@ -35,6 +37,12 @@ def scores(signals: Mapping[str, Vector], dt: float, published: bool = False) ->
             return {"diverged_at_s": float(lost.argmax() * dt)}
     s = {name: values[first:] for name, values in signals.items()}
     found: dict[str, Any] = {}
+    if published and "capacity_ah" in s:  # It may diverge alone, since a filter ignores an impossible one.
+        capacity = s["capacity_ah"].reshape(samples, -1)
+        lost = ~((capacity > 0) & (capacity < DIVERGED_CAPACITY * capacity[0])).all(axis=1)
+        if lost.any():
+            found["capacity_diverged_at_s"] = lost.argmax() * dt
+            del s["capacity_ah"]
     if {"soc", "soc_true"} <= s.keys():
         error = np.abs(difference(s["soc"], s["soc_true"]))
         found["soc_rmse_points"] = 100 * rms(error)

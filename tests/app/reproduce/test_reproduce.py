@@ -15,7 +15,7 @@ from bdbattery.reproduce.page import render
 from bdbattery.reproduce.runs import COLUMNS, Case, Method
 
 SHORT = {"cell": "calce-20r", "profile": "dst", "true_soc0": 0.8, "soc0": 0.93, "duration": 900}
-UNSTABLE = Method("unstable", "milm-awukf", {"filter.alpha": 1.0})
+UNSTABLE = Method("unstable", "dacdhf", {"filter.gamma": 0.001})
 
 
 def summary_of(cli, *arguments):
@@ -53,14 +53,14 @@ def test_on_measurements_each_column_is_the_run_that_it_names(cli, data):
 
 def test_a_run_that_diverges_is_cut_off_there():
     with pytest.warns(bb.BatteryWarning, match="diverged"):
-        at_s = bb.run("milm-awukf", published=True, set=UNSTABLE.settings, **SHORT).summary["diverged_at_s"]
+        at_s = bb.run("dacdhf", published=True, set=UNSTABLE.settings, **SHORT).summary["diverged_at_s"]
     outcome = Case("DST", SHORT).outcome(UNSTABLE, "published")
     assert m.SOC_RMSE(outcome).at_s == at_s
     assert np.flatnonzero(np.isfinite(outcome.signals["soc_true"])).max(initial=-1) == at_s - 1
 
 
 def test_a_capacity_may_diverge_alone():
-    wild = Method("wild", "dacdhf", {"health.capacity0_std": 1.0})
+    wild = Method("wild", "dacdhf", {"health.gamma": 0.05})
     outcome = Case("UDDS", {"soc0": 0.6, "dt": 0.1, "duration": 300}).outcome(wild, "published")
     assert 0 < m.mean(m.CAPACITY)(outcome).at_s < 300
     assert np.isfinite(m.SOC_MEAN(outcome))

@@ -103,6 +103,13 @@ def test_a_method_that_diverges_says_when(cell, log, tmp_path):
     assert "soc_rmse_points" not in result.summary
 
 
+def test_a_capacity_that_diverges_alone_says_when(cell, log):
+    with pytest.warns(bb.BatteryWarning, match=r"capacity of dacdhf diverged at \d+ s"):
+        result = bb.run("dacdhf", cell=cell, log=log, published=True, set={"health.gamma": 0.001})
+    lost = result["test_time_second"][np.isnan(result["capacity_ah"])]
+    assert result.summary["capacity_diverged_at_s"] == lost[0]
+
+
 def test_fangs_weights_diverge_on_the_usual_spread_of_points(cell, log):
     with pytest.warns(bb.BatteryWarning, match="diverged at 5 s"):
         bb.run("milm-awukf", cell=cell, log=log, dt=T, soc0=0.78, published=True, set={"filter.alpha": 1})
