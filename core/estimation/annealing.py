@@ -66,6 +66,7 @@ class AnnealedSettings(Settings):
 
 class AnnealedOutputs(Outputs):
     forgetting: float
+    regression_error: float
 
 
 @jit
@@ -132,7 +133,8 @@ def _score_last_update(s: AnnealedState, y: float) -> None:
 
 @jit
 def annealed_rls(u: Inputs, s: AnnealedState, p: AnnealedSettings, y: AnnealedOutputs) -> None:
-    target, is_informative = regress(u, s, p, y)
+    target, is_informative = regress(u, s, p)
+    y.regression_error = misprediction(s, target)
     if is_informative:
         if p.long_horizon:
             _score_rivals(s, p, target)

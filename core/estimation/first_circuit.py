@@ -8,6 +8,7 @@ _USUAL_OHM_AH = 0.1  # R0 times capacity. Cells lie within a factor of five of i
 _USUAL_PAIRS = ([], [(0.7, 100.0)], [(0.4, 25.0), (0.3, 400.0)], [(0.1, 3.0), (0.4, 30.0), (0.3, 400.0)])
 """For each number of pairs, their resistances over R0 and their time constants."""
 _SPLIT_RATIO = 8  # Of the time constants of a pair that is split: far enough apart to tell.
+_SPLIT_SHARE = 0.1  # Of its resistance, for the new pair. The file may well be right without it.
 _R0_OVER_LEAST_PAIR = 100  # No factor would make anything of a pair with no resistance.
 
 
@@ -22,7 +23,8 @@ def with_pairs_to_identify(model: Model, pairs: int) -> Model:
         shares, tau[:] = np.transpose(_USUAL_PAIRS[pairs])
         r[:], have = r0 * shares, pairs
     for j in range(have, pairs):
-        r[:, j - 1 : j + 1], tau[:, j] = r[:, j - 1 : j] / 2, _SPLIT_RATIO * tau[:, j - 1]
+        r[:, j - 1 : j + 1] = r[:, j - 1 : j] * (1 - _SPLIT_SHARE, _SPLIT_SHARE)
+        tau[:, j] = _SPLIT_RATIO * tau[:, j - 1]
     np.maximum(r, r0 / _R0_OVER_LEAST_PAIR, out=r)
     model.pairs = pairs
     return model

@@ -94,5 +94,8 @@ class Settings(Struct):
 class Outputs(Struct):
     circuit: Vector = np.zeros(len(CIRCUIT))
     params_valid: bool
+
+
+class ErrorOutputs(Outputs):
     regression_error: float
     """y less what theta predicted, before it learnt from this sample."""

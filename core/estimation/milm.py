@@ -1,8 +1,8 @@
 """Fang's multi-innovation Levenberg-Marquardt identifier."""
 
-from bdbattery.core.estimation.identifier import Fit, Inputs, Outputs, Settings, State
+from bdbattery.core.estimation.identifier import ErrorOutputs, Fit, Inputs, Settings, State
 from bdbattery.core.estimation.matrices import MAX_ELEMENTS, MAX_STATES, cholesky, dot, solve
-from bdbattery.core.estimation.regression import publish, regress
+from bdbattery.core.estimation.regression import misprediction, publish, regress
 from bdbattery.core.native import Matrix, Struct, Vector, jit, scratch
 
 
@@ -25,8 +25,9 @@ class DampedSettings(Settings):
 
 
 @jit
-def milm(u: Inputs, s: WindowState, p: DampedSettings, y: Outputs) -> None:
-    target, is_informative = regress(u, s, p, y)
+def milm(u: Inputs, s: WindowState, p: DampedSettings, y: ErrorOutputs) -> None:
+    target, is_informative = regress(u, s, p)
+    y.regression_error = misprediction(s, target)
     if is_informative:
         slide(s.innovations, s.regressors, target)
         update(s.fit, p, s.innovations.moments)

@@ -22,11 +22,10 @@ _SLOWEST_S = 5000.0  # No drive tells a slower pair from an error in SOC.
 
 
 @jit
-def regress(u: Inputs, s: State, p: Settings, y: Outputs) -> tuple[float, bool]:
+def regress(u: Inputs, s: State, p: Settings) -> tuple[float, bool]:
     """The y that phi should explain, and whether it is informative."""
     s.misfit.is_outgrown = False
     target = complete(u, s, p)
-    y.regression_error = misprediction(s, target)
     return target, informative(s, p, target)
 
 

@@ -6,7 +6,7 @@ from bdbattery.core.estimation.measurements import Measurements, known, usable
 from bdbattery.core.model import Model, circuit_at, ocv
 from bdbattery.core.native import Struct, jit
 
-_USUAL_S = 20.0  # The span of the mean that is taken off: longer than a step, shorter than SOC's response.
+_USUAL_S = 10.0  # The span of the mean that is taken off. A longer one lets an error in the pairs through.
 _ERROR_S = 1.0  # The model's error lasts at least this long, so faster samples tell no more.
 
 

@@ -1,9 +1,9 @@
 """Recursive least squares with a forgetting factor."""
 
 from bdbattery.core.estimation.anchor import KEPT
-from bdbattery.core.estimation.identifier import Fit, Inputs, Outputs, Settings, State
+from bdbattery.core.estimation.identifier import ErrorOutputs, Fit, Inputs, Settings, State
 from bdbattery.core.estimation.matrices import MAX_STATES, correct, dot, project
-from bdbattery.core.estimation.regression import forget, publish, regress
+from bdbattery.core.estimation.regression import forget, misprediction, publish, regress
 from bdbattery.core.native import Vector, jit, scratch
 
 
@@ -33,8 +33,9 @@ def outgrow(fit: Fit, p: Settings) -> None:
 
 
 @jit
-def ffrls(u: Inputs, s: State, p: RlsSettings, y: Outputs) -> None:
-    target, is_informative = regress(u, s, p, y)
+def ffrls(u: Inputs, s: State, p: RlsSettings, y: ErrorOutputs) -> None:
+    target, is_informative = regress(u, s, p)
+    y.regression_error = misprediction(s, target)
     if s.misfit.is_outgrown:
         outgrow(s.fit, p)
     if is_informative:

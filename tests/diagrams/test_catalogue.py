@@ -12,6 +12,14 @@ from bdbattery.diagrams.catalogue import DIAGRAMS, FILTERS, IDENTIFIERS, builder
 ESTIMATORS = [*DIAGRAMS, *FILTERS, *(f"{name}-ekf" for name in IDENTIFIERS)]
 DT = 2.0
 
+MISSING_WITH_A_SAMPLE = {
+    "current_ampere",
+    "voltage_volt",
+    "pack_voltage_volt",
+    "power_watt",
+    "regression_error_volt",
+}
+
 
 @pytest.fixture(scope="module")
 def cell(cell):
@@ -36,7 +44,7 @@ def measure(cell, current, soc0):
 def assert_recovers(name, cell, current, voltage, soc, rows=slice(None), **options):
     log = bb.Log(DT * np.arange(len(soc))[rows], current[rows], voltage[rows])
     result = bb.run(name, cell=cell, log=log, dt=DT, **options)
-    for signal in result.keys() - {"current_ampere", "voltage_volt"}:
+    for signal in result.keys() - MISSING_WITH_A_SAMPLE:
         assert np.isfinite(result[signal]).all(), signal
     assert 0 <= result["soc"].min() <= result["soc"].max() <= 1
     assert np.abs(result["soc"] - soc)[-300:].max() < 0.02

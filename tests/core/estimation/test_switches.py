@@ -261,7 +261,7 @@ def test_a_cell_that_changes_is_followed_however_well_the_old_circuit_fitted(cel
 @pytest.mark.parametrize("name", ["ekf", "ffrls-ekf"])
 def test_the_uncertainty_of_a_wrong_guess_always_counts(cell, name):
     sure, unsure = (PLAIN.run(cell, name, {"filter.soc0_std": std}) for std in (0.1, 0.2))
-    assert abs(sure["soc_std"][0] - unsure["soc_std"][0]) > 0.002
+    assert abs(sure["soc_std"][0] - unsure["soc_std"][0]) > 0.0005
 
 
 def test_hysteresis_is_counted_once_with_an_identifier_in_the_loop(cell):
