@@ -134,7 +134,8 @@ def load_diagram(path: Path) -> Build:
         raise InputError(f"{path} is no diagram: a diagram is a built-in name, a .py file or a .bd file")
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
     try:
-        spec.loader.exec_module(module)
+        # Cached bytecode would miss an edit of the same length within the same second.
+        exec(compile(path.read_bytes(), module.__file__ or path, "exec"), vars(module))
     except SyntaxError as error:
         raise InputError(f"{path}, line {error.lineno}: {error.msg}") from None
     if not callable(getattr(module, "build", None)):

@@ -11,6 +11,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 FOLDERS = {"app": ""} | {name: name for name in ("blocks", "core", "diagrams", "engine", "hardware")}
+FOLDERS["examples"] = "workbench/examples"
 
 
 def call(*command, **options):
@@ -42,6 +43,7 @@ def test_every_file_is_installed(installed):
         for folder, package in FOLDERS.items()
         for path in (ROOT / folder).rglob("*.*")
         if "__pycache__" not in path.parts
+        and path.suffix not in (".ipynb", ".dbc")
         and not (installed / "bdbattery" / package / path.relative_to(ROOT / folder)).exists()
     ]
     assert missing == []
@@ -64,3 +66,9 @@ def test_help_imports_nothing_heavy():
     imports = call(sys.executable, "-X", "importtime", "-m", "bdbattery", "--help").stderr.split()
     assert "typer" in imports
     assert not {"numpy", "numba", "bdsim", "pandas", "matplotlib"} & set(imports)
+
+
+def test_the_workbench_finds_its_examples(installed, tmp_path):
+    script = "from bdbattery.workbench.shelf import examples_folder; print(examples_folder() / 'car.py')"
+    found = call(sys.executable, "-c", script, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(installed)})
+    assert Path(found.stdout.strip()) in installed.rglob("car.py")

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -19,6 +20,7 @@ _WORTH_FINISHING_S = 0.3
 """A run this young is left to finish, so that the plots follow a slider that never rests."""
 _SHARE_OF_MEMORY = 0.2
 """What the earlier takes may hold."""
+_WORTH_COLLECTING_BYTES = 50e6
 
 
 class Runs:
@@ -49,12 +51,8 @@ class Runs:
         self.must_be_off()
         if (gesture is None or gesture != self._gesture) and self.shown and self.shown.is_over:
             self.previous = self.shown
-        self._gesture, is_first, self._next = (
-            gesture,
-            not self._next,
-            Take(document, self._folder, self.probed),
-        )
-        take, old = self._next, self.current
+        take, old, is_first = Take(document, self._folder, self.probed), self.current, not self._next
+        self._gesture, self._next = gesture, take
         if not old or old.is_over:
             self._begin()
         elif is_first:
@@ -107,14 +105,13 @@ class Runs:
         assert self._next
         take = self.current = self._next
         self._next = None
-
-        def changed() -> None:
-            with contextlib.suppress(RuntimeError):  # The server has ended.
-                self._loop.call_soon_threadsafe(self._on_change, take)
-
         self._make_room()
-        take.start(changed)
+        take.start(self._from_its_thread)
         self._changed()
+
+    def _from_its_thread(self, take: Take) -> None:
+        with contextlib.suppress(RuntimeError):  # The server has ended.
+            self._loop.call_soon_threadsafe(self._on_change, take)
 
     def _on_change(self, take: Take) -> None:
         if take is not self.current:
@@ -132,6 +129,8 @@ class Runs:
 
         while held() > _SHARE_OF_MEMORY * memory_bytes():
             self.previous, self.kept = None, self.kept if self.previous else self.kept[1:]
+        if held() > _WORTH_COLLECTING_BYTES:
+            gc.collect()  # A take that failed is in a cycle with its traceback.
 
 
 def _label(take: Take) -> str:

@@ -21,6 +21,7 @@ from bdbattery.views.serving import Page
 from bdbattery.workbench import charts, drawings, forms
 from bdbattery.workbench.document import Document, stamp_of
 from bdbattery.workbench.folder import Folder
+from bdbattery.workbench.readings import readings
 from bdbattery.workbench.runs import Runs
 from bdbattery.workbench.shelf import shelf
 from bdbattery.workbench.status import progress, status
@@ -107,8 +108,6 @@ class Session:
             take.stop("the end of the workbench")
 
     def farewell(self) -> Iterator[str]:
-        if (take := self.runs.current) and take.was_confirmed and take.fault:
-            yield f"warning: {take.fault['message']}"
         for each in (self._aside | ({self.document.origin: self.document} if self.document else {})).values():
             if each.design and not each.is_saved and each.draft.exists():
                 yield f"{each.name} has unsaved edits, which will be there when you open it again from here."
@@ -222,7 +221,6 @@ class Session:
         ):
             raise InputError("the model has changed since you saw the rig's limits. Start the rig again")
         current.confirm()
-        self._tell()
 
     @call
     def stop(self) -> None:
@@ -262,11 +260,13 @@ class Session:
         return found | {"take": take.number, "is_over": take.is_over}, numbers
 
     @call
-    def readings(self, sample: int | None, cells_of: str | None = None) -> dict[str, Any] | None:
+    def readings(self, sample: int | None, scopes: list[str], cells_of: str | None) -> dict[str, Any] | None:
         """At the last sample, if none is given."""
         if not (take := self.runs.shown) or not take.tape:
             return None
-        return charts.readings(take, take.tape.rows - 1 if sample is None else sample, cells_of)
+        sample = take.tape.rows - 1 if sample is None else sample
+        lines = [charts.lines(take, self.runs.others(), name) for name in scopes[: charts.MOST_SCOPES]]
+        return readings(take, sample, lines, cells_of)
 
     @call
     def form(self, block: str | None) -> dict[str, Any] | None:

@@ -8,9 +8,9 @@ from bdbattery.core.limits import MAX_SAMPLES
 from bdbattery.views.figures import ABOUT_THE_RUN, FIGURES, TRUTHS, figure, trips
 from bdbattery.views.quantities import quantity
 from bdbattery.workbench import rigs
-from bdbattery.workbench.charts import pack_signals, usual_scopes
 from bdbattery.workbench.document import plain
 from bdbattery.workbench.take import Take
+from bdbattery.workbench.usual import pack_signals, shown_with, usual_scopes
 
 
 def progress(take: Take) -> dict[str, Any]:
@@ -68,14 +68,12 @@ def _requirement(take: Take, text: str) -> dict[str, Any]:
     verdict = take.verdicts.get(text)
     if not isinstance(verdict, Verdict):
         return {"text": text, "passed": None, "reason": f"Not checked: {verdict}" if verdict else ""}
-    signal = next(
-        (word for word in (*verdict.signal.split(), *text.split()) if word in [*take.names, "soc_error"]),
-        None,
-    )
+    known = [*take.names, "soc_error"]
+    named = [word for word in (*verdict.signal.split(), *text.split()) if word in known]
     return {
         "text": text,
         "passed": verdict.passed,
         "reason": verdict.reason,
         "time": verdict.time_s,
-        "signal": signal,
+        "scopes": [*named[:1], *(shown_with(name, known) for name in named[:1])],
     }

@@ -21,12 +21,13 @@ from bdbattery.core.judging.requirements import parse_requirement
 from bdbattery.core.judging.verdicts import TIME, Verdict
 from bdbattery.core.logs.readers import read_log
 from bdbattery.core.native import Vector
-from bdbattery.core.tracebacks import from_users_line
+from bdbattery.core.tracebacks import from_users_line, is_users
 from bdbattery.coverage import Coverage
 from bdbattery.engine.diagram import Diagram
 from bdbattery.engine.runner import StopRun, execute
 from bdbattery.engine.sources.base import Source
 from bdbattery.engine.witness import Signals, Witness
+from bdbattery.hardware.lifeline import shout
 from bdbattery.models import Model
 from bdbattery.options import READING, Options
 from bdbattery.result import Result
@@ -71,6 +72,8 @@ class Take:
         self.started_at, self.was_confirmed = time.monotonic(), False
         self._why_stop: str | None = None
         self._go = threading.Event()
+        self._releasing = threading.Lock()
+        """Held while the rig is being switched off, so that the take does not end before that has."""
         self._thread = threading.Thread(target=self._work, name="take", daemon=True)
 
     @property
@@ -85,13 +88,13 @@ class Take:
     def signals(self) -> dict[str, Vector]:
         return self.tape.so_far() if self.tape else {}
 
-    def start(self, changed: Callable[[], None]) -> None:
+    def start(self, changed: Callable[["Take"], None]) -> None:
         """`changed` is called from its thread, whenever its state has."""
         self._changed, self.started_at = changed, time.monotonic()
         self._thread.start()
 
     def confirm(self) -> None:
-        self.was_confirmed, self.started_at, self.state = True, time.monotonic(), "running"
+        self.was_confirmed, self.started_at = True, time.monotonic()
         self._go.set()
 
     def stop(self, why: str) -> None:
@@ -100,11 +103,7 @@ class Take:
         self._go.set()
         asked_at = time.monotonic()
         while self._thread.is_alive():
-            for block in self.d.bd.blocklist if self.d else ():
-                try:
-                    rigs.release(block)
-                except RunError as error:
-                    self.fault = _fault(error)
+            self._release()
             self._thread.join(0.02)
             waited = time.monotonic() - asked_at
             if waited > _PATIENCE_S and _is_in_users_code(self._thread):
@@ -114,9 +113,17 @@ class Take:
                     self._become("stopped")
                     return
 
+    def _release(self) -> None:
+        with self._releasing:
+            for block in self.d.bd.blocklist if self.d else ():
+                try:
+                    rigs.release(block)
+                except RunError as error:
+                    self.fault = _fault(error)
+
     def _become(self, state: State) -> None:
         self.state = state
-        self._changed()
+        self._changed(self)
 
     def _work(self) -> None:
         try:
@@ -132,7 +139,9 @@ class Take:
             pass
         except BaseException as error:  # The user's code may raise anything, even SystemExit.
             if not (self._why_stop and rigs.is_only_off(error)):
-                self.fault = _fault(error)
+                self.fault = self.fault or _fault(error)
+        if self.was_confirmed and self.fault:  # There may be no page left to say it on.
+            shout(f"warning: {self.fault['message']}")
         self._become("failed" if self.fault else "stopped" if self._why_stop else "done")
 
     @contextlib.contextmanager
@@ -159,7 +168,10 @@ class Take:
     def _run(self) -> None:
         assert self.d and self.source
         d, coverage = self.d, Coverage(self.d.cell, self.d.dt)
-        outcome = execute(d, self.source, self.samples, self.options.engine, [], [self._record, coverage])
+        try:
+            outcome = execute(d, self.source, self.samples, self.options.engine, [], [self._record, coverage])
+        finally:
+            self._release()
         failure = outcome.failure
         if self._why_stop and failure and rigs.is_only_off(failure):
             outcome, failure = replace(outcome, ended_by=self._why_stop, failure=None), None
@@ -243,4 +255,4 @@ def _fault(error: BaseException) -> dict[str, Any]:
 
 def _is_in_users_code(thread: threading.Thread) -> bool:
     frame = sys._current_frames().get(thread.ident or 0)
-    return frame is not None and str(frame.f_globals.get("__name__")).startswith("user_diagram")
+    return frame is not None and is_users(frame)

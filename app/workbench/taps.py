@@ -17,7 +17,7 @@ from bdbattery.views.quantities import quantity
 SPARE_NUMBERS = 25_000_000
 """Past this, the wires that are neither recorded nor on a scope are let go."""
 _UNIT_OF_WORD = {
-    **dict.fromkeys(("current", "demand", "applied"), "ampere"),
+    **dict.fromkeys(("current", "demand", "applied", "max_charge", "max_discharge"), "ampere"),
     **dict.fromkeys(("voltage", "polarisation", "ocv", "noise"), "volt"),
     **dict.fromkeys(("temperature", "ambient"), "celsius"),
     **dict.fromkeys(("power", "heating"), "watt"),
@@ -79,7 +79,7 @@ def _probes(block: Block, port: int, wires: Mapping[str, list[str]]) -> dict[str
         name = "output" if block.nout == 1 else f"output_{port}"
     fields = block.kernels[0].y.fields if hasattr(block, "kernels") else {}
     if not quantity(name).unit and not (name in fields and fields[name].kind is bool):
-        words = str(block.name).split("_") if name in ("measured", "faulty") else name.split("_")
+        words = str(block.name).split("_") if name in ("measured", "faulty") else [name, *name.split("_")]
         name += next((f"_{_UNIT_OF_WORD[word]}" for word in words if word in _UNIT_OF_WORD), "")
     return {f"{block.name}.{name}": Probe(block, port)}
 

@@ -215,8 +215,10 @@ class Lines extends Plot {
 
   get shown() { return this.panel.series.filter((series) => !this.scopes.hidden.has(this.nameOf(series))); }
 
+  // A page that has the exact values gives each series its `reading`.
   readings(sample) {
     return this.shown.filter((series) => !series.faint).map((series) => {
+      if (series.reading) return element("div", {}, swatch(series), series.reading);
       const { stride, step, low, high, start = 0 } = this.scopes.traces[series.trace], i = Math.floor((sample - start) / stride + 1e-9);
       const ends = [...new Set([low[i], high[i]])].filter(Number.isFinite)
         .map((value) => this.panel.levels[Math.round(value)] ?? number(value, step));
@@ -264,7 +266,7 @@ class Lines extends Plot {
 
   stroke({ style, colour }, run) {
     const { pen } = this, sparse = run.length === 1 || this.x(run[1][0]) - this.x(run[0][0]) > 9;
-    Object.assign(pen, { strokeStyle: colour, fillStyle: style === "band" ? `${colour}26` : colour });
+    Object.assign(pen, { strokeStyle: colour, fillStyle: style === "band" ? `${colour.slice(0, 7)}26` : colour });
     Object.assign(pen, { lineWidth: this.scopes.chart.compact && run.length > this.width / 2 ? 1 : 1.25 }).setLineDash(style === "dashed" ? [5, 4] : []);
     pen.beginPath();
     if (style === "band") {

@@ -46,6 +46,7 @@ export class Pack {
     const known = values.filter((value) => value !== null), ramp = this.unit === "°C" ? HOT : RAMP;
     const low = known.reduce((a, b) => Math.min(a, b), Infinity), high = known.reduce((a, b) => Math.max(a, b), -Infinity);
     this.step = 10 ** Math.floor(Math.log10(Math.max(Math.abs(high), Math.abs(low), 1e-3)) - 3);
+    if (this.unit === "%") this.step = 0.01;
     // A column is a group of the string, if its cells are apart. Otherwise the string wraps into rows.
     const parallel = values.length / this.series, isGrid = parallel > 1 && this.series > 1;
     const rows = isGrid ? parallel : Math.max(1, Math.round(Math.sqrt((values.length * height) / width / 1.5)));

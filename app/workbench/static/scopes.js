@@ -7,11 +7,11 @@ import { Scopes, element, unwindow } from "./plots.js";
 
 const NO_CHART = { start: 0, dt: 1, samples: 2, settled: 0, panels: [], flags: [], failures: [], compact: true };
 const MOST = 24, AROUND = 60;
-const PROBES = ["#2563eb", "#ea580c", "#059669", "#7c3aed", "#db2777", "#0891b2", "#ca8a04", "#65a30d"];
+const PROBES = ["#2563eb", "#ea580c", "#0d9488", "#7c3aed", "#0891b2", "#be185d", "#15803d", "#1e3a8a"];
 
 export class Watching {
   constructor(bench) {
-    Object.assign(this, { bench, link: bench.link, names: null, sample: null, pinned: null });
+    Object.assign(this, { bench, link: bench.link, names: null, colours: new Map(), sample: null, pinned: null });
     this.refresh = oneAtATime(() => this.#refresh());
     this.read = oneAtATime(() => this.#read());
     this.pack = new Pack(this.read);
@@ -32,7 +32,7 @@ export class Watching {
 
   // With no names, the model opens with its usual scopes.
   reset(names) {
-    Object.assign(this, { names: names ?? null, pinned: null, fetched: null, shape: null });
+    Object.assign(this, { names: names ?? null, colours: new Map(), pinned: null, fetched: null, shape: null });
     this.scopes.view = null;
     this.scopes.take(NO_CHART, []);
     this.pack.offer([], 1);
@@ -74,8 +74,9 @@ export class Watching {
     this.scopes.plots[this.names.indexOf(names[0])]?.card.scrollIntoView({ block: "nearest" });
   }
 
-  async goTo({ time, signal }) {
-    if (signal) await this.add([signal]);
+  // `scopes` are those that show the requirement's signal.
+  async goTo({ time, scopes }) {
+    if (scopes.length) await this.add([scopes.find((name) => this.names.includes(name)) ?? scopes[0]]);
     const sample = (this.pinned = this.scopes.sampleAt(time));
     this.scopes.show(sample - AROUND, sample + AROUND);
   }
@@ -94,8 +95,11 @@ export class Watching {
     this.empty.textContent = !chart ? (waits[this.bench.status?.state] ?? "") : this.names.length ? "" : "Click a wire to see it here.";
     if (chart) {
       this.fetched = JSON.stringify(span);
+      for (const { name, series } of chart.panels) {
+        for (const each of series.filter(({ tint }) => tint)) each.colour = this.#colour(name) + Math.round(255 * each.tint).toString(16);
+      }
       const traces = chart.traces.map((trace) => unwindow(trace, chart.numbers));
-      const shape = JSON.stringify(chart.panels.map((panel) => [panel.name, panel.absent, panel.series.map(({ label, quiet }) => [label, quiet])]));
+      const shape = JSON.stringify(chart.panels.map((panel) => [panel.name, panel.absent, panel.series.filter(({ quiet }) => !quiet).map(({ label }) => label)]));
       this.scopes.take(chart, traces, shape === this.shape);
       if (shape !== this.shape) this.scopes.plots.forEach((plot, i) => this.#dress(plot, chart.panels[i]));
       this.shape = shape;
@@ -105,12 +109,20 @@ export class Watching {
     this.markWires();
   }
 
-  #colour(name) { return PROBES[this.names.indexOf(name) % PROBES.length]; }
+  // A scope keeps its colour when others are closed.
+  #colour(name) {
+    const { colours, names } = this;
+    for (const each of colours.keys()) if (!names.includes(each)) colours.delete(each);
+    for (const each of names.filter((each) => !colours.has(each))) {
+      colours.set(each, PROBES.find((colour) => ![...colours.values()].includes(colour)) ?? PROBES[colours.size % PROBES.length]);
+    }
+    return colours.get(name) ?? PROBES[0];
+  }
 
   #dress({ card, header }, { name, absent }) {
-    card.dataset.signal = card.title = name;
+    card.dataset.signal = header.firstChild.title = name;
     card.classList.toggle("absent", absent);
-    if (Object.values(this.wires).some((names) => names.includes(name))) header.firstChild.prepend(element("i", { className: "probe", style: `background: ${this.#colour(name)}` }));
+    header.firstChild.prepend(element("i", { className: "probe", style: `background: ${this.#colour(name)}` }));
     header.append(button("×", () => this.#become(this.names.filter((each) => each !== name)), { className: "close", ariaLabel: `Close ${name}` }));
   }
 
@@ -140,7 +152,10 @@ export class Watching {
 
   async #read() {
     const sample = this.sample === null ? null : Math.round(this.sample), isLive = this.bench.status?.live;
-    const found = await this.link.call("readings", { sample, cells_of: this.pack.signal });
+    const { panels } = this.scopes.chart;
+    const found = await this.link.call("readings", { sample, scopes: sample === null ? [] : panels.map(({ name }) => name), cells_of: this.pack.signal });
+    found?.lines.forEach((texts, i) => panels[i].series.forEach((series, j) => (series.reading = texts[j])));
+    for (const plot of this.scopes.plots) plot.point(...this.scopes.pointed);
     this.bench.canvas.setValues(sample === null && !isLive ? {} : (found?.wires ?? {}));
     this.pack.show(found?.cells, sample !== null ? `at ${duration(sample * this.scopes.chart.dt)}` : isLive ? "now" : "at the end");
   }
