@@ -18,7 +18,7 @@ from bdbattery.diagrams.catalogue import DIAGRAMS
 
 SAMPLES, FEW = 200_000, 2_000
 CELL = bb.load_cell("panasonic-18650pf")
-ENGINE_TARGETS, FILTERPY_TARGETS = {"ffrls-aekf": 100}, {"ffrls-aekf": 20, "recommended": 5}
+ENGINE_TARGETS, FILTERPY_TARGETS = {"ffrls-aekf": 100}, {"ffrls-aekf": 20, "recommended": 20}
 LEAST_ENGINE_RATIO = 30
 
 

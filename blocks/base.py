@@ -109,6 +109,10 @@ class KernelBlock(CopyableBlock):
         for name in [ports] if isinstance(ports, str) else ports:
             self.input_port(name)
 
+    def __repr__(self) -> str:
+        """bdsim's own lists the name of every state, and is called for each wire."""
+        return f"{type(self).__name__}({self.name!r})"
+
     def _first_state(self) -> Vector:
         # bdsim refuses a sampled block with no state, so there is always one spare element.
         return np.concatenate([*(each.s.buffer for each in self.kernels), [0.0]])

@@ -7,6 +7,7 @@ from bdbattery.core.model import Model, circuit_at
 from bdbattery.core.native import Struct, jit
 
 _LEAST_ANSWER_V = 0.25  # A step of current that should move the voltage by less is not worth doubting.
+_LEAST_STEP_C_RATE = 0.1  # Nor is one this small, which spares most samples the look-up of R0.
 _ANSWER_SHARE = 0.1  # Of that move. No error in R0 explains a smaller one.
 _LONGEST_SPIKE = 3  # In samples. A jump that lasts longer is real.
 _MOST_C_RATE = 200.0  # Above any cell's short circuit.
@@ -50,7 +51,9 @@ def screen(u: Measurements, s: LastGood, p: Bounds, y: Screened) -> None:
     bad_voltage = u.voltage < _LOWEST_SHARE * p.min_voltage_v or u.voltage > _HIGHEST_SHARE * p.max_voltage_v
     y.voltage = math.nan if bad_voltage else u.voltage
 
-    answer_v = abs(u.current - s.current) * circuit_at(p.model, 0.5, s.temperature).r0_ohm
+    step_a = abs(u.current - s.current)
+    is_large = step_a > _LEAST_STEP_C_RATE * p.model.capacity_ah
+    answer_v = step_a * circuit_at(p.model, 0.5, s.temperature).r0_ohm if is_large else 0.0
     unanswered = answer_v > _LEAST_ANSWER_V and abs(y.voltage - s.voltage) < _ANSWER_SHARE * answer_v
     s.current_spikes = s.current_spikes + 1 if unanswered else 0
     absurd = abs(u.current) > _MOST_C_RATE * p.model.capacity_ah

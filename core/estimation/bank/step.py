@@ -5,7 +5,7 @@ import math
 from bdbattery.core.estimation.bank import hypothesis, tuning
 from bdbattery.core.estimation.bank.hypothesis import Sample, Settings, circuit_of, load_v, pairs_ohm
 from bdbattery.core.estimation.bank.load import Gaps, History, Past, infer_past, past_v, pause, unseen_share
-from bdbattery.core.estimation.bank.modes import aged_circuit, aged_ocv
+from bdbattery.core.estimation.bank.modes import aged_ocv
 from bdbattery.core.estimation.bank.population import Population, believe, spread, thin
 from bdbattery.core.estimation.bank.state import BIAS, FADE, GROWTH, SOC, Hypothesis
 from bdbattery.core.estimation.bank.summary import REPORTED, summarise
@@ -128,13 +128,12 @@ def _doubt(s: State, p: Settings, miss_v: float, under_load_v: float) -> None:
 
 
 @jit
-def _report(s: State, p: Settings, y: Outputs) -> None:
+def _report(s: State, p: Settings, y: Outputs, r0_ohm: float) -> None:
     mean, variance = scratch(REPORTED), scratch(REPORTED)
     summarise(s.population, p, mean, variance)
     report_soc(y, mean[SOC], variance[SOC])
     y.capacity = p.capacity_ah / (1 + mean[FADE])
     y.capacity_std = y.capacity * math.sqrt(variance[FADE] / (1 + mean[FADE]) ** 2 + tuning.GAIN_STD**2)
-    r0_ohm = aged_circuit(p.modes, y.capacity, mean[SOC], s.sample.temperature).r0_ohm
     y.r0, y.r0_std = r0_ohm * (1 + mean[GROWTH]), r0_ohm * math.sqrt(variance[GROWTH])
     y.current_bias, y.current_bias_std = mean[BIAS], math.sqrt(variance[BIAS])
 
@@ -165,7 +164,7 @@ def bank(u: Measurements, s: State, p: Settings, y: Outputs) -> None:
         _doubt(s, p, miss_v, load_v(best, circuit, m.current))
     was_alone = population.alive == 1
     thin(population)
-    _report(s, p, y)
+    _report(s, p, y, circuit.r0_ohm)
     y.polarisation = hypothesis.polarisation(hypotheses[population.leader], m)
 
     for index in range(population.alive):

@@ -25,7 +25,7 @@ FIRST_S, FIRST_LOAD_H = 60.0, 20  # Means of the load start with this long at C/
 STEADY_SHARE, STEADY_S = 0.1, 10.0  # A load is steady if it varies by less than this share, for this long.
 FORGOTTEN_S = 36000.0  # Nothing of the past is left by then, and single precision could not count on.
 PAUSE_S, IDLE_C = 30.0, 0.02  # A longer wait, at less than this load, is no pause in a drive but a rest.
-MOST_DECAYS = 50.0  # In time constants. Nothing is left by then, and numbers that underflow are slow.
+MOST_DECAYS = 16.0  # In time constants. Nothing is left by then, and numbers that underflow are slow.
 
 # What came between the samples.
 LOAD_S = 5.0  # About as long as a vehicle's load lasts.
