@@ -2,7 +2,7 @@
 
 import functools
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -44,10 +44,13 @@ class Trial:
     soc: Vector
     capacity_ah: Vector | None = None
     soc0: float | None = None
+    bias_a: float = 0.0
 
     @functools.cache  # noqa: B019 (a trial lasts as long as the program)
     def run(self, diagram: str) -> dict[str, Vector]:
-        return dict(bb.run(diagram, cell=self.cell, log=self.log, soc0=self.soc0))
+        bias = {"current_sensor.bias_a": self.bias_a}
+        run = bb.run(diagram, cell=self.cell, log=self.log, soc0=self.soc0, set=bias)
+        return {name: run[name] for name in run if name.startswith(("test_time", "soc", "capacity"))}
 
     def truth(self, values: Vector, time_s: Vector) -> Vector:
         """At each of these times, but NaN before the estimator has settled and where nothing was logged."""
@@ -112,6 +115,24 @@ def _crossing(soc: Vector, level: float, direction: int) -> int:
     return int(np.flatnonzero(~beyond[:-1] & beyond[1:])[0]) + 1
 
 
+def _starts(name: str, cell: bb.Cell, log: bb.Log, starts: Sequence[str] = trials.TRIALS) -> Iterator[Trial]:
+    """The full start and the hard start."""
+    soc = counted(log, cell.capacity_ah)
+    if "full" in starts:
+        yield Trial(f"{name}, full", cell, log, soc, soc0=0.6)
+    if "hard" in starts:
+        rows = slice(_crossing(soc, 0.75, -1), None)
+        yield Trial(
+            f"{name}, hard", cell, rows_of(log, rows), soc[rows], soc0=0.45, bias_a=cell.capacity_ah / 100
+        )
+
+
+def _panasonic(group: str, *fitted_to: str) -> Iterator[Trial]:
+    cell = trials.fitted(tuple(f"panasonic_18650pf/25C_{name}.mat" for name in fitted_to), 2.9)
+    for case in trials.group(group):
+        yield from _starts(case.name, cell, read(case.file))
+
+
 def _in_the_field(name: str, cell: bb.Cell, log: bb.Log, period_s: float = 10) -> Iterator[Trial]:
     soc, one_c = counted(log, cell.capacity_ah), cell.capacity_ah
     for level in (0.9, 0.7, 0.5):
@@ -151,6 +172,13 @@ def _plett_field() -> Iterator[Trial]:
         yield from _in_the_field(f"{celsius} °C", plett_cell(celsius), plett_drive(celsius), period_s=1)
 
 
+def _plett_hard() -> Iterator[Trial]:
+    for celsius in PLETT:
+        yield from _starts(
+            f"{celsius} °C", plett_cell(celsius, with_ocv=True), plett_drive(celsius), ["hard"]
+        )
+
+
 def _steady(name: str, cell: bb.Cell, log: bb.Log, soc: Vector, direction: int) -> Iterator[Trial]:
     """From each level until the current stops, if that leaves anything to judge."""
     for level in (0.5 - 0.3 * direction, 0.5):
@@ -162,11 +190,20 @@ def _steady(name: str, cell: bb.Cell, log: bb.Log, soc: Vector, direction: int) 
             yield Trial(f"{name} {way} from {level:g}", cell, rows_of(log, rows), soc[rows])
 
 
+def _leaf_cell() -> bb.Cell:
+    return trials.fitted(("leaf_cell/hppc_25C.csv",), LEAF_AH)
+
+
+def _leaf_cycles() -> Iterator[Trial]:
+    for rate in ("1C", "3C"):
+        log = read(f"leaf_cell/cycles_{rate}.csv")
+        yield Trial(rate, _leaf_cell(), log, counted(log, LEAF_AH))
+
+
 def _leaf_steady() -> Iterator[Trial]:
-    cell = trials.fitted(("leaf_cell/hppc_25C.csv",), LEAF_AH)
     for rate, direction in (("1C", -1), ("3C", -1), ("1C", 1)):
         log = read(f"leaf_cell/cycles_{rate}.csv")
-        yield from _steady(rate, cell, log, counted(log, LEAF_AH), direction)
+        yield from _steady(rate, _leaf_cell(), log, counted(log, LEAF_AH), direction)
 
 
 def _plett_charge(with_ocv: bool) -> Iterator[Trial]:
@@ -237,6 +274,14 @@ def _vehicle(name: str) -> Iterator[Trial]:
 
 
 ROWS = [
+    Row("Panasonic from HPPC and C/20", 1.0, lambda: _panasonic("Panasonic, 25 °C", "HPPC", "C20_OCV")),
+    Row(
+        "Panasonic in the cold, fitted at 25 °C",
+        None,
+        lambda: _panasonic("Panasonic, cold", "Cycle1", "Cycle2"),
+    ),
+    Row("Leaf from HPPC", 0.7, _leaf_cycles),
+    Row("Plett, hard start, with the OCV logs", 1.2, _plett_hard),
     Row("Field: Panasonic, 25 °C", 0.8, lambda: _field("Panasonic, 25 °C")),
     Row("Field: Panasonic, cold", None, lambda: _field("Panasonic, cold")),
     Row("Field: CALCE 20R", 1.2, lambda: _field("CALCE 20R")),

@@ -16,7 +16,7 @@ from bdbattery.blocks.filters import EKF
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 LEAST_ENGINE_RATIO, MOST_GROWTH = 100, 1.2
-STRINGS, CELL_SAMPLES = (12, 96, 960), 2_400_000
+STRINGS, SAMPLES = (12, 96, 960), 10_000
 
 
 def charger(voltage: float) -> float:
@@ -52,10 +52,10 @@ def examples() -> None:
 
 def strings() -> bool:
     def run(cells: int) -> None:
-        samples = CELL_SAMPLES // cells
-        bb.run(profile="udds", dt=2000 / samples, duration=2000, set={"plant.series": cells}, keep=["soc"])
+        bb.run(profile="udds", dt=2000 / SAMPLES, duration=2000, set={"plant.series": cells}, keep=["soc"])
 
-    costs = 1e6 * best_s(*(partial(run, cells) for cells in STRINGS), rounds=3) / CELL_SAMPLES
+    # Each cell does the same work in every string, since the cost of a sample also depends on its period.
+    costs = 1e6 * best_s(*(partial(run, cells) for cells in STRINGS), rounds=3) / STRINGS / SAMPLES
     print(
         table(["`recommended` on cells", *map(str, STRINGS)], [["µs a cell", *(f"{c:.2f}" for c in costs)]])
     )

@@ -116,10 +116,11 @@ def rows_of(log: bb.Log, rows: slice) -> bb.Log:
     return replace(log, **columns)  # type: ignore[arg-type]
 
 
-def first_part(log: bb.Log, ah: float) -> bb.Log:
-    """The rows of a discharge until it has delivered this much."""
+def first_part(log: bb.Log, ah: float, after_ah: float = 0.0) -> bb.Log:
+    """The rows of a discharge that deliver this much, once it has delivered `after_ah`."""
     delivered_ah = -np.cumsum(log.current_a[:-1] * np.diff(log.time_s)) / 3600
-    return rows_of(log, slice(1 + np.searchsorted(np.maximum.accumulate(delivered_ah), ah)))
+    first, last = 1 + np.searchsorted(np.maximum.accumulate(delivered_ah), [after_ah, after_ah + ah])
+    return rows_of(log, slice(first if after_ah else 0, last))
 
 
 @functools.cache

@@ -112,21 +112,32 @@ def restore(d: Diagram, memory: Memory, off_s: float) -> None:
                 f"the state of {name} does not fit this run. It was saved for "
                 f"{len(memory.blocks[name].cells)} of the cell {memory.cell}"
             ) from None
-        if off_s and _estimates_soc(block):
+        if off_s and _models_the_cell(block):
             block.start_from([_rested(kernel, off_s).to_dict() for kernel in block.kernels])
     if d.cell.name != memory.cell:
         warn(f"the state was saved with the cell {memory.cell}, and this run uses {d.cell.name}")
 
 
-def _estimates_soc(block: KernelBlock) -> bool:
+def _models_the_cell(block: KernelBlock) -> bool:
     measures = {"current", "voltage"} <= set(block.input_names)
-    return measures and "soc" in block.output_names and "dt" in block.kernels[0].p.fields
+    return measures and "voltage_model" in block.output_names
+
+
+def _set_period(settings: Struct, seconds: float) -> None:
+    """Also in the settings of any filters that it holds."""
+    settings.load({"dt": seconds})
+    for name in settings.fields:
+        value = getattr(settings, name)
+        for inner in value if isinstance(value, list) else [value]:
+            if isinstance(inner, Struct):
+                _set_period(inner, seconds)
 
 
 def _rested(kernel: Kernel, seconds: float) -> Struct:
     """The state after a pause, which is one long sample with no current and no voltage, as in a log."""
     kernel = replace(kernel.copy(), p=kernel.p.copy())
-    kernel.p.dt, kernel.u.current, kernel.u.voltage = seconds, 0.0, math.nan  # type: ignore[attr-defined]
+    _set_period(kernel.p, seconds)
+    kernel.u.load({"current": 0.0, "voltage": math.nan})
     invoke(np.array([kernel.call(kernel.step)]))
     return kernel.s
 

@@ -68,3 +68,30 @@ def test_the_command_saves_over_the_state_that_it_resumed(cli, tmp_path):
     for expected in (40, 30):
         output = cli("run", "coulomb", *load, "--resume", state, "--save-state", state)[1]
         assert float(output.split("Final SOC (%)")[1].split()[0]) == pytest.approx(expected, abs=0.2)
+
+
+@pytest.mark.parametrize("name", ["recommended", "ekf", "ffrls-aekf", "kf-imm", "dacdhf"])
+def test_the_time_off_is_a_rest(name, cell, tmp_path):
+    true = bb.run(
+        "coulomb", cell=cell, profile="Rest for 1 minute; Discharge at 1C for 20 minutes; Rest for 2 hours"
+    )
+    log = bb.Log(true["test_time_second"], true["current_ampere"], true["voltage_volt"])
+    bb.run(name, cell=cell, log=trials.rows_of(log, slice(1260))).save_state(tmp_path / "state.toml")
+
+    def miss_v(**options):
+        run = bb.run(
+            name,
+            cell=cell,
+            log=trials.rows_of(log, slice(-20, None)),
+            resume=tmp_path / "state.toml",
+            **options,
+        )
+        return abs(run["voltage_model_volt"][0] - run["voltage_volt"][0])
+
+    assert miss_v() == pytest.approx(miss_v(off_for=log.time_s[-20] - 1260))
+    assert miss_v() < 0.01 < 0.05 < miss_v(off_for=0)
+
+
+def test_a_time_off_with_no_state_is_not_ignored_in_silence(cell):
+    with pytest.warns(bb.BatteryWarning, match="off_for had no effect"):
+        bb.run(cell=cell, duration=5, off_for=60)
