@@ -28,8 +28,8 @@ def fit_ageing(logs: Any, cutoff_v: float, *, rc: int = 2, rated_capacity_ah: fl
     discharges = [discharge_to(read_log(log), cutoff_v) for log in as_list(logs)]
     discharges.sort(key=lambda discharge: -discharge[0])
     modes = [
-        fit_tracks([discharge], ah, rc, steady=True).changed(name=discharge.name, min_voltage_v=cutoff_v)
-        for ah, discharge in discharges
+        fit_tracks([discharge], rc, steady=True).changed(name=discharge.name, min_voltage_v=cutoff_v)
+        for _, discharge in discharges
     ]
     modes = _with_error_between(modes, [discharge for _, discharge in discharges])
     rated = None if rated_capacity_ah is None else positive("capacity", rated_capacity_ah)

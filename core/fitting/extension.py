@@ -1,16 +1,64 @@
-"""Carrying a fitted cell beyond the SOC that its logs covered, and saying how little is known there."""
+"""What a fit's logs covered, how the cell is carried beyond that, and how little is known there."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from bdbattery.core.cell import Cell
+from bdbattery.core.errors import warn
+from bdbattery.core.fitting.tracks import Track, have_steps, working
 from bdbattery.core.model import COLUMNS, FULL_SOC
 
 _TREND_SOC = 0.1
 _PAST_EMPTY, _PAST_FULL = 0.05, 0.005
 _LEAST_RISE_V = 0.02
 _UNSEEN_SOC, _UNSEEN_ERROR_V = 0.2, 0.1
+_ROOM_C = [20.0, 30.0]
+_LEAST_STEADY_C_RATE = 0.02
+_SOC_BINS = 10
+
+
+def covered(tracks: Sequence[Track]) -> dict[str, list[float]]:
+    """The keys of a cell file that say what its logs covered."""
+    soc = np.concatenate([track.soc[track.measured] for track in tracks])
+    rate = np.concatenate([track.c_rate[track.measured] for track in tracks])
+    celsius = [
+        np.nan_to_num(np.percentile(track.temperature_c[track.current_a != 0], [1, 99]), nan=_ROOM_C)
+        for track in working(tracks)
+        if track.current_a.any()
+    ]
+    return {
+        "fitted_soc": np.round([soc.min(), soc.max()], 3).tolist(),
+        "fitted_temperature_c": np.round([np.min(celsius), np.max(celsius)], 1).tolist(),
+        "fitted_c_rate": np.round([min(rate.min(), 0), max(rate.max(), 0)], 2).tolist(),
+        "fitted_steady_c_rate": [0 - steady_c_rate(tracks, -1), steady_c_rate(tracks, 1)],
+    }
+
+
+def steady_c_rate(tracks: Sequence[Track], direction: int) -> float:
+    """The highest mean current of ten minutes that was measured in a third of the range of SOC, at least."""
+    # A discharge that is known only from the Ah counter has no voltage, and shows nothing.
+    means = [t.smoothed(np.where(np.isfinite(t.rows.voltage_v), t.c_rate, 0))[t.measured] for t in tracks]
+    soc = np.concatenate([track.soc[track.measured] for track in tracks])
+    bins = np.minimum((soc - soc.min()) / np.ptp(soc) * _SOC_BINS, _SOC_BINS - 1).astype(int)
+    highest = np.zeros(_SOC_BINS)
+    np.maximum.at(highest, bins, direction * np.concatenate(means))
+    rate = float(np.sort(highest)[-1 - _SOC_BINS // 3])
+    return round(rate, 2) if rate >= _LEAST_STEADY_C_RATE else 0.0
+
+
+def warn_of_gaps(tracks: Sequence[Track], steady: bool) -> None:
+    """Say what the logs cannot show."""
+    soc = np.concatenate([track.soc[track.measured] for track in tracks])
+    low, high = soc.min(), soc.max()
+    if high - low < 0.75:
+        warn(f"the logs cover SOC {low:z.2f} to {high:.2f} only; beyond that the cell is extrapolated")
+    if low < -0.03:
+        held_ah = (1 - low) * tracks[0].capacity_ah
+        warn(f"the logs hold {held_ah:.4g} Ah, so SOC goes below 0, which estimators give as 0")
+    if not steady and not have_steps(tracks):
+        warn("the current is steady, which shows the OCV but hardly the resistances; add pulses or a drive")
 
 
 def extended(cell: Cell) -> Cell:

@@ -19,8 +19,11 @@ _USUAL_PAIR_SHARE = 0.4
 # Standard deviations: relative to the value, except for the hysteresis.
 _SLOPE_STEP, _SOC_STEP, _LOW_SOC_STEP, _TEMPERATURE_STEP = 0.3, 0.15, 0.45, 0.3
 _R0_SPREAD, _PAIR_SPREAD = 10.0, 1.0
-_HYSTERESIS_STEP_V, _HYSTERESIS_V = 0.01, 0.05
+_HYSTERESIS_STEP_V, _HYSTERESIS_V = 0.004, 0.05
 _LOW_SOC = 0.25
+# For logs with no steps of current. The shares are about the median of the cells in docs/accuracy.md.
+_STEADY_SHARES = {0: [], 1: [1.0], 2: [0.5, 0.5], 3: [0.1, 0.45, 0.45]}
+_STEADY_LOOSENESS, _STEADY_SHARE_SPREAD = 0.1, 0.05
 
 
 def usual_values(shape: Shape) -> Values:
@@ -31,7 +34,7 @@ def usual_values(shape: Shape) -> Values:
 
 
 def prior(shape: Shape, last: Values) -> tuple[Matrix, Vector, Vector]:
-    """A penalty on the unknowns' distance from some values, those values, and lower bounds."""
+    """Rows that weigh the unknowns, what each row should come to, and lower bounds."""
     knots, nodes = len(shape.soc), len(shape.temperature_c)
     over_soc = np.kron(np.eye(nodes), np.diff(np.eye(knots), axis=0))
     # Between temperatures, resistances are compared as they would be at the usual one.
@@ -44,19 +47,39 @@ def prior(shape: Shape, last: Values) -> tuple[Matrix, Vector, Vector]:
     r0 = last.resistance_ohm[0]
     blocks = [_bends(shape, last.ocv_v)]
     for j, table in enumerate(last.resistance_ohm):
-        size = np.abs(steps) @ (table + 0.2 * r0).ravel() / 2
+        looseness = 1 if shape.has_steps or j == len(shape.tau_s) else _STEADY_LOOSENESS
+        size = looseness * np.abs(steps) @ (table + 0.2 * r0).ravel() / 2
         level = np.diag(1 / r0.ravel()) / ((_PAIR_SPREAD if j else _R0_SPREAD) * np.sqrt(knots))
         blocks.append(np.vstack([steps / (spread * size)[:, None], level]))
-    blocks.append(np.vstack([over_soc / _HYSTERESIS_STEP_V, np.eye(nodes * knots) / _HYSTERESIS_V]))
+    blocks.append(np.vstack([np.sign(steps) / _HYSTERESIS_STEP_V, np.eye(nodes * knots) / _HYSTERESIS_V]))
 
     usual = usual_values(shape).resistance_ohm
     least = np.ones((len(usual), 1, 1)) * usual[0] * _LEAST_OHM_AH / _USUAL_OHM_AH
     usual = usual * np.median(r0 / usual[0])
     rising = _LEAST_SLOPE_V * (shape.ocv_soc - shape.ocv_soc[0])
+    centre = np.concatenate([0 * rising, usual.ravel(), np.zeros(nodes * knots)])
+    penalty = linalg.block_diag(*blocks)
+    target = penalty @ centre
+    if not shape.has_steps:
+        shares = _shares(shape, r0.ravel())
+        penalty, target = np.vstack([penalty, shares]), np.append(target, np.zeros(len(shares)))
     return (
-        linalg.block_diag(*blocks),
-        np.concatenate([0 * rising, usual.ravel(), np.zeros(nodes * knots)]),
+        penalty,
+        target,
         np.concatenate([rising, least.ravel(), np.zeros(nodes * knots)]),
+    )
+
+
+def _shares(shape: Shape, r0: Vector) -> Matrix:
+    """A steady current shows only the sum of the resistances, so each pair gets its usual share of R0.
+
+    That holds on average in the upper half of SOC. How the sum varies is left to the slowest pair.
+    """
+    pairs, upper = len(shape.tau_s), np.tile(shape.soc > shape.soc.mean(), len(shape.temperature_c))
+    ratios = np.column_stack([-np.array(_STEADY_SHARES[pairs]), np.eye(pairs), np.zeros(pairs)])
+    return (
+        np.pad(np.kron(ratios, upper / r0 / upper.sum()), ((0, 0), (len(shape.ocv_soc), 0)))
+        / _STEADY_SHARE_SPREAD
     )
 
 

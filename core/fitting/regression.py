@@ -50,7 +50,9 @@ def _design(
                 # Decay must not reach the subnormal numbers, which are very slow.
                 value = response[first + c] + rate * (drive[c] - response[first + c])
                 response[first + c] = value if abs(value) > 1e-30 else 0.0
-        rate = -np.expm1(-shape.hysteresis_rate * abs(current[k]) * dt / (3600 * shape.capacity_ah))
+        moved = abs(current[k]) * dt / (3600 * shape.capacity_ah)
+        moved *= shape.hysteresis_charge_share if current[k] > 0 else 1.0
+        rate = -np.expm1(-shape.hysteresis_rate * moved)
         for c in range(first_h, len(response)):
             response[c] *= 1 - rate
         for node, weight in ((cold, 1 - warmer), (warm, warmer)):
@@ -79,24 +81,38 @@ class Regression:
 
     def solve(self, shape: Shape, last: Values) -> tuple[Values, Vector]:
         """The best smooth tables with a rising OCV and positive resistances, and the weighted residuals."""
+        design, target = self._weighted(shape)
+        penalty, usual, least = prior(shape, last)
+        gram = design.T @ design + penalty.T @ penalty
+        theta = _bounded(shape, gram, design.T @ target + penalty.T @ usual, least)
+        return Values.of(shape, theta), np.concatenate([target - design @ theta, usual - penalty @ theta])
+
+    def solve_for_more(self, shape: Shape, last: Values, slopes: Matrix, mean: Vector, std: Vector) -> Vector:
+        """More unknowns, found together with the tables, given the voltage's slopes and a prior for each."""
+        design, target = self._weighted(shape)
+        penalty, usual, least = prior(shape, last)
+        more = slopes * np.sqrt(self.weights / self.share)[:, None]
+        shared = more.T @ design
+        own = more.T @ more + np.diag(std**-2)
+        alone, by_table = linalg.solve(own, more.T @ target + mean / std**2), linalg.solve(own, shared)
+        gram = design.T @ design + penalty.T @ penalty - shared.T @ by_table
+        moment = design.T @ target + penalty.T @ usual - shared.T @ alone
+        return alone - by_table @ _bounded(shape, gram, moment, least)
+
+    def _weighted(self, shape: Shape) -> tuple[Matrix, Vector]:
         design = np.vstack(
             [_design(shape, *each, rows) for each, rows in zip(self._inputs, self.rows, strict=True)]
         )
         scale = np.sqrt(self.weights / self.share)
         design *= scale[:, None]
-        target = scale * self._voltage
-        penalty, usual, least = prior(shape, last)
+        return design, scale * self._voltage
 
-        # The unknowns are the steps of the OCV and the excess of the rest, so that each bound is zero.
-        points = len(shape.ocv_soc)
-        summed = linalg.block_diag(np.tril(np.ones((points, points))), np.eye(len(least) - points))
-        gram = design.T @ design + penalty.T @ penalty
-        moment = design.T @ target + penalty.T @ (penalty @ usual) - gram @ least
-        gram = summed.T @ gram @ summed
-        root = linalg.cholesky(gram + np.diag(1e-12 * gram.diagonal() + 1e-12))
-        excess = optimize.nnls(
-            root, linalg.solve_triangular(root, summed.T @ moment, trans="T"), maxiter=10**5
-        )[0]
-        theta = least + summed @ excess
 
-        return Values.of(shape, theta), np.concatenate([target - design @ theta, penalty @ (usual - theta)])
+def _bounded(shape: Shape, gram: Matrix, moment: Vector, least: Vector) -> Vector:
+    """The unknowns are the steps of the OCV and the excess of the rest, so that each bound is zero."""
+    points = len(shape.ocv_soc)
+    summed = linalg.block_diag(np.tril(np.ones((points, points))), np.eye(len(least) - points))
+    moment, gram = summed.T @ (moment - gram @ least), summed.T @ gram @ summed
+    root = linalg.cholesky(gram + np.diag(1e-12 * gram.diagonal() + 1e-12))
+    excess = optimize.nnls(root, linalg.solve_triangular(root, moment, trans="T"), maxiter=10**5)[0]
+    return least + summed @ excess

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
 from bdbattery.core.cell import Cell
 from bdbattery.core.fitting.tracks import Track
 from bdbattery.core.native import Matrix, Vector
 
 _SLOW_S = 300.0
+_LOADED_C_RATE = 0.2
+_UNSEEN_STEPS = {"error_v": 0.15, "slow_error_v": 0.04}  # As shares of the steady drop at 1C.
 _LEAST_ERROR_V = 0.001
 
 
@@ -21,15 +22,13 @@ def error_tables(cell: Cell, tracks: Sequence[Track], errors: Sequence[Vector]) 
     count, power, slow_power = np.zeros(shape), np.zeros(shape), np.zeros(shape)
     for track, error in zip(tracks, errors, strict=True):
         known = np.isfinite(error)
-        error, width = np.nan_to_num(error), max(1, round(_SLOW_S / track.rows.dt))
-        slow = (
-            ndimage.uniform_filter1d(error, width)[known]
-            / ndimage.uniform_filter1d(1.0 * known, width)[known]
-        )
+        error = np.nan_to_num(error)
+        slow = track.smoothed(error, _SLOW_S)[known] / track.smoothed(1.0 * known, _SLOW_S)[known]
         temperature = np.nan_to_num(track.temperature_c[known], nan=model.usual_temperature_c)
         by_temperature, by_soc = _hats(model.temperature_c, temperature), _hats(model.soc, track.soc[known])
-        # Hours of rest at one SOC say little about the error under load.
+        # Hours of rest at one SOC, or of a trickle, say little about the error under load.
         by_temperature *= np.where(np.abs(track.current_a[known]) > cell.capacity_ah / 100, 1.0, 0.1)
+        by_temperature *= track.rows.dt * min(track.usual(np.abs(track.c_rate)) / _LOADED_C_RATE, 1) ** 2
         count += by_temperature @ by_soc.T
         power += by_temperature * error[known] ** 2 @ by_soc.T
         slow_power += by_temperature * slow**2 @ by_soc.T
@@ -41,6 +40,15 @@ def error_tables(cell: Cell, tracks: Sequence[Track], errors: Sequence[Vector]) 
         return np.hypot(np.sqrt(mean), _LEAST_ERROR_V).round(5).tolist()
 
     return {"error_v": table(power), "slow_error_v": table(slow_power)}
+
+
+def with_unseen_steps(cell: Cell) -> Cell:
+    """Steady currents leave a small error, which says nothing of the error under a load that changes."""
+    drop_v = sum(cell.circuit.grid(f"r{j}_ohm") for j in range(cell.pairs + 1)) * cell.capacity_ah
+    errors = {
+        name: np.hypot(cell.circuit.grid(name), share * drop_v) for name, share in _UNSEEN_STEPS.items()
+    }
+    return cell.changed(**{name: table.round(5).tolist() for name, table in errors.items()})
 
 
 def _hats(knots: Vector, values: Vector) -> Matrix:

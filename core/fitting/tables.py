@@ -15,7 +15,9 @@ class Shape(Struct):
     capacity_ah: float
     activation_energy_j_per_mol: float
     hysteresis_rate: float
+    hysteresis_charge_share: float = 1.0
     usual_temperature_c: float
+    has_steps: bool
     tau_s: Vector
     ocv_soc: Vector
     soc: Vector

@@ -72,10 +72,19 @@ def outlook(
 
 
 @jit
-def free_run(model: Model, cell: CellState, current: Vector, temperature_c: Vector, dt: float) -> Vector:
-    """The voltage under a given current, with no correction from measurements."""
+def free_run(
+    model: Model,
+    cell: CellState,
+    current: Vector,
+    temperature_c: Vector,
+    dt: float,
+    soc: Vector | None = None,
+) -> Vector:
+    """The voltage under a given current, with no correction from measurements. `soc` replaces the count."""
     voltage = np.empty(len(current))
     for k in range(len(current)):
+        if soc is not None:
+            cell.soc = soc[k]
         circuit = circuit_at(model, cell.soc, temperature_c[k])
         voltage[k] = inner_voltage(model, cell) + circuit.r0_ohm * current[k]
         advance(model, circuit, cell, current[k], dt, model.capacity_ah)

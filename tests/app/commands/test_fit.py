@@ -40,3 +40,23 @@ def test_bad_input_writes_nothing(cli, logs, tmp_path, options, cause):
     status, _, errors = cli("fit", "my dst.csv", *options)
     assert (status, cause in errors) == (2, True)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_logs_of_one_name_are_told_apart_and_take_their_temperatures_in_turn(cli, cell, tmp_path):
+    chilly = cell.changed(activation_energy_j_per_mol=30_000)
+    for celsius in (0, 25):
+        keep = ["test_time_second", "current_ampere", "voltage_volt"]
+        ambient = {"plant.ambient_c": celsius}
+        bb.run(
+            "coulomb", cell=chilly, profile="dst", dt=4, keep=keep, set=ambient, out=tmp_path / f"{celsius}C"
+        )
+    words = ["fit", "0C/signals.csv", "25C/signals.csv", "--capacity", 2, "--rc", 1, "-o", "mine.toml"]
+    status, output, _ = cli(*words, "--temperature", 0, "--temperature", 25)
+    assert status == 0
+    assert re.search(r"25C/signals.csv +\d to 100 %", output)
+    fitted = bb.load_cell("mine.toml")
+    assert "0C/signals.csv 25C/signals.csv" in fitted.command
+    assert fitted.circuit.temperature_c == fitted.fitted_temperature_c == [0, 25]
+    cold, warm = fitted.circuit.grid("r0_ohm")[:, 6]
+    assert cold > 2 * warm
+    assert "one for each of the 2 logs" in cli(*words, *["--temperature", 0] * 3)[2]
