@@ -188,9 +188,12 @@ def _settled(
         for track, slope, rows in zip(now, slopes, regression.rows, strict=True):
             below, above = (replace(track, soc=track.soc + by).error_v(cell) for by in (-_NUDGE, _NUDGE))
             columns.append(((below - above)[rows] / (2 * _NUDGE) * slope[:, rows]).T)
+        allowed = spread + _HELD
         if start.has_steps:
             regression.weights /= _OVERCONFIDENCE**2
-        more = linalg.block_diag(*columns), (usual - moves).ravel(), spread.ravel() + _HELD
+            # A log that is far off is likelier than a normal distribution would have it.
+            allowed = np.hypot(allowed, 2 * (moves - usual))
+        more = linalg.block_diag(*columns), (usual - moves).ravel(), allowed.ravel()
         steps = (spread > 0) * regression.solve_for_more(solution.shape, values, *more).reshape(moves.shape)
         moves = moves + steps
         if max(np.abs(step @ slope).max() for step, slope in zip(steps, slopes, strict=True)) < _SETTLED:
@@ -229,10 +232,11 @@ def _misfit(
     if not others:
         return None
     changes = 1 / (1 + moves[:, 1]) - 1
-    excess = np.abs(changes) / [_MOST_SLOW_CHANGE if track.is_slow else _MOST_CHANGE for track in tracks]
-    if excess[worst := int(excess.argmax())] > 1:
-        change = changes[worst]
-        return tracks[worst], f"its capacity is {abs(change):.0%} {'higher' if change > 0 else 'lower'}"
+    limits = [_MOST_SLOW_CHANGE if track.is_slow else _MOST_CHANGE for track in tracks]
+    worst = int(np.argmax(np.abs(changes) / limits))
+    if abs(changes[worst]) > limits[worst]:
+        side = "higher" if changes[worst] > 0 else "lower"
+        return tracks[worst], f"its capacity is over {100 * limits[worst]:.0f} % {side}"
     together = _rough_cell(found)
     for track in found:
         error_v = _typical_error_v(track, together)

@@ -1,6 +1,7 @@
 """A log on the clock with its SOC counted, which is what a model is fitted to and judged on."""
 
 import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -39,7 +40,15 @@ class Track:
 
     @functools.cached_property
     def current_a(self) -> Vector:
-        return np.nan_to_num(self.rows.current_a)
+        """Charge that only the Ah counter tells of is taken to move at 1C, first: labs rest before a pulse."""
+        current, rows = np.nan_to_num(self.rows.current_a), self.rows
+        for gap in _stretches(rows.held & np.isnan(rows.voltage_v) & (current != 0), _MEAN_S / rows.dt):
+            if gap.stop < len(rows) and abs(current[gap.stop]) < _SLOW_C_RATE * self.capacity_ah:
+                total = current[gap].sum()
+                count = min(math.ceil(abs(total) / self.capacity_ah + 1e-9), gap.stop - gap.start)
+                current[gap] = 0.0
+                current[gap.start : gap.start + count] = total / count
+        return current
 
     @property
     def c_rate(self) -> Vector:
@@ -131,11 +140,15 @@ def by_temperature(tracks: Sequence[Track]) -> list[list[Track]]:
     return groups
 
 
+def _stretches(holds: NDArray[np.bool_], least_samples: float) -> list[slice]:
+    edges = np.flatnonzero(np.diff(holds, prepend=False, append=False)).reshape(-1, 2)
+    return [slice(*ends) for ends in edges[np.diff(edges)[:, 0] >= least_samples].tolist()]
+
+
 def charges(rows: Sampled, capacity_ah: float) -> list[slice]:
     """The stretches in which the cell is charged for minutes on end, and its voltage is measured."""
     charging = np.nan_to_num(rows.current_a) > capacity_ah / 500
-    edges = np.flatnonzero(np.diff(charging, prepend=False, append=False)).reshape(-1, 2)
-    long = (slice(*ends) for ends in edges[np.diff(edges)[:, 0] * rows.dt >= _SHORTEST_CHARGE_S].tolist())
+    long = _stretches(charging, _SHORTEST_CHARGE_S / rows.dt)
     return [charge for charge in long if np.isfinite(rows.voltage_v[charge]).any()]
 
 

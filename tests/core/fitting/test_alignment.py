@@ -65,7 +65,7 @@ def test_a_slow_log_from_another_week_does_not_spoil_a_pulse_test(cell, drive):
 
 @pytest.mark.parametrize(
     ("change", "higher_v", "cause"),
-    [({"capacity_ah": 1.65}, 0, "capacity is 1.% lower"), ({}, 0.15, "voltage is")],
+    [({"capacity_ah": 1.65}, 0, "capacity is over 7 % lower"), ({}, 0.15, "voltage is")],
 )
 def test_a_log_of_another_cell_is_left_out_by_name(cell, drive, change, higher_v, cause):
     other = measured(cell.changed(**change), "fuds", 8)[0]
