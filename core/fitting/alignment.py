@@ -231,12 +231,6 @@ def _misfit(
     others = [index for index, track in enumerate(tracks) if track not in kept]
     if not others:
         return None
-    changes = 1 / (1 + moves[:, 1]) - 1
-    limits = [_MOST_SLOW_CHANGE if track.is_slow else _MOST_CHANGE for track in tracks]
-    worst = int(np.argmax(np.abs(changes) / limits))
-    if abs(changes[worst]) > limits[worst]:
-        side = "higher" if changes[worst] > 0 else "lower"
-        return tracks[worst], f"its capacity is over {100 * limits[worst]:.0f} % {side}"
     together = _rough_cell(found)
     for track in found:
         error_v = _typical_error_v(track, together)
@@ -246,6 +240,12 @@ def _misfit(
             trusted = _rough_cell([each for index, each in enumerate(found) if index not in others])
             miss_v, worst = max((_typical_error_v(found[index], trusted), index) for index in others)
             return tracks[worst], f"its voltage is {1000 * miss_v:.0f} mV away, even when it is aligned"
+    changes = 1 / (1 + moves[:, 1]) - 1
+    limits = [_MOST_SLOW_CHANGE if track.is_slow else _MOST_CHANGE for track in tracks]
+    worst = int(np.argmax(np.abs(changes) / limits))
+    if abs(changes[worst]) > limits[worst]:
+        side = "higher" if changes[worst] > 0 else "lower"
+        return tracks[worst], f"it would need a capacity over {100 * limits[worst]:.0f} % {side}"
     return None
 
 

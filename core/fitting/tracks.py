@@ -40,7 +40,7 @@ class Track:
 
     @functools.cached_property
     def current_a(self) -> Vector:
-        """Charge that only the Ah counter tells of is taken to move at 1C, first: labs rest before a pulse."""
+        """Charge that only the Ah counter tells of moves first, at 1C, since labs rest before a pulse."""
         current, rows = np.nan_to_num(self.rows.current_a), self.rows
         for gap in _stretches(rows.held & np.isnan(rows.voltage_v) & (current != 0), _MEAN_S / rows.dt):
             if gap.stop < len(rows) and abs(current[gap.stop]) < _SLOW_C_RATE * self.capacity_ah:

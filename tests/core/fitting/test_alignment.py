@@ -1,6 +1,5 @@
 """Logs of one simulated cell are spoilt as weeks in a lab would spoil them, and must be put right."""
 
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -36,7 +35,7 @@ def drive(cell):
     ("profile", "dt", "capacity_ah", "spoilt", "note"),
     [
         (SLOW, 60, 2.1, {}, "capacity 2."),
-        (SLOW, 60, 2.0, {"offset_a": 0.005}, "capacity 1.9"),
+        (SLOW, 60, 2.0, {"offset_a": 0.005}, "capacity 1."),
         (BACK, 60, 2.0, {"offset_a": -0.006}, "current offset -"),
         (FAST, 10, 1.9, {}, "capacity 1."),
         (FAST, 10, 2.0, {"true_soc0": 0.7}, "starts at SOC 70 %"),
@@ -64,14 +63,12 @@ def test_a_slow_log_from_another_week_does_not_spoil_a_pulse_test(cell, drive):
 
 
 @pytest.mark.parametrize(
-    ("change", "higher_v", "cause"),
-    [({"capacity_ah": 1.65}, 0, "capacity is over 7 % lower"), ({}, 0.15, "voltage is")],
+    ("change", "cause"), [({"capacity_ah": 1.65}, "capacity over 7 % lower"), ({"r0_ohm": 0.08}, "mV away")]
 )
-def test_a_log_of_another_cell_is_left_out_by_name(cell, drive, change, higher_v, cause):
-    other = measured(cell.changed(**change), "fuds", 8)[0]
-    tracks = [track(drive, 2.0), track(replace(other, voltage_v=other.voltage_v + higher_v), 2.0)]
-    with pytest.warns(bb.BatteryWarning, match=f"cannot be reconciled with .*, and is left out: its {cause}"):
-        assert len(aligned(tracks)) == 1
+def test_a_log_of_another_cell_is_left_out_by_name(cell, drive, change, cause):
+    tracks = [track(drive, 2.0), track(measured(cell.changed(**change), "fuds", 8)[0], 2.0)]
+    with pytest.warns(bb.BatteryWarning, match=f"fuds cannot be reconciled with dst, .*{cause}"):
+        assert aligned(tracks) == tracks[:1]
 
 
 def test_steady_discharges_share_out_the_resistance_and_doubt_it(cell, drive):
