@@ -11,16 +11,12 @@ import tempfile
 from contextlib import chdir
 from pathlib import Path
 
-from matplotlib.figure import Figure
 from PIL import Image
 from playwright.sync_api import Browser, sync_playwright
 
 import bdbattery as bb
 from bdbattery.api import prepare
 from bdbattery.views import drawing
-from bdbattery.views.live import window
-from bdbattery.views.live.channels import channels
-from bdbattery.views.live.history import History
 from bdbattery.views.report import render
 
 FOLDER = Path(__file__).resolve().with_name("pictures")
@@ -46,15 +42,6 @@ def screenshot(browser: Browser, page: str, style: str, scale: float = 1.5) -> b
     tab.set_content(page.replace("</style>", f"{style}</style>", 1))
     tab.wait_for_selector("body[data-drawn]")
     return tab.screenshot(full_page=True)
-
-
-def scope(result: bb.Result) -> bytes:
-    d, source = prepare(**RUN)
-    history = History(f"{d.name} on {source.name}", channels(d, source), source.dt)
-    history.add({name: values[:1500] for name, values in result.items()})
-    window.paint(figure := Figure(window.SIZE_INCHES), history.scene("running"))
-    figure.savefig(picture := io.BytesIO(), dpi=110)
-    return picture.getvalue()
 
 
 def life() -> bytes:
@@ -91,7 +78,6 @@ if __name__ == "__main__":
     drawing.save(result.diagram, FOLDER / "ffrls-aekf.svg")
     drawing.save(prepare()[0], FOLDER / "recommended.svg")
     save("health.png", life())
-    save("live.png", scope(result))
     with sync_playwright() as playwright:
         chromium = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         tutorial(chromium)

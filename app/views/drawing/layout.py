@@ -65,14 +65,14 @@ def _leads(node: Node, feeder: Node) -> bool:
 def _columns(nodes: list[Node], framed: set[Node]) -> list[list[Node]]:
     """Each block comes after those that feed it, and then moves right if that shortens its wires."""
     before = {node: [i.net.source for i in node.inputs if i.net and not i.feedback] for node in nodes}
-    behind = reached(framed, lambda node: (each for each in nodes if node in before[each]))
-    for node in nodes:  # What reads the battery stands to the right of its whole frame.
-        if node in behind - framed and framed.intersection(before[node]):
-            before[node] += [each for each in nodes if each in framed and each not in before[node]]
-    order = list(graphlib.TopologicalSorter(before).static_order())
+    leading = reached(framed, before.__getitem__)
+    order = sorted(graphlib.TopologicalSorter(before).static_order(), key=lambda node: node not in leading)
     rank: dict[Node, int] = {}
     for node in order:
         rank[node] = max((rank[each] + 1 for each in before[node]), default=0)
+        spanned = [] if node in leading or not before[node] else [rank[each] for each in framed]
+        if spanned and min(spanned) <= rank[node] <= max(spanned):
+            rank[node] = max(spanned) + 1  # Above or below the frame, it would make the picture tall.
     for node in reversed(order):
         after = [sink.node for _, sink in wires_of([node]) if not sink.feedback]
         if len(after) > len(before[node]):
@@ -90,10 +90,10 @@ def _space(columns: list[list[Node]], framed: set[Node]) -> None:
         near = [(net, sink) for net, sink in wires if sink.node in column or net.source in before]
         turning = {net for net, sink in near if sink.feedback or g.outlet(net)[1] != g.inlet(sink)[1]}
         turning |= {net for node in column for inlet in node.inputs if inlet.feedback and (net := inlet.net)}
-        marks = max(node.x - g.footprint(node).left for node in column)
+        marks = max(g.STUB, *(node.x - g.footprint(node).left for node in column))
         edge = any(node in framed for node in before) != any(node in framed for node in column)
         for node in column:
-            node.x = right + max(_GAP, g.STUB + marks + GRID * (len(turning) + edge))
+            node.x = right + marks + max(_GAP, g.STUB + GRID * (len(turning) + edge))
         right = max(g.body(node).right for node in column)
 
 

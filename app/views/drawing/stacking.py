@@ -13,7 +13,7 @@ FRAME_ABOVE, FRAME_BELOW = 3 * GRID, 2 * GRID
 # Costs, in pixels of wire.
 _JOG = 45
 _CROSSING = 50
-_HEIGHT = 1.5
+_HEIGHT = 2.5
 _IN_FRAME = 2000
 
 _TRIALS = 2500

@@ -7,10 +7,10 @@ const FURTHEST = 10000;
 const isIn = (name, outer) => name === outer || name.startsWith(`${outer}.`);
 // A signal is BLOCK.PORT, and a setting is BLOCK.PARAMETER.
 const blockOf = (text) => text.slice(0, Math.max(text.lastIndexOf("."), 0));
-const mapped = (table, change) => Object.fromEntries(Object.entries(table ?? {}).map(change).filter(Boolean));
+const mapped = (table, change) => Object.fromEntries(Object.entries(table).map(change).filter(Boolean));
 
 function changed(design, change) {
-  const copy = { options: {}, blocks: {}, record: {}, drive: {}, stop: {}, places: {}, ...structuredClone(design) };
+  const copy = structuredClone(design);
   change(copy);
   return copy;
 }
@@ -22,7 +22,7 @@ function unused(stem, isTaken) {
 }
 
 export function freeName(design, stem, shown = []) {
-  const taken = [...Object.keys(design.blocks ?? {}), ...SOURCE_BLOCKS, ...shown];
+  const taken = [...Object.keys(design.blocks), ...SOURCE_BLOCKS, ...shown];
   return unused(stem, (name) => taken.some((other) => isIn(other, name)));
 }
 
@@ -39,20 +39,20 @@ export const unplaced = (design, names) => changed(design, (copy) => names.forEa
 export function wired(design, ends, signal) {
   return changed(design, (copy) => {
     for (const [block, port] of ends) {
-      const inputs = block ? (copy.blocks[block].inputs ??= {}) : copy.drive;
+      const inputs = block ? copy.blocks[block].inputs : copy.drive;
       if (!signal) {
         delete inputs[port];
         continue;
       }
       inputs[port] = signal;
-      if (block) delete copy.blocks[block].parameters?.[port];
+      if (block) delete copy.blocks[block].parameters[port];
       else delete inputs[RIVAL_COMMAND[port]];
     }
   });
 }
 
 // `table` is "record" or "stop".
-export const nameIn = (design, table, signal) => Object.keys(design[table] ?? {}).find((key) => design[table][key] === signal);
+export const nameIn = (design, table, signal) => Object.keys(design[table]).find((key) => design[table][key] === signal);
 
 export function listed(design, table, signal, name) {
   return changed(design, (copy) => {

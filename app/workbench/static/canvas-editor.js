@@ -72,7 +72,7 @@ export class Editor {
     for (const each of this.canvas.all(".picked")) each.classList.remove("picked");
     const { net, branches } = this.#wire();
     for (const each of branches) each.classList.add("picked");
-    const isEmpty = this.#design && !Object.keys(this.#design.blocks ?? {}).length;
+    const isEmpty = this.#design && !Object.keys(this.#design.blocks).length;
     this.hint.textContent = isEmpty ? "Drag a block here from the palette. Then drag from an output to an input." : "";
     const actions = !this.#design ? [] : net ? this.#wireActions(net, branches) : this.#blockActions();
     if (!this.actions.querySelector("input:focus")) this.actions.replaceChildren(...actions.filter(Boolean));
@@ -130,7 +130,7 @@ export class Editor {
 
   // Once one block is put by hand, the others stay where they are too.
   #places() {
-    const place = ({ dataset }) => [dataset.block, this.#design.places?.[dataset.block] ?? numbers(dataset.box).slice(0, 2)];
+    const place = ({ dataset }) => [dataset.block, this.#design.places[dataset.block] ?? numbers(dataset.box).slice(0, 2)];
     return Object.fromEntries(this.canvas.all(".node").map(place));
   }
 
@@ -163,7 +163,7 @@ export class Editor {
   #group() {
     const chosen = this.#chosen, name = building.freeName(this.#design, `${this.#prefix}subsystem`);
     if (!chosen.length) return;
-    const place = this.#design.places?.[chosen[0]];
+    const place = this.#design.places[chosen[0]];
     const design = building.moved(this.#design, chosen, this.#prefix, `${name}.`);
     this.#commit(place ? building.placed(design, { [name]: place }) : design, [name]);
   }

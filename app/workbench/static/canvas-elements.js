@@ -17,7 +17,7 @@ function filled(made, attributes, content) {
 }
 
 export function button(words, action, title = words) {
-  const made = element("button", { type: "button", title, "aria-label": title }, words);
+  const made = element("button", { type: "button", title, "aria-label": words.length > 1 ? words : title }, words);
   made.addEventListener("click", action);
   return made;
 }

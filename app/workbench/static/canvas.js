@@ -4,7 +4,7 @@ import { Editor } from "./canvas-editor.js";
 import { button, drag, element, numbers, shape } from "./canvas-elements.js";
 import { View } from "./canvas-view.js";
 
-const VALUE_WIDTH = 54, LETTER_WIDTH = 5.6;
+const VALUE_WIDTH = 62, LETTER_WIDTH = 5.6;
 
 // Events: "select" {block}, "probe" {wire, label}, "inside" {subsystem} and "edit" {design}.
 export class Canvas extends EventTarget {
@@ -65,7 +65,8 @@ export class Canvas extends EventTarget {
   }
 
   select(block) {
-    if (!this.selected.has(block)) this.choose(block ? [block] : []);
+    const isKnown = block ? this.selected.has(block) : this.selected.size > 1; // The page knows of one at most.
+    if (!isKnown) this.choose(block ? [block] : []);
   }
 
   setProbes(colours) {
@@ -138,7 +139,7 @@ export class Canvas extends EventTarget {
 
   #draw(drawing) {
     const before = this.drawing, same = before?.name === drawing.name && `${before.trail}` === `${drawing.trail}`;
-    const keepsStill = this.design && same && Object.keys(this.design.places ?? {}).length;
+    const keepsStill = this.design && same && Object.keys(this.design.places).length;
     const wasInView = same && this.view.holds(before.bounds);
     if (this.picture.contains(document.activeElement)) this.svg.focus();
     this.drawing = drawing;
