@@ -34,8 +34,7 @@ def picture(d: Diagram, inside: str = "") -> dict[str, Any]:
 
 def sketch(design: Design, frame: Diagram, inside: str = "") -> dict[str, Any]:
     """The same for a design, finished or not. `frame` has its options, and none of its blocks."""
-    nodes, spare = sketched(design, frame)
-    return _for_canvas(frame.name, nodes, inside, design.places) | {"battery": spare}
+    return _for_canvas(frame.name, sketched(design, frame), inside, design.places)
 
 
 def svg(d: Diagram) -> str:

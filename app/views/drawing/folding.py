@@ -27,25 +27,38 @@ def level(nodes: list[Node], inside: str = "") -> list[Node]:
             if stand_in.form != "subsystem" or leaves or is_result:
                 name = net.label if stand_in.form == "subsystem" else net.name
                 nets[net] = _offer(stand_in, net, name)
+            elif net.signal:
+                stand_in.spare.append(replace(net, label=_of(node, net.name)))
     ports = []
     for node, stand_in in shown.items():
         for inlet in node.inputs:
             if (fed := inlet.net) and fed.source not in shown and fed not in nets:
-                ports.append(Node(f"from {fed.id}", fed.label, "other", "port"))
+                ports.append(Node(f"{inside} from {fed.id}", fed.label, "other", "port"))
                 nets[fed] = _offer(ports[-1], fed, "")
             if stand_in.form != "subsystem":
                 _take(stand_in, inlet, inlet.name, fed and nets[fed])
             elif fed and shown.get(fed.source) is not stand_in:
                 _take(stand_in, inlet, fed.label, nets[fed])
             elif not fed and not inlet.optional:
-                _take(stand_in, inlet, f"{node.title} {inlet.name}".strip(), None)
+                _take(stand_in, inlet, _of(node, inlet.name), None)
+            elif not fed:
+                stand_in.spare.append(replace(inlet, name=_of(node, inlet.name)))
     for net in (net for node in shown for net in node.outputs):
         if outside := [sink for sink in net.sinks if sink.node not in shown]:
             ports.append(
-                Node(f"to {net.id}", outside[0].name if outside[0].delayed else net.label, "other", "port")
+                Node(
+                    f"{inside} to {net.id}",
+                    outside[0].name if outside[0].delayed else net.label,
+                    "other",
+                    "port",
+                )
             )
             _take(ports[-1], Inlet(ports[-1], ""), "", nets[net])
     return [*dict.fromkeys(shown.values()), *ports]
+
+
+def _of(node: Node, port: str) -> str:
+    return f"{node.title} {port}".strip()
 
 
 def _folded(name: str, group: list[Node]) -> Node:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from bdbattery.views.drawing import geometry as g
 from bdbattery.views.drawing.geometry import GRID, PITCH, Box
 from bdbattery.views.drawing.loops import mark_feedback, reached
-from bdbattery.views.drawing.schematic import Net, Node, wires_of
+from bdbattery.views.drawing.schematic import ESTIMATORS, Net, Node, wires_of
 from bdbattery.views.drawing.stacking import FRAME_ABOVE, FRAME_BELOW, stack
 
 _GAP = 6 * GRID
@@ -45,12 +45,13 @@ def arrange(nodes: list[Node], places: Mapping[str, tuple[float, float]] = {}) -
         node.width, node.height = g.size(node)
     batteries = [node for node in nodes if node.role == "battery" and node.in_source]
     framed = reached(batteries, lambda node: (n for n in node.after if n.in_source and not _leads(n, node)))
-    if any(node.name not in places for node in nodes):
+    if any(node.name in places for node in nodes):
+        _keep_places(nodes, places)
+    else:
         columns = _columns([node for node in nodes if not node.returning], framed)
         stack(columns, framed)
         _space(columns, framed)
         _place_returns(nodes, _frame(framed))
-    _keep_places(nodes, places)
     frame = _frame(framed)
     if frame and any(frame.overlaps(g.body(node)) for node in nodes if node not in framed):
         frame = None
@@ -121,13 +122,18 @@ def _place_returns(nodes: list[Node], frame: Box | None) -> None:
 
 
 def _keep_places(nodes: list[Node], places: Mapping[str, tuple[float, float]]) -> None:
-    """A block with no place of its own moves down until it is clear of those that have one."""
-    settled = [node for node in nodes if node.name in places]
+    """A block with no place goes beside those that it is wired to, and then down until it is clear."""
+    settled = {node: None for node in nodes if node.name in places}
     for node in settled:
         node.x, node.y = map(g.snap, places[node.name])
-    for node in [node for node in nodes if settled and node.name not in places]:
-        while hit := [
-            box for box in map(g.footprint, settled) if box.grown(GRID).overlaps(g.footprint(node))
-        ]:
-            node.y = max(box.bottom for box in hit) + PITCH
-        settled.append(node)
+    for node in [node for node in nodes if node not in settled]:
+        readers = [g.body(s.node) for _, s in wires_of([node]) if s.node in settled and not s.feedback]
+        feeders = [g.body(each) for each in node.before if each in settled]
+        source = [g.body(each) for each in settled if each.in_source]
+        near = g.around(readers or feeders or source or map(g.body, settled))
+        goes_left = readers or (not feeders and node.role not in ESTIMATORS)
+        node.x, node.y = near.left - node.width - 2 * _GAP if goes_left else near.right + 2 * _GAP, near.top
+        for box in sorted(map(g.footprint, settled), key=lambda box: box.top):
+            if box.grown(GRID).overlaps(g.footprint(node)):
+                node.y = box.bottom + PITCH
+        settled[node] = None

@@ -55,9 +55,20 @@ def _block(node: Node) -> Shape:
         shapes.append(text(node.x + 26, node.y + 14, g.delay_caption(node), _INK))
     else:
         shapes = [*_card(node, colour), *_header(node, colour), *_port_names(node)]
-    own = None if node.in_source or node.form == "port" else ""
+    spare = [
+        {"name": port.label, "signal": port.signal}
+        if isinstance(port, Net)
+        else {"name": port.name, "ends": port.ends}
+        for port in node.spare
+    ]
     return shape(
-        "g", shapes, class_=f"node {node.form}", data_block=node.name, data_own=own, data_box=list(box)
+        "g",
+        shapes,
+        class_=f"node {node.form}",
+        data_block=node.name,
+        data_own=None if node.in_source or node.form == "port" else "",
+        data_box=list(box),
+        data_spare=json.dumps(spare),
     )
 
 

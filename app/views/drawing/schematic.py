@@ -24,6 +24,8 @@ class Node:
     """Whether the run supplies it, and not the model."""
     inputs: list["Inlet"] = field(default_factory=list)
     outputs: list["Net"] = field(default_factory=list)
+    spare: list["Inlet | Net"] = field(default_factory=list)
+    """Ports that are not shown, and that a wire can be dropped on all the same."""
     returning: bool = False
     """A delay that closes a loop. It is drawn under the rest, facing left."""
     x: int = 0

@@ -1,25 +1,35 @@
 """The schematic of a design, which may be unfinished: every port that could take a wire is there."""
 
 import numbers
-from typing import Any
+from collections import defaultdict
 
 from bdbattery.blocks.base import KernelBlock
 from bdbattery.blocks.reference import parameters_of
+from bdbattery.core.errors import InputError
 from bdbattery.designs import Design, Part
-from bdbattery.designs.building import holders
+from bdbattery.designs.building import Reference, holders
 from bdbattery.designs.catalogue import DRIVEN, MEASURED, kind_of
 from bdbattery.engine.diagram import Diagram
 from bdbattery.views.drawing.schematic import Inlet, Net, Node
 from bdbattery.views.drawing.tracing import in_use, input_names, plain_node, port_name, traced
 
+MAX_PORTS = 8000
 _ALWAYS_OFFERED = ("demand", "power")
 
 
-def sketched(design: Design, frame: Diagram) -> tuple[list[Node], dict[str, Any]]:
-    """The design's blocks beside those of `frame`, its source; and the battery's ports that are left out."""
+def sketched(design: Design, frame: Diagram) -> list[Node]:
+    """The design's blocks beside those of `frame`, its source."""
     source = traced(frame)
     _name_signals(source, frame)
-    own = [_node(name, part) for name, part in design.blocks.items()]
+    read: dict[str, list[str]] = defaultdict(list)
+    for table in (design.record, design.drive, design.stop, *(p.inputs for p in design.blocks.values())):
+        for reference in map(Reference.parse, table.values()):
+            read[reference.block].append(reference.port)
+    own, ports = [], 0
+    for name, part in design.blocks.items():
+        own.append(node := _node(name, part, read[name]))
+        if (ports := ports + len(node.inputs) + len(node.outputs)) > MAX_PORTS:
+            raise InputError(f"the canvas draws a model of up to {MAX_PORTS:,} ports, and this one has more")
     for node in own:
         node.within = holders(node.name, design.blocks)
     nets = {net.signal: net for node in source + own for net in node.outputs if net.signal}
@@ -31,15 +41,12 @@ def sketched(design: Design, frame: Diagram) -> tuple[list[Node], dict[str, Any]
             inlet.connect(nets.get(part.inputs.get(inlet.ends[0][1], "")))
     _mark_use(design, nets)
     _spread_over_cells(own, design, frame.cells)
-    if not plant:
-        return in_use(source) + own, {}
-    inputs = _drive(plant, frame, {port: nets.get(signal) for port, signal in design.drive.items()})
-    outputs = plant.outputs
+    if plant:
+        _drive(plant, frame, {port: nets.get(signal) for port, signal in design.drive.items()})
+        plant.spare += [net for net in plant.outputs if not net.sinks and not net.recorded and not net.stops]
     if "demand" in nets and nets["demand"].source.role == "load":
         nets["demand"].recorded = True  # It stays on offer when a controller has taken its place.
-    nodes = in_use(source) + own
-    spare = [{"name": net.name, "signal": net.signal} for net in outputs if net not in plant.outputs]
-    return nodes, {"block": plant.name, "inputs": inputs, "outputs": spare}
+    return in_use(source) + own
 
 
 def _name_signals(source: list[Node], frame: Diagram) -> None:
@@ -51,16 +58,17 @@ def _name_signals(source: list[Node], frame: Diagram) -> None:
             nets[f"{plug.block.name}:{plug.port}"].signal = name
 
 
-def _node(name: str, part: Part) -> Node:
+def _node(name: str, part: Part, read: list[str]) -> Node:
+    """A port that a changed parameter took away stays while it has a wire, which can then be deleted."""
     kind, found = kind_of(part.type), part.ports()
     values = {key: each.default for key, each in parameters_of(kind).items()} | part.values()
     node = plain_node(name, kind, values)
     node.period_s = period if isinstance(period := values.get("period"), int | float) and period > 0 else None
-    inputs = found.inputs + found.optional
+    inputs = list(dict.fromkeys([*found.inputs, *found.optional, *part.inputs]))
     for port, shown in zip(inputs, input_names(kind, inputs, values), strict=True):
         node.inputs.append(Inlet(node, shown, [(name, port)], optional=port in found.optional))
-    for at, port in enumerate(found.outputs):
-        shown = port_name(port, len(found.outputs))
+    for at, port in enumerate(outputs := dict.fromkeys(found.outputs + read)):
+        shown = port_name(port, len(outputs))
         net = Net(
             node, f"{name}:{at}", shown, shown or node.title, f"{name}.{port}", vector=port == "circuit"
         )
@@ -99,8 +107,8 @@ def _per_cell(net: Net) -> bool:
     return net.source.copies > 1 or (net.vector and net.source.in_source)
 
 
-def _drive(plant: Node, frame: Diagram, driven: dict[str, Net | None]) -> list[str]:
-    """Put the design's commands in the place of the load's. Returns the inputs that are not shown."""
+def _drive(plant: Node, frame: Diagram, driven: dict[str, Net | None]) -> None:
+    """Put the design's commands in the place of the load's."""
     kernels = getattr(frame.plant, "kernels", None)
     offered = [port for port in DRIVEN if not kernels or port in kernels[0].u.fields]
     loads = {inlet.name: inlet for inlet in plant.inputs}
@@ -115,4 +123,4 @@ def _drive(plant: Node, frame: Diagram, driven: dict[str, Net | None]) -> list[s
         if inlet.name in driven:
             inlet.connect(driven[inlet.name])
             inlet.delayed = True
-    return [port for port in offered if port not in shown]
+    plant.spare += [Inlet(plant, port, [("", port)]) for port in offered if port not in shown]

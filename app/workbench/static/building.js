@@ -2,7 +2,7 @@
 
 const SOURCE_BLOCKS = ["plant", "profile", "cutoff", "log", "bench", "twin", "no_load"];
 const RIVAL_COMMAND = { demand: "power", power: "demand" };
-const FURTHEST = 10000;
+const FURTHEST = 10000, LONGEST_NAME = 200;
 
 const isIn = (name, outer) => name === outer || name.startsWith(`${outer}.`);
 // A signal is BLOCK.PORT, and a setting is BLOCK.PARAMETER.
@@ -28,9 +28,11 @@ export function freeName(design, stem, shown = []) {
 
 export const added = (design, name, part) => changed(design, (copy) => (copy.blocks[name] = structuredClone(part)));
 
+// A place that a file cannot hold is left to the drawing.
 export function placed(design, places) {
-  const onGrid = (at) => Math.min(Math.max(10 * Math.round(at / 10), -FURTHEST), FURTHEST);
-  return changed(design, (copy) => Object.assign(copy.places, mapped(places, ([name, at]) => [name, at.map(onGrid)])));
+  const fits = (name, at) => name.length <= LONGEST_NAME && at.every((each) => Math.abs(each) <= FURTHEST);
+  const onGrid = ([name, at]) => fits(name, at) && [name, at.map((each) => 10 * Math.round(each / 10))];
+  return changed(design, (copy) => Object.assign(copy.places, mapped(places, onGrid)));
 }
 
 export const unplaced = (design, names) => changed(design, (copy) => names.forEach((name) => delete copy.places[name]));

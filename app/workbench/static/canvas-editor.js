@@ -20,8 +20,9 @@ export class Editor {
     canvas.root.append(this.hint, this.actions, this.menu);
   }
 
+  // An edit leaves every block where it is seen, until the canvas is tidied.
   get #design() {
-    return this.canvas.design;
+    return this.canvas.design && building.placed(this.canvas.design, this.#places());
   }
 
   get #prefix() {
@@ -39,7 +40,7 @@ export class Editor {
     let design = building.added(this.#design, name, part);
     if (pointer) {
       const [x, y] = this.canvas.view.at(pointer);
-      design = building.placed(design, { ...this.#places(), [name]: [x - 40, y - 15] });
+      design = building.placed(design, { [name]: [x - 40, y - 15] });
     }
     this.#commit(design, [name]);
   }
@@ -72,14 +73,14 @@ export class Editor {
     for (const each of this.canvas.all(".picked")) each.classList.remove("picked");
     const { net, branches } = this.#wire();
     for (const each of branches) each.classList.add("picked");
-    const isEmpty = this.#design && !Object.keys(this.#design.blocks).length;
+    const isEmpty = this.canvas.design && !Object.keys(this.canvas.design.blocks).length;
     this.hint.textContent = isEmpty ? "Drag a block here from the palette. Then drag from an output to an input." : "";
-    const actions = !this.#design ? [] : net ? this.#wireActions(net, branches) : this.#blockActions();
+    const actions = !this.canvas.design ? [] : net ? this.#wireActions(net, branches) : this.#blockActions();
     if (!this.actions.querySelector("input:focus")) this.actions.replaceChildren(...actions.filter(Boolean));
   }
 
   #wire() {
-    const net = this.#design && this.canvas.all(".net[data-signal]").find((each) => each.dataset.wire === this.#picked?.wire);
+    const net = this.canvas.design && this.canvas.all(".net[data-signal]").find((each) => each.dataset.wire === this.#picked?.wire);
     const branches = [...(net?.querySelectorAll(".branch[data-ends]") ?? [])];
     return { net, branches: branches.filter(({ dataset }) => [undefined, dataset.ends].includes(this.#picked.ends)) };
   }
@@ -101,11 +102,11 @@ export class Editor {
   }
 
   #blockActions() {
-    const chosen = this.#chosen, { battery } = this.canvas.drawing ?? {};
+    const chosen = this.#chosen;
     if (!chosen.length) {
       const keep = ({ name, signal }) => [name, () => this.#commit(building.listed(this.#design, "record", signal, `plant_${name}`))];
-      const offer = (event) => this.#ask(event, "Record and show", battery.outputs.map(keep));
-      return [this.canvas.selected.has(battery?.block) && battery.outputs.length && button("More outputs…", offer)];
+      const outputs = [...this.canvas.selected].flatMap((name) => this.#spare(name, "signal"));
+      return [outputs.length && button("More outputs…", (event) => this.#ask(event, "Record and show", outputs.map(keep)))];
     }
     const isSubsystem = chosen.length === 1 && this.canvas.node(chosen[0]).matches(".subsystem");
     return [
@@ -128,9 +129,8 @@ export class Editor {
     this.refresh();
   }
 
-  // Once one block is put by hand, the others stay where they are too.
   #places() {
-    const place = ({ dataset }) => [dataset.block, this.#design.places[dataset.block] ?? numbers(dataset.box).slice(0, 2)];
+    const place = ({ dataset }) => [dataset.block, this.canvas.design.places[dataset.block] ?? numbers(dataset.box).slice(0, 2)];
     return Object.fromEntries(this.canvas.all(".node").map(place));
   }
 
@@ -140,10 +140,9 @@ export class Editor {
   }
 
   #shift([dx, dy], names = this.canvas.selected) {
-    const places = this.#places();
-    for (const name of names) places[name] &&= [places[name][0] + dx, places[name][1] + dy];
-    const known = Object.entries(places).filter(([, at]) => at);
-    this.#commit(building.placed(this.#design, Object.fromEntries(known)));
+    const moving = Object.entries(this.#places()).filter(([name]) => [...names].includes(name));
+    const places = Object.fromEntries(moving.map(([name, [x, y]]) => [name, [x + dx, y + dy]]));
+    this.#commit(building.placed(this.#design, places));
   }
 
   #delete() {
@@ -163,9 +162,9 @@ export class Editor {
   #group() {
     const chosen = this.#chosen, name = building.freeName(this.#design, `${this.#prefix}subsystem`);
     if (!chosen.length) return;
-    const place = this.#design.places[chosen[0]];
+    const place = this.#places()[chosen[0]];
     const design = building.moved(this.#design, chosen, this.#prefix, `${name}.`);
-    this.#commit(place ? building.placed(design, { [name]: place }) : design, [name]);
+    this.#commit(building.placed(design, { [name]: place }), [name]);
   }
 
   #ungroup(name) {
@@ -241,13 +240,19 @@ export class Editor {
       if (!event) return;
       if (!moved) return canvas.click(isForward ? pressed.target : this.#branchInto(from) ?? canvas.node(from.dataset.of));
       if (nearest(event)) return join(described(nearest(event)));
-      // Dropped on a block: ask which port, since the battery has more than it shows.
-      const block = event.target.closest?.(".node")?.dataset.block, { battery } = canvas.drawing;
+      // Dropped on a block: ask which port, since the battery and a subsystem have more than they show.
+      const block = event.target.closest?.(".node")?.dataset.block;
+      if (block === (from.dataset.from ?? from.dataset.of)) return;
       const offered = ports.filter(({ dataset }) => (dataset.of ?? dataset.from) === block).map(described);
-      if (block && block === battery.block) offered.push(...(isForward ? battery.inputs.map((name) => ({ name, ends: [["", name]] })) : battery.outputs));
+      offered.push(...this.#spare(block, isForward ? "ends" : "signal"));
       if (offered.length === 1) join(offered[0]);
       else if (offered.length) this.#ask(event, `Which ${isForward ? "input" : "output"}?`, offered.map((port) => [port.name, () => join(port)]));
     });
+  }
+
+  // The ports that a block does not show. An input has `ends`, and an output a `signal`.
+  #spare(block, side) {
+    return JSON.parse(this.canvas.node(block)?.dataset.spare ?? "[]").filter((port) => port[side]);
   }
 
   #branchInto(inlet) {

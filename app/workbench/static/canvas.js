@@ -159,7 +159,7 @@ export class Canvas extends EventTarget {
       const [x, y, facing] = numbers(net.dataset.start), { from, label, wire } = net.dataset;
       for (const line of net.querySelectorAll(".line")) line.before(shape("path", { class: "reach", d: line.getAttribute("d") }));
       net.append(shape("circle", { class: "outlet", cx: x + 6 * facing, cy: y, r: 9 }));
-      net.prepend(shape("title", {}, from.startsWith("from ") || from === label ? label : `${from}: ${label}`));
+      net.prepend(shape("title", {}, from === label || this.node(from).matches(".port") ? label : `${from}: ${label}`));
       const parts = [["rect", { y: -7, height: 14, rx: 4 }], ["text", { y: 3.5, lengthAdjust: "spacingAndGlyphs" }]];
       this.#readings.set(wire, shape("g", { transform: `translate(${x + 2 * facing} ${y})`, "data-facing": facing, "data-reads": wire }, parts));
     }

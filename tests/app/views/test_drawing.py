@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 from PIL import Image
 
+from bdbattery import InputError
 from bdbattery.api import prepare
 from bdbattery.designs import Design, builder, design_of
 from bdbattery.diagrams.catalogue import DIAGRAMS
@@ -161,7 +162,7 @@ def test_one_of_bdsims_subsystems_is_one_block():
 def test_a_design_is_sketched_with_the_wires_that_it_runs_with(name, tmp_path):
     design = design_of(prepare(name)[0], {}, tmp_path)
     real = prepare(builder(design, tmp_path))[0]
-    assert connections(sketched(design, frame())[0]) == connections(traced(real))
+    assert connections(sketched(design, frame())) == connections(traced(real))
 
 
 def test_an_unfinished_design_is_sketched_where_its_blocks_were_put():
@@ -172,7 +173,20 @@ def test_an_unfinished_design_is_sketched_where_its_blocks_were_put():
     drawing = sketch(design, frame())
     boxes = dict(zip(shown(drawing, "data-block"), shown(drawing, "data-box"), strict=True))
     assert blocks.keys() < boxes.keys() and boxes["charger"][:2] == [-500, 70]
-    assert '[["", "heating"]]' in shown(drawing, "data-ends") and "cooling" in drawing["battery"]["inputs"]
+    assert '[["", "heating"]]' in shown(drawing, "data-ends") and "cooling" in "".join(
+        shown(drawing, "data-spare")
+    )
+
+
+def test_a_wire_to_a_port_that_has_gone_is_still_there_to_delete():
+    blocks = {"sum": {"type": "SUM", "parameters": {"signs": "++"}, "inputs": {"2": "mode.gone"}}}
+    design = Design(blocks=blocks | {"mode": {"type": "StateMachine"}})
+    assert ("mode:2", "sum", "2") in connections(sketched(design, frame()))
+
+
+def test_a_design_with_too_many_ports_is_refused():
+    with pytest.raises(InputError, match="up to 8,000 ports"):
+        sketch(Design(blocks={"mux": {"type": "MUX", "parameters": {"nin": 9000}}}), frame())
 
 
 def test_names_stay_text():

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -103,8 +104,7 @@ def test_a_charger_built_from_an_empty_canvas_gives_the_numbers_of_bdbattery_run
     page.fill('[name="charger.current_a"]', "5.8")
     page.keyboard.press("Enter")
     saved(page)
-    page.screenshot(path="/tmp/scratch/canvas/built.png")  # SHOT
-    page.wait_for_function("/Ran [2-5]\\d(\\.\\d)? min/.test(state.value)")
+    expect(page.locator("#state")).to_contain_text(re.compile(r"Ran [2-5]\d(\.\d)? min"))
     press(page, "Export…")
     page.get_by_label("Folder").fill("seen")
     press(page, "Write")
@@ -172,9 +172,11 @@ def test_blocks_become_a_subsystem_with_the_same_numbers(page):
     expect(wire(page, "voltage", "subsystem")).to_have_count(1)
     assert saved(page)["drive"] == {"demand": "subsystem.half.0"}
     np.testing.assert_equal(dict(bb.run("model.bd")), dict(before))
+    drag(page, outlet(page, "temperature"), block(page, "subsystem"))
+    press(page, "charger temperature")
+    expect(wire(page, "temperature", "subsystem")).to_have_count(1)
     block(page, "subsystem").dblclick()
     block(page, "subsystem.half").click()
-    page.screenshot(path="/tmp/scratch/canvas/inside.png")  # SHOT
     page.keyboard.press("Control+d")
     expect(wire(page, "subsystem.charger.demand", "subsystem.half_2")).to_have_count(1)
     page.keyboard.press("Escape")
@@ -191,7 +193,7 @@ def test_a_python_model_is_zoomed_and_panned_but_not_edited(bench):
     page.mouse.move(*start)
     page.mouse.wheel(0, -200)
     page.wait_for_function(
-        f"document.querySelector('[data-block=filter]').getBoundingClientRect().width > {1.2 * width}"
+        f"() => document.querySelector('[data-block=filter]').getBoundingClientRect().width > {1.2 * width}"
     )
     assert middle(shape) == pytest.approx(start, abs=2)
     plant = middle(block(page, "plant"))
@@ -211,7 +213,7 @@ def test_a_browser_shows_no_text_over_other_text_and_the_png_is_the_same_picture
         page.locator("svg").screenshot(path="theirs.png")
         texts = page.eval_on_selector_all(
             "text",
-            "all => all.map(each => each.getBBox()).map(b => [b.x, b.y + 2, b.x + b.width, b.y + b.height - 2])",
+            "all => all.map(t => t.getBBox()).map(b => [b.x, b.y + 2, b.x + b.width, b.y + b.height - 2])",
         )
     assert not any(drawing.Box(*a).overlaps(drawing.Box(*b)) for a, b in itertools.combinations(texts, 2))
     ours, theirs = (np.ravel(Image.open(f"{each}.png").convert("L").reduce(8)) for each in ("ours", "theirs"))
