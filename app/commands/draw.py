@@ -56,14 +56,10 @@ def _not_shown(diagram: str, options: dict[str, Any], content: Callable[..., obj
 
 
 def _picture(options: dict[str, Any], d: Any) -> object:
+    from bdbattery.views.drawing.schematic import fingerprint
     from bdbattery.views.drawing.tracing import in_use, traced
 
-    nodes = in_use(traced(d))
-    nets = [net for node in nodes for net in node.outputs]
-    wires = [
-        (n.source.name, n.name, n.vector, n.stops, [(s.node.name, s.name) for s in n.sinks]) for n in nets
-    ]
-    return [(node.name, node.kind, node.copies, node.period_s) for node in nodes], wires
+    return fingerprint(in_use(traced(d)))
 
 
 def _write_model(diagram: str, options: dict[str, Any], d: Any, path: Path) -> None:

@@ -1,7 +1,9 @@
 """Pictures of diagrams, made from their real wiring: for files, reports, notebooks and the workbench."""
 
+import functools
 import os
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +16,7 @@ from bdbattery.views.drawing.geometry import GRID, PITCH, Box, around, footprint
 from bdbattery.views.drawing.layout import Layout, arrange
 from bdbattery.views.drawing.painting import heading, legend, paint
 from bdbattery.views.drawing.palette import palette
-from bdbattery.views.drawing.schematic import Node, subsystems_of
+from bdbattery.views.drawing.schematic import Node, fingerprint, subsystems_of
 from bdbattery.views.drawing.shapes import Shape, as_svg, shape, write_png
 from bdbattery.views.drawing.sketching import sketched
 from bdbattery.views.drawing.tracing import in_use, traced
@@ -57,8 +59,22 @@ def _for_canvas(
     name: str, nodes: list[Node], inside: str, places: Mapping[str, tuple[float, float]]
 ) -> dict[str, Any]:
     trail = next((n.within[: n.within.index(inside) + 1] for n in nodes if inside in n.within), ())
-    shapes, bounds = paint(arrange(level(nodes, trail[-1] if trail else ""), places))
+    shown = level(nodes, trail[-1] if trail else "")
+    shapes, bounds = _painted(_Scene(repr(places) + fingerprint(shown), shown, places))
     return {"name": name, "trail": trail, "shapes": shapes, "bounds": bounds}
+
+
+@dataclass(frozen=True)
+class _Scene:
+    key: str
+    nodes: list[Node] = field(compare=False)
+    places: Mapping[str, tuple[float, float]] = field(compare=False)
+
+
+@functools.lru_cache(maxsize=8)
+def _painted(scene: _Scene) -> tuple[Shape, Box]:
+    """The workbench asks after each run, and most changes of a parameter leave the picture as it is."""
+    return paint(arrange(scene.nodes, scene.places))
 
 
 def _sheet(d: Diagram) -> tuple[Shape, Box]:

@@ -22,6 +22,7 @@ MARK = 4 * GRID
 """And for this long where it has the mark of a delay."""
 PADDING = 6
 TITLE_SIZE, TEXT_SIZE, SMALL_SIZE = 13.0, 12.0, 10.5
+_BETWEEN_NAMES = 16
 _LONGEST_TEXT = 40
 
 Point = tuple[int, int]
@@ -122,7 +123,7 @@ def size(node: Node) -> tuple[int, int]:
     right = list(map(output_name, node.outputs))
     rows = max(len(left), len(right))
     for pair in zip(left + [""] * rows, right + [""] * rows, strict=False):
-        widths.append(sum(map(text_width, pair)) + GRID * all(pair))
+        widths.append(sum(map(text_width, pair)) + _BETWEEN_NAMES * all(pair))
     return _room(max(widths)), HEADER + PITCH * rows
 
 

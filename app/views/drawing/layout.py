@@ -50,6 +50,8 @@ def arrange(nodes: list[Node], places: Mapping[str, tuple[float, float]] = {}) -
     else:
         columns = _columns([node for node in nodes if not node.returning], framed)
         stack(columns, framed)
+        if _uncross_outputs(nodes):
+            stack(columns, framed)
         _space(columns, framed)
         _place_returns(nodes, _frame(framed))
     frame = _frame(framed)
@@ -84,6 +86,16 @@ def _columns(nodes: list[Node], framed: set[Node]) -> list[list[Node]]:
     return [columns[at] for at in sorted(columns)]
 
 
+def _uncross_outputs(nodes: list[Node]) -> bool:
+    """Put outputs in the order of the heights that they go to, and say whether any has moved."""
+    before = [list(node.outputs) for node in nodes]
+    for node in nodes:
+        ahead = [net for net in node.outputs if len(net.sinks) == 1 and not net.sinks[0].feedback]
+        if ahead == node.outputs and not node.in_source and not any(net.signal for net in ahead):
+            node.outputs.sort(key=lambda net: g.inlet(net.sinks[0])[1])
+    return before != [node.outputs for node in nodes]
+
+
 def _space(columns: list[list[Node]], framed: set[Node]) -> None:
     """Leave a lane before each column for every net that has to turn there."""
     right, wires = 0, wires_of([node for column in columns for node in column])
@@ -107,14 +119,17 @@ def _frame(framed: set[Node]) -> Box | None:
 
 def _place_returns(nodes: list[Node], frame: Box | None) -> None:
     """Each delay goes under the middle of its loop, and the shortest loop is the innermost."""
-    taken = [g.footprint(node) for node in nodes if not node.returning] + ([frame] if frame else [])
+    taken = [g.footprint(node).grown(GRID) for node in nodes if not node.returning] + (
+        [frame] if frame else []
+    )
     spans = {}
     for node in (node for node in nodes if node.returning):
         ends = [each.x for each in node.after if not each.returning]
         ends += [g.body(each).right for each in node.before if not each.returning]
         spans[node] = (min(ends, default=0), max(ends, default=0))
     for node, (left, right) in sorted(spans.items(), key=lambda item: item[1][1] - item[1][0]):
-        node.x = g.snap((left + right - node.width) / 2)
+        last_reader = max((each.x for each in node.after if left < each.x < right), default=right)
+        node.x = g.snap((left + last_reader - node.width) / 2)
         room = g.footprint(node).grown(GRID)
         left, right = min(left, room.left), max(right, room.right)
         node.y = max((box.bottom + GRID for box in taken if box.left < right and left < box.right), default=0)

@@ -23,6 +23,8 @@ COLOURS = {
     "other": "#526077",
 }
 _INK, _FAINT, _WIRE, _RULE, _PAPER, _FRAME = "#1e293b", "#64748b", "#475569", "#94a3b8", "#ffffff", "#f5f9f6"
+_MEASUREMENTS = {"current": "#b4581a", "voltage": "#13795b", "temperature": "#a8326e"}
+"""These go to many blocks, and are easier to follow in colours of their own."""
 _DASHES = "5 3"
 _CORNER = 5
 
@@ -124,7 +126,7 @@ def _is_idle(inlet: Inlet) -> bool:
 
 def _net(net: Net, wires: list[Wire]) -> Shape:
     width, facing, (x, y) = 2.1 if net.vector else 1.2, g.facing(net.source), g.outlet(net)
-    shapes = []
+    shapes, colour = [], _MEASUREMENTS.get(net.label, _WIRE)
     for wire in wires:
         (to_x, to_y), inward = wire.points[-1], g.facing(wire.sink.node)
         points = [*wire.points[:-1], (to_x - 6 * inward, to_y)]
@@ -133,16 +135,16 @@ def _net(net: Net, wires: list[Wire]) -> Shape:
         forks = {each.points[0] for each in wires[1:]}
         dashes = _DASHES if wire.sink.feedback else None
         line = path(
-            _rounded(points, forks), stroke=_WIRE, stroke_width=width, stroke_dasharray=dashes, class_="line"
+            _rounded(points, forks), stroke=colour, stroke_width=width, stroke_dasharray=dashes, class_="line"
         )
         arrow = path(
             f"M{to_x},{to_y}L{to_x - 8 * inward},{to_y - 4} {to_x - 8 * inward},{to_y + 4}Z",
-            _WIRE,
+            colour,
             class_="tip",
         )
         branch = {"data_to": wire.sink.node.name, "data_ends": _ends(wire.sink), "data_end": [to_x, to_y]}
         shapes.append(shape("g", [line, arrow], class_="branch", **branch))
-    shapes += [circle(*wire.points[0], 2 + width / 2, _WIRE, class_="tip") for wire in wires[1:]]
+    shapes += [circle(*wire.points[0], 2 + width / 2, colour, class_="tip") for wire in wires[1:]]
     if not wires:
         shapes.append(
             path(f"M{x},{y}L{x + 12 * facing},{y}", stroke=_RULE, stroke_width=width, class_="line")

@@ -14,10 +14,12 @@ from bdbattery.views.drawing.schematic import Inlet, Net
 
 # Costs, in steps of the grid.
 _BEND = 5
-_CROSSING = 4
+_CROSSING = 4.5
 _BESIDE_A_BLOCK = 0.6
 _BESIDE_A_WIRE = 0.01
 _ALONG_THE_FRAME = 3
+_THROUGH_THE_FRAME = 1
+_FURTHER_OUT = 0.04
 _SHARING = 300
 _THROUGH_A_BLOCK = 3000
 
@@ -26,6 +28,9 @@ _DETOUR = 30 * GRID
 _MOST_POINTS = 3_000_000
 """Once the searches have covered this much of the grid, the remaining wires are plain elbows."""
 _ACROSS, _DOWN = 0, 1
+
+_Spot = tuple[int, int, int]
+"""A layer, row and column of the board."""
 
 
 class Wire(NamedTuple):
@@ -56,7 +61,8 @@ def _last_lane(wire: Wire) -> tuple[int, int]:
 def _route(layout: Layout) -> list[Wire]:
     """Each net takes the cheapest way that the others leave, and is laid again once all are there.
 
-    Short nets go first. Within a net, the rest branch from the wire that is straightest.
+    Those of a loop's delay go first, and then the short ones.
+    Within a net, the rest branch from the wire that is straightest.
     """
 
     def urgency(net: Net, sink: Inlet) -> tuple[bool, bool, int]:
@@ -65,7 +71,7 @@ def _route(layout: Layout) -> list[Wire]:
 
     board = _Board(layout)
     sinks = {net: sorted(net.sinks, key=lambda sink: urgency(net, sink)) for net in layout.nets if net.sinks}
-    nets = sorted(sinks, key=lambda net: urgency(net, sinks[net][-1]))
+    nets = sorted(sinks, key=lambda net: (not net.source.returning, urgency(net, sinks[net][-1])))
     wires: dict[Net, list[Wire]] = {}
     for net in 3 * nets:
         if net not in wires or board.searched < _MOST_POINTS / 2:
@@ -78,12 +84,20 @@ class _Board:
 
     def __init__(self, layout: Layout) -> None:
         boxes = [*map(g.footprint, layout.nodes), *filter(None, [layout.frame])]
-        self.bounds = g.around(boxes).grown(GRID * min(4 + len(layout.nets), 20))
+        margin = GRID * min(4 + len(layout.nets), 20)
+        self.bounds = g.around(boxes).grown(margin)
         rows, columns = self._index((self.bounds.right, self.bounds.bottom))
         self.fixed = np.zeros((2, rows + 1, columns + 1), np.float32)
         self.used = np.zeros(self.fixed.shape, np.int16)
         self.searched = 0
+        self.in_frame = np.zeros(self.fixed.shape, bool)
+        # A wire that goes round everything stays close, which keeps the picture flat.
+        out = np.abs(np.arange(rows + 1) - rows / 2) - (self.bounds.bottom - self.bounds.top - 2 * margin) / (
+            2 * GRID
+        )
+        self.fixed[_ACROSS] += _FURTHER_OUT * np.maximum(out, 0)[:, None]
         if frame := layout.frame:
+            self.in_frame[:, *self._area(frame)] = True
             for y in (frame.top, frame.bottom):
                 self.fixed[_ACROSS, *self._area(frame._replace(top=y, bottom=y))] = _ALONG_THE_FRAME
             for x in (frame.left, frame.right):
@@ -108,7 +122,8 @@ class _Board:
                 (x, y), (_, to_y) = g.stub_end(net), g.approach(sink)
                 wires.append(Wire(net, sink, _corners([(x, y), (x, to_y), g.inlet(sink)])))
                 continue
-            path = self._search(tree, (_ACROSS, *self._index(g.approach(sink))))
+            is_stranger = not net.source.in_source and not sink.node.in_source
+            path = self._search(tree, (_ACROSS, *self._index(g.approach(sink))), is_stranger)
             tree += path
             points = [(self.bounds.left + GRID * x, self.bounds.top + GRID * y) for _, y, x in path]
             wires.append(Wire(net, sink, _corners([*points, g.inlet(sink)])))
@@ -116,15 +131,14 @@ class _Board:
         self._count(net, 1)
         return wires
 
-    def _search(
-        self, tree: list[tuple[int, int, int]], goal: tuple[int, int, int]
-    ) -> list[tuple[int, int, int]]:
+    def _search(self, tree: list[_Spot], goal: _Spot, is_stranger: bool) -> list[_Spot]:
         known, reach = np.array([*tree, goal]), _DETOUR // GRID
         corner = np.maximum(known.min(axis=0) - (2, reach, reach // 3), 0)
         window = tuple(map(slice, corner, known.max(axis=0) + np.array((2, reach, reach // 3))))
         used = self.used[window] > 0
         self.searched += used[0].size
         steps = 1 + self.fixed[window] + _SHARING * used + _CROSSING * used[::-1]
+        steps += _THROUGH_THE_FRAME * is_stranger * self.in_frame[window]
         for layer in (_ACROSS, _DOWN):
             beside = np.roll(used[layer], 1, layer) | np.roll(used[layer], -1, layer)
             steps[layer] += _BESIDE_A_WIRE * beside

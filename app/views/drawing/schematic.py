@@ -97,6 +97,16 @@ class Inlet:
             net.sinks.append(self)
 
 
+def fingerprint(nodes: list[Node]) -> str:
+    """Equal for schematics that look the same."""
+
+    def plain(part: Node | Net | Inlet) -> list[object]:
+        own = [value for value in vars(part).values() if not isinstance(value, Node | Net | list)]
+        return own + ([part.ends, part.net and part.net.id] if isinstance(part, Inlet) else [])
+
+    return repr([plain(part) for node in nodes for part in (node, *node.inputs, *node.outputs, *node.spare)])
+
+
 def wires_of(nodes: list[Node]) -> list[tuple[Net, Inlet]]:
     return [(net, sink) for node in nodes for net in node.outputs for sink in net.sinks]
 

@@ -12,7 +12,7 @@ FRAME_ABOVE, FRAME_BELOW = 3 * GRID, 2 * GRID
 
 # Costs, in pixels of wire.
 _JOG = 45
-_CROSSING = 50
+_CROSSING = 70
 _HEIGHT = 2.5
 _IN_FRAME = 2000
 
@@ -62,7 +62,8 @@ class _Problem:
         self.heights = [node.height for node in self.nodes]
         self.framed = [number[node] for node in self.nodes if node in framed]
         spanned = [self.column_of[i] for i in self.framed]
-        beside = self.columns[min(spanned) : max(spanned) + 1] if spanned else []
+        self.span = min(spanned, default=-1), max(spanned, default=-1)
+        beside = self.columns[self.span[0] : self.span[1] + 1]
         self.beside_frame = [i for column in beside for i in column if i not in self.framed]
         self.forward: list[_Link] = []
         self.backward: list[_Link] = []
@@ -145,6 +146,8 @@ class _Problem:
                 (y[start] + start_row, y[end] + end_row),
             )
             between = [(y[i], bottoms[i]) for column in self.columns[first + 1 : last] for i in column]
+            if first < self.span[0] and self.span[1] < last:
+                between.append((high, low))
             path = [ends[0], *[_lane(*ends, between)] * (last - first - 1), ends[1]] if between else ends
             for gap, (left, right) in enumerate(itertools.pairwise(path), first):
                 gaps[gap].add((net, left, right))

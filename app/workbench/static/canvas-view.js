@@ -1,6 +1,6 @@
 // Which part of the drawing is in view, and how large.
 
-const SMALLEST = 0.1, LARGEST = 4, LARGEST_FIT = 1.35, MARGIN = 12;
+const SMALLEST = 0.1, LARGEST = 4, LARGEST_FIT = 1.35, MARGIN = 10, TOOLS = 40;
 
 export class View {
   x = 0;
@@ -13,8 +13,8 @@ export class View {
   }
 
   fit([left, top, right, bottom]) {
-    const { width, height } = this.svg.getBoundingClientRect();
-    if (!width || !height) return;
+    const box = this.svg.getBoundingClientRect(), width = box.width - TOOLS, { height } = box;
+    if (Math.min(width, height) <= 2 * MARGIN) return;
     const scale = Math.min((width - 2 * MARGIN) / (right - left), (height - 2 * MARGIN) / (bottom - top), LARGEST_FIT);
     this.#set((width - scale * (left + right)) / 2, (height - scale * (top + bottom)) / 2, scale);
     this.fitted = true;

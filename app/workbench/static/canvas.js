@@ -32,8 +32,8 @@ export class Canvas extends EventTarget {
     this.view = new View(this.svg, sheet);
     this.trail = element("nav", { class: "canvas-trail", "aria-label": "Open subsystem" });
     this.tools = element("div", { class: "canvas-tools" }, [
-      button("−", () => this.view.zoom(0.8), "Zoom out"),
       button("+", () => this.view.zoom(1.25), "Zoom in"),
+      button("−", () => this.view.zoom(0.8), "Zoom out"),
       button("Fit", () => this.fit(), "Fit the diagram to the window"),
     ]);
     root.classList.add("canvas");

@@ -195,6 +195,16 @@ def test_names_stay_text():
     assert f"{name} " in texts(d)
 
 
+def test_a_picture_is_made_again_only_if_it_would_differ():
+    def shapes(**settings):
+        return picture(prepare("ekf", set={f"filter.{key}": value for key, value in settings.items()})[0])[
+            "shapes"
+        ]
+
+    assert shapes() is shapes(soc0_std=0.1)
+    assert "2 s" in [each.content for each in shapes(period=2).leaves()]
+
+
 def test_the_same_diagram_gives_the_same_picture():
     assert prepare("ffrls-aekf")[0]._repr_svg_() == svg(prepare("ffrls-aekf")[0])
 
