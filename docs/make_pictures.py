@@ -16,6 +16,7 @@ from playwright.sync_api import Browser, sync_playwright
 
 import bdbattery as bb
 from bdbattery.api import prepare
+from bdbattery.designs import Design, Part
 from bdbattery.views import drawing
 from bdbattery.views.report import render
 
@@ -26,7 +27,8 @@ RUN = {"diagram": "ffrls-aekf", "profile": "us06", "soc0": 0.6}
 # Both are parts of the real report.
 _OVERVIEW = """
 main { padding: 12px; }
-main > header, .results, nav, details, .plot:not(:nth-child(1), :nth-child(4)) { display: none; }
+main > header, .card:has(table), .results, nav, details,
+.plot:not(:nth-child(1), :nth-child(4)) { display: none; }
 .plot.across { grid-column: auto; }
 """
 _REPORT = ".card:has(.diagram), details, .plot:nth-child(n + 5) { display: none; }"
@@ -66,6 +68,29 @@ def tutorial(browser: Browser) -> None:
             save(f"tutorial-{name}.png", screenshot(browser, page, style, scale=1))
 
 
+def canvas(browser: Browser) -> bytes:
+    """The charger that building.md makes."""
+    blocks = {
+        "charger": Part(type="Charger", parameters={"current_a": 5.8}, inputs={"voltage": "voltage"}),
+        "ekf": Part(type="EKF", inputs={"current": "current", "voltage": "voltage"}, record=True),
+    }
+    options = {"profile": "none", "duration": 3600, "true_soc0": 0.2}
+    ends = {"drive": {"demand": "charger.demand"}, "stop": {"charger finished": "charger.finished"}}
+    command = [sys.executable, "-m", "bdbattery", "open", "charger.bd", "--no-browser"]
+    with tempfile.TemporaryDirectory() as folder:
+        Design(options=options, blocks=blocks, **ends).save(Path(folder, "charger.bd"))
+        with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as server:
+            try:
+                tab = browser.new_page(viewport={"width": 1366, "height": 768})
+                tab.goto(next(word for line in server.stdout or () for word in line.split() if "://" in word))
+                tab.wait_for_selector("body[data-state=done] .probed", timeout=120_000)
+                tab.click("[data-block=charger]")
+                tab.wait_for_selector('[name="charger.current_a"]')
+                return tab.screenshot()
+            finally:
+                server.terminate()
+
+
 def save(name: str, picture: bytes) -> None:
     colours = Image.open(io.BytesIO(picture)).convert("RGB")
     colours.quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=1, dither=Image.Dither.NONE).save(
@@ -74,13 +99,14 @@ def save(name: str, picture: bytes) -> None:
 
 
 if __name__ == "__main__":
-    result = bb.run(**RUN)
+    result, car = bb.run(**RUN), bb.run(FOLDER.parents[1] / "examples" / "car.py")
+    drawing.save(car.diagram, FOLDER / "car.svg")
     drawing.save(result.diagram, FOLDER / "ffrls-aekf.svg")
     drawing.save(prepare()[0], FOLDER / "recommended.svg")
     save("health.png", life())
     with sync_playwright() as playwright:
         chromium = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         tutorial(chromium)
-        page = render([result])
-        save("overview.png", screenshot(chromium, page, _OVERVIEW))
-        save("report.png", screenshot(chromium, page, _REPORT))
+        save("building.png", canvas(chromium))
+        save("overview.png", screenshot(chromium, render([car]), _OVERVIEW))
+        save("report.png", screenshot(chromium, render([result]), _REPORT))

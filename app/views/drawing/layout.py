@@ -114,7 +114,7 @@ def _frame(framed: set[Node]) -> Box | None:
     if not framed:
         return None
     left, top, right, bottom = g.around(map(g.body, framed))
-    return Box(left - GRID, top - FRAME_ABOVE, right + GRID, bottom + FRAME_BELOW)
+    return Box(left - GRID, top - FRAME_ABOVE, right + PITCH, bottom + FRAME_BELOW)
 
 
 def _place_returns(nodes: list[Node], frame: Box | None) -> None:
