@@ -13,7 +13,7 @@ from bdbattery.views.drawing.stacking import FRAME_ABOVE, FRAME_BELOW, stack
 
 _GAP = 6 * GRID
 """Between columns: room for the value of a wire."""
-_FRAME_TITLES = {"Replay": "Log", "Bench": "Bench"}
+_FRAME_TITLES = {"Replay": "Log", "Follow": "Log", "Bench": "Bench", "Monitor": "Bench"}
 
 
 @dataclass(frozen=True)

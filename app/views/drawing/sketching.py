@@ -117,6 +117,7 @@ def _drive(plant: Node, frame: Diagram, driven: dict[str, Net | None]) -> None:
         if is_idle or (driven.keys() & {*_ALWAYS_OFFERED} and inlet.name != "voltage_limit"):
             inlet.connect(None)
     shown = [port for port in offered if port in (*_ALWAYS_OFFERED, *driven, *loads)]
+    shown += [port for port in driven if port not in offered]  # The run refuses it, and it can be deleted.
     plant.inputs = [loads.pop(port, Inlet(plant, port)) for port in shown] + list(loads.values())
     for inlet in plant.inputs[: len(shown)]:
         inlet.ends, inlet.optional = [("", inlet.name)], True

@@ -17,9 +17,11 @@ from bdbattery.views.drawing.schematic import Inlet, Net, Node
 _ROLE_OF_MODULE = {
     "profile": "load",
     "system": "load",
+    "loads": "load",
     "plant": "battery",
     "electrochemical": "battery",
     "bench": "battery",
+    "following": "battery",
     "sensors": "sensor",
     "faults": "fault",
     "identifiers": "identifier",
@@ -94,7 +96,7 @@ def role_of(kind: type[Block]) -> str:
         if base in _ROLE_OF_KIND:
             return _ROLE_OF_KIND[base]
         package, _, module = base.__module__.rpartition(".")
-        if package == "bdbattery.blocks" and module in _ROLE_OF_MODULE:
+        if package in ("bdbattery.blocks", "bdbattery.engine.sources") and module in _ROLE_OF_MODULE:
             return _ROLE_OF_MODULE[module]
     return "other"
 

@@ -180,8 +180,8 @@ def test_an_unfinished_design_is_sketched_where_its_blocks_were_put():
 
 def test_a_wire_to_a_port_that_has_gone_is_still_there_to_delete():
     blocks = {"sum": {"type": "SUM", "parameters": {"signs": "++"}, "inputs": {"2": "mode.gone"}}}
-    design = Design(blocks=blocks | {"mode": {"type": "StateMachine"}})
-    assert ("mode:2", "sum", "2") in connections(sketched(design, frame()))
+    design = Design(blocks=blocks | {"mode": {"type": "StateMachine"}}, drive={"fan": "sum.0"})
+    assert {("mode:2", "sum", "2"), ("sum:0", "plant", "fan")} <= connections(sketched(design, frame()))
 
 
 def test_a_design_with_too_many_ports_is_refused():
