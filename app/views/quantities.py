@@ -66,7 +66,7 @@ def quantity(name: str) -> Quantity:
         unit, scale = ("%", 100.0) if _FRACTIONS & set(words) and not _FLAGS & set(words) else ("", 1.0)
     first, *rest = [word.upper() if re.fullmatch(r"r\d", word) else word for word in words]
     title = [_SPELLINGS.get(first, first[:1].upper() + first[1:]), *(_SPELLINGS.get(w, w) for w in rest)]
-    return Quantity(" ".join(title) + (f" in {subsystem}" if subsystem else ""), unit, scale)
+    return Quantity(" ".join(title) + (f" · {subsystem}" if subsystem else ""), unit, scale)
 
 
 def companion(name: str, kind: str) -> str:
@@ -94,7 +94,10 @@ def own_signals(d: "Diagram") -> list[str]:
         outputs = getattr(block, "output_names", ())
         is_ours = type(block).__module__.startswith("bdbattery.")
         return name == "soc" or (
-            is_ours and bool({"soc_std", "circuit", "capacity_std", "r0_std"} & {*outputs})
+            is_ours
+            and bool(
+                {"soc_std", "circuit", "capacity_std", "r0_std", "pack_soc", "sample_rejected"} & {*outputs}
+            )
         )
 
     commands = [name for name in d.watched if name.startswith("commanded_") and name not in d.probes]

@@ -14,7 +14,7 @@ from bdbattery.workbench.take import Take
 
 MOST_SCOPES = 24
 KEPT_COLOURS = ("#c026d3", "#ca8a04", "#65a30d", "#92400e")
-_FAINT, _MODEL = "#a9b5c6", "#475569"
+_FAINT, _MODEL, _COMMANDED = "#a9b5c6", "#334155", "#78716c"
 _MOST_NAMES = 5
 _panels: weakref.WeakKeyDictionary[Take, dict[str, Panel | None]] = weakref.WeakKeyDictionary()
 
@@ -68,8 +68,8 @@ def chart(
     return {
         "start": take.source.start_s,
         "dt": dt,
-        # A rig's first seconds are not stretched over the length of a whole simulation.
-        "samples": math.ceil(max(lengths[0], 10 / dt) if take.is_live else max([*lengths, 2])),
+        # A rig's minute would be lost in the hours of a simulation beside it.
+        "samples": math.ceil(max(lengths[0], 10 / dt) if take.was_confirmed else max([*lengths, 2])),
         "settled": take.result.summary.get("scored_from_s", 0.0) if take.result else 0.0,
         "panels": [scope(name) for name in scopes[:MOST_SCOPES]],
         "flags": [],
@@ -127,7 +127,13 @@ def _briefly(series: Series) -> Series:
     start, _, end = series.label.rpartition(", ")
     if end.startswith(("highest of", "lowest of")):
         return replace(series, label=start if series.style == "dashed" else end.split()[0])
-    return replace(series, colour=_MODEL) if series.label == "model" else series
+    if series.label.rpartition(" ")[2] in ("true", "model"):
+        return replace(series, label=series.label.split()[-1], colour=_MODEL)
+    return (
+        replace(series, label="commanded", colour=_COMMANDED)
+        if series.label == "commanded demand"
+        else series
+    )
 
 
 def _main(panel: Panel) -> list[Series]:

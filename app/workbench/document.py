@@ -118,9 +118,9 @@ class Document:
 
     def keep_draft(self) -> None:
         """Edits to a design outlive the server."""
-        if self.design and self.is_saved:
+        if self.design and (self.is_saved or self.draft.is_symlink()):
             self.draft.unlink(missing_ok=True)
-        elif self.design:
+        if self.design and not self.is_saved:
             content = {"options": self.options, "design": self.design.dump(), "stamp": self.stamp}
             with replacing(self.draft) as draft:
                 draft.write_text(json.dumps(content), encoding="utf-8")

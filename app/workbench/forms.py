@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import re
 import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -14,6 +15,7 @@ from bdbattery.core.loads.profiles import PROFILES
 from bdbattery.core.parameters import REQUIRED, Parameter
 from bdbattery.designs import Design, catalogue
 from bdbattery.engine.diagram import PERIOD, Diagram
+from bdbattery.engine.sources.faults import MEASURED_NAME
 from bdbattery.options import OPTIONS, READING, Options
 from bdbattery.workbench.document import plain
 
@@ -70,6 +72,7 @@ def block_form(
         "kind": "Python" if kind is Controller else kind.__name__ if block or part else "Subsystem",
         "prose": prose,
         "equations": equations,
+        "fault": next((f"{q}_fault" for q in MEASURED_NAME if name == f"{q}_sensor" and not part), None),
         "fields": _options(["profile"] * is_load, options) + sorted(fields, key=_is_rare),
         "is_battery": bool(d and not part and (block is d.plant or name == "log")),
         "can_record": bool(part) and issubclass(kind, KernelBlock),
@@ -79,8 +82,19 @@ def block_form(
 def run_form(options: Options, d: Diagram | None) -> dict[str, Any]:
     names = [*_OF_THE_RUN, "engine", *(READING if options.log is not None else ())]
     fields = _options([name for name in names if name != "profile" or options.log is None], options)
+    first = {
+        k: v
+        for given in (d.arguments.values() if d else ())
+        for k, v in given.items()
+        if isinstance(v, float)
+    }
     for each in fields:
-        each["filled"] = {"dt": d and d.dt, "profile": "udds"}.get(each["name"])
+        each["filled"] = {
+            "dt": d and d.dt,
+            "profile": "udds",
+            "true_soc0": first.get("true_soc0"),
+            "soc0": first.get("soc0"),
+        }.get(each["name"])
     return {"name": None, "kind": "", "prose": [], "equations": [], "fields": fields}
 
 
@@ -140,7 +154,9 @@ def _is_rare(field: Mapping[str, Any]) -> tuple[bool, bool]:
 
 def _of_class(kind: Any) -> tuple[list[str], list[str]]:
     if not kind.__module__.startswith("bdsim."):
-        return described(kind)
+        prose, equations = described(kind)
+        # A narrow form has room for one equation a line.
+        return prose, [re.sub(r" {2,}", " ", re.sub(r", {2,}", "\n", each)) for each in equations]
     # bdsim's docstrings are tables and markup, apart from a sentence or two.
     paragraphs = [" ".join(each.split()) for each in inspect.cleandoc(kind.__doc__ or "").split("\n\n")]
     return [each for each in paragraphs if each.endswith(".") and not {*each} & {*":`|\\"}][:2], []

@@ -11,6 +11,7 @@ from bdbattery.hardware.rig import Rig, load_rig
 from bdbattery.options import Options
 from bdbattery.workbench.folder import Folder
 
+_EMULATED_SOC = 0.7
 _LIMITS = {
     "min_voltage_v": ("Lowest cell voltage", "V"),
     "max_voltage_v": ("Highest cell voltage", "V"),
@@ -35,13 +36,15 @@ def admit(name: str, folder: Folder) -> None:
 def emulated(options: Options) -> Iterator[Rig]:
     from bdbattery.hardware.emulators import EmulatedBench
 
-    with EmulatedBench(options.cell) as bench:
+    with EmulatedBench(options.cell, _EMULATED_SOC) as bench:
         yield bench.rig
 
 
-def described(blocks: list[Any]) -> dict[str, list[tuple[str, str]]]:
+def described(blocks: list[Any], is_emulated: bool) -> dict[str, list[tuple[str, str]]]:
     """What a user must see before they start these, from the very settings that they will run with."""
     found: dict[str, list[tuple[str, str]]] = {"instruments": [], "limits": []}
+    if is_emulated:
+        found["instruments"].append(("Bench", f"emulated, with its cell at {_EMULATED_SOC:.0%} SOC"))
     for block in blocks:
         rig: Rig | None = getattr(block, "rig", None)
         for role, each in rig.instruments.items() if rig else ():

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import gc
+import threading
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -13,13 +14,13 @@ from bdbattery.engine.store import memory_bytes
 from bdbattery.workbench.charts import KEPT_COLOURS
 from bdbattery.workbench.document import Document
 from bdbattery.workbench.folder import Folder
-from bdbattery.workbench.status import battery_of
 from bdbattery.workbench.take import Take
 
 _WORTH_FINISHING_S = 0.3
 """A run this young is left to finish, so that the plots follow a slider that never rests."""
 _SHARE_OF_MEMORY = 0.2
 """What the earlier takes may hold."""
+_ENDING_S = 2.0
 _WORTH_COLLECTING_BYTES = 50e6
 
 
@@ -66,6 +67,14 @@ class Runs:
         if self.current:
             self._stop(self.current, why)
 
+    def end(self) -> None:
+        """It returns once any rig is off. A simulation that is slow to stop is not waited for."""
+        if (take := self.current) and take.instruments:
+            take.stop("the end of the workbench")
+        elif take:
+            self.stop("the end of the workbench")
+            take.wait(_ENDING_S)
+
     def clear(self) -> None:
         self.must_be_off()
         self.stop("a change")
@@ -99,7 +108,7 @@ class Runs:
 
     def _stop(self, take: Take, why: str) -> None:
         if not take.is_over:
-            self._loop.run_in_executor(None, take.stop, why)
+            threading.Thread(target=take.stop, args=[why], daemon=True).start()
 
     def _begin(self) -> None:
         assert self._next
@@ -134,7 +143,8 @@ class Runs:
 
 
 def _label(take: Take) -> str:
-    battery = battery_of(take)
-    return (
-        Path(str(take.options.log)).name if battery == "log" else {"pybamm": "PyBaMM"}.get(battery, battery)
-    )
+    """Its battery."""
+    options = take.options
+    if options.log is not None:
+        return Path(str(options.log)).name
+    return "rig" if options.rig is not None else options.plant.replace("pybamm", "PyBaMM")

@@ -26,7 +26,8 @@ async def _serve(model: str | None, options: dict[str, Any], port: int, browser:
     site = Site(INDEX, session, port)
 
     def suspend(*_: object) -> None:
-        session.switch_off()
+        if session.runs.is_live:
+            session.runs.end()
         os.kill(os.getpid(), signal.SIGSTOP)
 
     # A rig runs in another thread, where it cannot catch signals for itself.
@@ -42,6 +43,6 @@ async def _serve(model: str | None, options: dict[str, Any], port: int, browser:
         await session.work_until(ended)
     finally:
         site.close()
-        session.switch_off()
+        session.runs.end()
     for line in session.farewell():
         print(line, file=sys.stderr)

@@ -102,11 +102,6 @@ class Session:
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(ended.wait(), _LOOK_S)
 
-    def switch_off(self) -> None:
-        """It returns once any rig is off."""
-        if (take := self.runs.current) and take.instruments:
-            take.stop("the end of the workbench")
-
     def farewell(self) -> Iterator[str]:
         for each in (self._aside | ({self.document.origin: self.document} if self.document else {})).values():
             if each.design and not each.is_saved and each.draft.exists():

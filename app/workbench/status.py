@@ -5,24 +5,25 @@ from typing import Any
 
 from bdbattery.core.judging.verdicts import TIME, Verdict
 from bdbattery.core.limits import MAX_SAMPLES
-from bdbattery.views.figures import ABOUT_THE_RUN, FIGURES, TRUTHS, figure, trips
+from bdbattery.views.figures import ABOUT_THE_RUN, FIGURES, TRUTHS, figure, plain, trips
 from bdbattery.views.quantities import quantity
 from bdbattery.workbench import rigs
-from bdbattery.workbench.document import plain
+from bdbattery.workbench.document import EMULATED
 from bdbattery.workbench.take import Take
 from bdbattery.workbench.usual import pack_signals, shown_with, usual_scopes
 
 
 def progress(take: Take) -> dict[str, Any]:
     rows, d = take.tape.rows if take.tape else 0, take.d
-    has_end = bool(d) and take.samples < MAX_SAMPLES and not (d and d.stops and take.options.duration is None)
+    is_timed = take.options.duration is not None or take.options.log is not None or not (d and d.stops)
+    has_end = is_timed and 0 < take.samples < MAX_SAMPLES
     return {
         "take": take.number,
         "state": take.state,
         "live": take.is_live,
         "samples": rows,
         "seconds": rows * d.dt if d else 0,
-        "share": rows / take.samples if has_end and take.samples else None,
+        "share": rows / take.samples if has_end else None,
         "wall_s": time.monotonic() - take.started_at,
     }
 
@@ -31,10 +32,11 @@ def status(take: Take) -> dict[str, Any]:
     found: dict[str, Any] = progress(take) | {
         "fault": take.fault,
         "notes": take.notes,
-        "battery": battery_of(take),
+        "remarks": take.remarks,
     }
     found |= {"requirements": [_requirement(take, text) for text in take.options.require]}
-    found |= {"own": plain(take.model.defaults) if take.model else {}}
+    own = take.model.defaults if take.model else {}
+    found["own"] = {"plant": own.get("plant")} | {key: own.get(key) is not None for key in ("log", "rig")}
     if take.d and take.source:
         errors = {"soc_error": {"soc", "soc_true"}, "voltage_error": {"voltage_model_volt"}}
         derived = [name for name, needs in errors.items() if needs <= {*take.names}]
@@ -47,7 +49,9 @@ def status(take: Take) -> dict[str, Any]:
             "pack": [(name, *quantity(name)[:2]) for name in pack_signals(take)],
             "cells": take.d.cells,
             "blocks": [str(block.name) for block in take.d.own] + take.d.subsystems,
-            "rig": rigs.described(take.instruments) if take.instruments else None,
+            "rig": rigs.described(take.instruments, take.options.rig == EMULATED)
+            if take.instruments
+            else None,
         }
     if take.result and take.is_over:
         summary = take.result.summary
@@ -59,21 +63,19 @@ def status(take: Take) -> dict[str, Any]:
     return found
 
 
-def battery_of(take: Take) -> str:
-    options = take.options
-    return "log" if options.log is not None else "rig" if options.rig is not None else options.plant
-
-
 def _requirement(take: Take, text: str) -> dict[str, Any]:
     verdict = take.verdicts.get(text)
     if not isinstance(verdict, Verdict):
         return {"text": text, "passed": None, "reason": f"Not checked: {verdict}" if verdict else ""}
+    if take.state != "done" and (verdict.passed or verdict.value is None):
+        return {"text": text, "passed": None, "reason": "Not decided, since the run was cut short"}
     known = [*take.names, "soc_error"]
     named = [word for word in (*verdict.signal.split(), *text.split()) if word in known]
     return {
         "text": text,
         "passed": verdict.passed,
-        "reason": verdict.reason,
+        "reason": verdict.reason
+        or ("" if verdict.margin is None else f"Its margin is {plain(verdict.margin)}"),
         "time": verdict.time_s,
         "scopes": [*named[:1], *(shown_with(name, known) for name in named[:1])],
     }

@@ -5,6 +5,7 @@ import ctypes
 import functools
 import itertools
 import json
+import logging
 import sys
 import threading
 import time
@@ -40,6 +41,7 @@ State = Literal["wiring", "armed", "running", "done", "stopped", "failed"]
 _PATIENCE_S = 1.0
 """How long the user's own code may ignore a stop, before it is interrupted."""
 _MOST_NOTES = 20
+_LOGGER = logging.getLogger("bdbattery")
 _numbers = itertools.count(1)
 
 
@@ -68,6 +70,8 @@ class Take:
         """By requirement, the verdict or else why there is none."""
         self.fault: dict[str, Any] | None = None
         self.notes: list[str] = []
+        self.remarks: list[str] = []
+        """What the package decided on the way, which is no cause for a warning."""
         self.instruments: list[Any] = []
         self.started_at, self.was_confirmed = time.monotonic(), False
         self._why_stop: str | None = None
@@ -113,6 +117,9 @@ class Take:
                     self._become("stopped")
                     return
 
+    def wait(self, seconds: float) -> None:
+        self._thread.join(seconds)
+
     def _release(self) -> None:
         with self._releasing:
             for block in self.d.bd.blocklist if self.d else ():
@@ -151,9 +158,18 @@ class Take:
             if is_its_own and str(message) not in self.notes and len(self.notes) < _MOST_NOTES:
                 self.notes.append(str(message))
 
+        def remark(record: logging.LogRecord) -> bool:
+            if record.thread == self._thread.ident and record.getMessage() not in self.remarks:
+                self.remarks.append(record.getMessage())
+            return True
+
         with warnings.catch_warnings(action="always", category=BatteryWarning):
             warnings.showwarning = note
-            yield
+            _LOGGER.addFilter(remark)
+            try:
+                yield
+            finally:
+                _LOGGER.removeFilter(remark)
 
     def _wire(self, stack: contextlib.ExitStack) -> None:
         self.model = self.document.model(self._folder)
@@ -231,6 +247,7 @@ def wired(
         given["log"], doubts = _log(given["log"], stamp_of(given["log"]), reading)
         for doubt in doubts:
             warn(doubt)
+        _LOGGER.info("%s: %s", given["log"].name, "; ".join(given["log"].notes))
     return prepare(model, **given)  # type: ignore[arg-type]
 
 

@@ -172,7 +172,9 @@ def _panel(name: str, signals: Mapping[str, Matrix], guests: list[str]) -> Panel
     title, unit, scale = quantity(name)
     std, true, model = (signals.get(companion(name, kind)) for kind in ("std", "true", "model"))
     names = [name, *guests, *(companion(name, kind) for kind in ("true", "model"))]
-    panel = Panel(title, unit, signals=names, scale=scale, settles=std is not None and name != "soc")
+    panel = Panel(
+        title, unit, signals=names, scale=scale, settles=std is not None and name not in ("soc", "pack_soc")
+    )
     values, measured = scale * signals[name], name in _MEASUREMENTS
     if std is not None and values.shape[1] == 1:
         centre, reach = values[:, 0], 3 * scale * std[:, 0]

@@ -158,7 +158,7 @@ class Plot {
     const { chart } = this.scopes, first = chart.offset ?? 0;
     const [from, to] = this.view.map((sample) => first + sample * chart.dt);
     const [seconds, unit] = TIME_UNITS.find(([size]) => !("offset" in chart || chart.counts) && to - from >= 3 * size) ?? TIME_UNITS.at(-1);
-    for (const [time, text] of ticks(from / seconds, to / seconds, Math.ceil(this.width / 80))) {
+    for (const [time, text] of ticks(from / seconds, to / seconds, Math.ceil(this.width / (chart.compact ? 58 : 80)))) {
       const x = this.x((time * seconds - first) / chart.dt);
       this.rule(x, MARGIN.top, x, this.bottom, RULE);
       const label = chart.compact ? `${text} ${unit}` : text, half = pen.measureText(label).width / 2;
@@ -181,8 +181,8 @@ class Plot {
     pen.stroke();
   }
 
-  text(text, x, y, align, colour = FAINT) {
-    Object.assign(this.pen, { textAlign: align, fillStyle: colour }).fillText(text, x, y);
+  text(text, x, y, align, colour = FAINT, widest = undefined) {
+    Object.assign(this.pen, { textAlign: align, fillStyle: colour }).fillText(text, x, y, widest);
   }
 
   // A remark beside a point, on white, turned toward the middle of the plot.
@@ -244,22 +244,24 @@ class Lines extends Plot {
     const { pen } = this, drawn = this.shown.map((series) => [series, visible(this.scopes.traces[series.trace], this.scopes, this.width)]);
     const [low, high] = (this.limits = this.range(drawn));
     this.y = (value) => this.bottom - (this.bottom - MARGIN.top) * Math.max(-50, Math.min(50, (value - low) / (high - low)));
-    const { levels } = this.panel;
-    for (const [value, text] of levels.length ? levels.map((_, i) => [i, i]) : ticks(low, high, Math.max(3, Math.min(6, Math.floor(this.bottom / 20))))) {
+    const { levels } = this.panel, { compact } = this.scopes.chart;
+    for (const [value, text] of levels.length ? levels.map((name, i) => [i, compact ? name : i]) : ticks(low, high, Math.max(3, Math.min(6, Math.floor(this.bottom / 20))))) {
       this.rule(MARGIN.left, this.y(value), MARGIN.left + this.width, this.y(value), value ? RULE : "#b6c2d1");
-      this.text(text, MARGIN.left - 7, this.y(value), "right");
+      this.text(text, MARGIN.left - 6, this.y(value), "right", FAINT, MARGIN.left - 9);
     }
     pen.save();
     pen.beginPath();
     pen.rect(MARGIN.left - 2, MARGIN.top, this.width + 4, this.bottom - MARGIN.top);
     pen.clip();
     // Where a reference is as rough as the signal, its dashes would only speckle that, so it goes behind.
-    const isBehind = ([{ style }, points]) => style === "dashed" && points.filter(([, a, b]) => b - a > (high - low) / 20).length > 50;
+    const isRough = (points) => points.filter(([, a, b]) => b - a > (high - low) / 20).length > this.width / 8;
+    const isBehind = ([{ style }, points]) => style === "dashed" && isRough(points);
     for (const [series, points] of drawn.toSorted((a, b) => isBehind(b) - isBehind(a))) {
+      pen.lineWidth = isRough(points) ? 1 : series.style === "dashed" || drawn.length > 6 ? 1.25 : 1.6;
       for (const run of unbroken(points)) this.stroke(series, run);
     }
     pen.restore();
-    levels.forEach((name, i) => this.note(name, MARGIN.left, this.y(i) - 9, "#334155"));
+    if (!compact) levels.forEach((name, i) => this.note(name, MARGIN.left, this.y(i) - 9, "#334155"));
     this.markOffScale(drawn.filter(([series]) => series.style !== "band").flatMap(([, points]) => points));
     this.markFailures();
   }
@@ -267,7 +269,7 @@ class Lines extends Plot {
   stroke({ style, colour }, run) {
     const { pen } = this, sparse = run.length === 1 || this.x(run[1][0]) - this.x(run[0][0]) > 9;
     Object.assign(pen, { strokeStyle: colour, fillStyle: style === "band" ? `${colour.slice(0, 7)}26` : colour });
-    Object.assign(pen, { lineWidth: this.scopes.chart.compact && run.length > this.width / 2 ? 1 : 1.25 }).setLineDash(style === "dashed" ? [5, 4] : []);
+    pen.setLineDash(style === "dashed" ? [5, 4] : []);
     pen.beginPath();
     if (style === "band") {
       for (const [sample, , highest] of run) pen.lineTo(this.x(sample), this.y(highest));

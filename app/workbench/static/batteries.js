@@ -25,6 +25,10 @@ export class Batteries {
     return options.log ? "log" : options.rig ? "rig" : (options.plant ?? (own.log && !options.profile ? "log" : own.rig ? "rig" : own.plant ?? "circuit"));
   }
 
+  offers() {
+    return this.buttons.filter(({ value }) => value !== this.kind).map((each) => button(each.textContent, each.onclick, { title: each.title }));
+  }
+
   told(status) {
     for (const each of this.buttons) Object.assign(each, { ariaPressed: each.value === this.kind, disabled: status.live });
     byId("start-rig").hidden = !(status.rig || this.kind === "rig") || status.live;
@@ -34,7 +38,7 @@ export class Batteries {
   }
 
   #confirm({ take, rig, source }) {
-    const limits = rig.limits.length ? [note("It is switched off at once if any of these is passed:"), table(rig.limits)] : [note("This rig has no limits of its own.", "warning")];
+    const limits = rig.limits.length ? [note("A larger demand is cut back, and a reading past any of these switches the rig off:"), table(rig.limits)] : [note("This rig has no limits of its own.", "warning")];
     const content = [note(`This runs ${this.model.name} on ${source}, in real time.`), table(rig.instruments), element("h3", {}, "Limits"), ...limits];
     content.push(note("It also goes off when you press Stop, close this page or end the server."));
     dialog("Start the rig?", content, { action: "Start the rig", className: "danger", act: () => this.link.call("start_rig", { take }) });

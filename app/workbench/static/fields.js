@@ -9,7 +9,7 @@ let gestures = 0, lists = 0;
 const asText = (value) => (value === null || value === undefined ? "" : typeof value === "string" ? value : JSON.stringify(value).replaceAll(/("(?:\\.|[^"\\])*")|([,:])/g, (all, quoted) => quoted ?? `${all} `));
 
 // Text is never run. It is a number, a list or a table if it reads as one, and otherwise it stays text.
-function parsed(text, kind) {
+export function parsed(text, kind) {
   if (!(text = text.trim())) return undefined;
   if (kind === "text") return text;
   if (Number.isFinite(+text.replace("−", "-"))) return +text.replace("−", "-");
@@ -80,6 +80,7 @@ export class Field {
     const at = number ?? (field.low + field.high) / 2;
     if (!slider.max || at < +slider.min || at > +slider.max) [slider.min, slider.max, slider.step] = span(field, at);
     slider.value = at;
+    slider.classList.toggle("open", typeof number !== "number");
     slider.title = `${slider.min} to ${slider.max} ${field.unit}`;
   }
 }

@@ -1,9 +1,9 @@
 // The sheets beside the scopes: a block, the run, the requirements and the results.
 
 import { renamed } from "./building.js";
-import { Field } from "./fields.js";
+import { Field, parsed } from "./fields.js";
 import { oneAtATime } from "./link.js";
-import { button, byId, copyable, note, sentence, table } from "./page.js";
+import { button, byId, copyable, note, sentence, table, toast } from "./page.js";
 import { element } from "./plots.js";
 
 const TABS = ["Block", "Run", "Requirements", "Results"];
@@ -34,12 +34,13 @@ export class Inspector {
     if (tab === "Results") return this.#fill(JSON.stringify([status.figures, status.notes, status.ended_by]), () => this.#results(status));
     const form = (tab === "Run" || block) && (await this.bench.link.call("form", { block: tab === "Run" ? null : block }));
     if (!form) return this.#fill("no form", () => [note("Click a block to see its equations and change its parameters. Click a wire to see it on a scope.", "empty")]);
-    const shape = JSON.stringify([form.name, form.equations, form.fields.map((each) => [each.key, each.kind]), this.model.design?.blocks[form.name]?.record]);
+    const shape = JSON.stringify([form.name, form.kind, form.equations, form.fields.map((each) => [each.key, each.kind]), this.model.design?.blocks[form.name]?.record]);
     this.#fill(shape, () => this.#form(form));
     form.fields.forEach((each, i) => this.fields[i].show(each));
     if (tab === "Run") this.changes.replaceChildren(...this.#changes());
     const { fault } = this.bench.status;
-    this.fault.textContent = fault && tab === "Block" && fault.block === block ? sentence(fault.message) : "";
+    const words = fault && (tab === "Run" ? !fault.block : fault.block === block) ? fault.message.split(/\W+/).slice(0, 3) : [];
+    for (const { field, input } of this.fields) input.ariaInvalid = words.includes(field.name);
   }
 
   #fill(shape, content) {
@@ -55,20 +56,39 @@ export class Inspector {
     this.fields = form.fields.map((each) => new Field(each, this.model));
     this.fault = note("", "bad");
     const rows = this.fields.map((field) => field.element);
-    if (!form.name) return [(this.changes = element("div", { className: "changes" })), ...rows];
+    if (!form.name) return [(this.changes = element("div", { className: "changes" })), ...rows, this.#setting()];
     const part = this.model.design?.blocks[form.name], [first = "", ...more] = form.prose;
     const content = [element("h2", {}, part ? this.#name(form.name) : form.name, element("small", {}, form.kind)), this.fault, note(first)];
     content.push(...form.equations.map((text) => element("pre", { className: "equations" }, ...text.split("\n").map((line) => element("div", {}, line || " ")))));
     if (more.length) content.push(element("details", {}, element("summary", {}, "More about it"), ...more.map((text) => note(text))));
+    if (form.is_battery) content.push(element("div", { className: "row swap" }, note("Swap it for"), ...this.bench.batteries.offers()));
+    if (form.fault) {
+      const add = async () => {
+        await this.model.set({ place: "set", key: `${form.fault}.at_s`, name: "at_s" }, this.model.options.set?.[`${form.fault}.at_s`] ?? 600);
+        this.bench.select(form.fault);
+      };
+      rows.push(button("Add a fault: stuck, dropouts, spikes, delay…", add));
+    }
     if (form.can_record) {
       const onchange = ({ target }) => this.model.change(({ design }) => (design.blocks[form.name].record = target.checked));
-      content.push(element("label", { className: "check" }, element("input", { type: "checkbox", checked: part.record, onchange }), "Record its outputs, for requirements and reports"));
+      rows.push(element("label", { className: "check" }, element("input", { type: "checkbox", checked: part.record, onchange }), "Record its outputs, for requirements and reports"));
     }
     if (rows.length > MANY_FIELDS) {
       const oninput = ({ target }) => rows.forEach((row) => (row.hidden = !row.textContent.toLowerCase().includes(target.value.toLowerCase())));
-      content.push(element("input", { type: "search", placeholder: `Find among ${rows.length} parameters`, ariaLabel: "Find a parameter", oninput }));
+      content.push(element("input", { type: "search", placeholder: `Find among ${this.fields.length} parameters`, ariaLabel: "Find a parameter", oninput }));
     }
     return [...content, ...rows];
+  }
+
+  // As --set does, which also reaches the blocks that are there only once they are named.
+  #setting() {
+    const onchange = ({ target }) => {
+      const [, key, text] = target.value.match(/^\s*(\S+\.\w+)\s*=(.+)/) ?? [];
+      if (!key) return toast("A setting is BLOCK.PARAM=VALUE, as in temperature_sensor.lag_s=10", true);
+      target.value = "";
+      return this.model.set({ place: "set", key, name: key.split(".").at(-1) }, parsed(text));
+    };
+    return element("input", { placeholder: "Any setting, as BLOCK.PARAM=VALUE", ariaLabel: "Any setting", spellcheck: false, onchange });
   }
 
   #name(name) {
@@ -110,9 +130,9 @@ export class Inspector {
     return [...rows, add, note("A requirement is a sentence about a signal, such as:"), ...EXAMPLES.map((text) => element("code", { className: "example" }, text))];
   }
 
-  #results({ figures = [], notes, source, ended_by }) {
+  #results({ figures = [], notes, remarks, source, ended_by }) {
     const about = ended_by ? [note(`On ${source}, until ${ended_by}.`)] : [note("The figures come when the run has ended.", "empty")];
-    return [...about, ...notes.map((text) => note(sentence(text), "warning")), table(figures)];
+    return [...about, ...notes.map((text) => note(sentence(text), "warning")), table(figures), ...remarks.map((text) => note(text))];
   }
 }
 

@@ -153,12 +153,14 @@ class Bench {
     if (isBusy && !isLong && !this.isNew) return;
     const ran = `${duration(seconds)} in ${duration(wall_s)}`;
     byId("state").value = {
-      wiring: "Wiring…", armed: "The rig is off", failed: "Failed", done: `Ran ${ran}`, stopped: `Stopped${samples ? ` at ${duration(seconds)}` : ""}`,
-      running: live ? `The rig is on · ${Math.round(seconds)} s` : `Running · ${duration(seconds)}${share === null ? "" : ` · ${Math.floor(100 * share)} %`}`,
+      wiring: wall_s > 3 ? "Wiring… a first run loads and compiles its blocks" : "Wiring…", armed: "The rig is off", failed: "Failed", done: `Ran ${ran}`, stopped: `Stopped${samples ? ` at ${duration(seconds)}` : ""}`,
+      running: live ? `The rig is on · ${Math.round(seconds)} s` : !samples ? "Starting… a first run compiles its blocks" : `Running · ${duration(seconds)}${share === null ? "" : ` · ${Math.floor(100 * share)} %`}`,
     }[state];
     Object.assign(document.body.dataset, { state, live });
     byId("stop").textContent = live ? "Stop the rig" : "Stop";
     byId("stop").hidden = !isLong;
+    byId("verdicts").classList.toggle("stale", isLong);
+    byId("scopes").classList.toggle("stale", !samples && (isLong || state === "armed" || state === "failed"));
     byId("again").hidden = Boolean(this.status.rig) || this.batteries.kind === "rig" || (state !== "stopped" && state !== "failed");
     byId("keep").disabled = isBusy || !samples;
     Object.assign(byId("progress"), { className: isLong ? (share === null || !samples ? "endless" : "known") : "", style: `--share: ${share ?? 0}` });
@@ -169,10 +171,9 @@ class Bench {
     const { fault } = this.status;
     this.canvas.setError(fault?.block ? fault : null);
     byId("fault").hidden = !fault;
-    byId("scopes").classList.toggle("stale", (Boolean(fault) || this.status.state === "armed") && !this.status.samples);
     if (!fault) return;
     const go = fault.block ? [button(fault.block, () => this.select(fault.block))] : [];
-    byId("fault").replaceChildren(...go, element("div", {}, fault.message, ...(fault.lines ? [element("pre", {}, fault.lines)] : [])));
+    byId("fault").replaceChildren(...go, element("div", {}, fault.message.replace(`${fault.block}: `, ""), ...(fault.lines ? [element("pre", {}, fault.lines)] : [])));
   }
 
   #showVerdicts() {

@@ -2,7 +2,7 @@
 
 import { element, number } from "./plots.js";
 
-const RAMP = [[147, 197, 253], [59, 130, 246], [30, 58, 138]], HOT = [[254, 243, 199], [251, 146, 60], [153, 27, 27]];
+const RAMP = [[147, 197, 253], [59, 130, 246], [29, 64, 175]], HOT = [[254, 243, 199], [251, 146, 60], [153, 27, 27]];
 
 function shade(ramp, share) {
   const at = Math.min(1.999, 2 * share), [from, to] = ramp.slice(Math.floor(at));
@@ -65,8 +65,8 @@ export class Pack {
       Object.assign(pen, { fillStyle: shade(ramp, share) });
       if (level === 1) pen.fill(outline);
       else if (level) pen.beginPath(), pen.roundRect(x, y + h * (1 - level), w, h * level, [0, 0, gap, gap]), pen.fill();
-      pen.fillStyle = share > 0.55 && level > 0.55 ? "white" : "#334155";
-      if (w >= 17 && h >= 14) pen.fillText(i + 1, x + w / 2, y + h / 2);
+      Object.assign(pen, { fillStyle: "#0f172a", strokeStyle: "#ffffffd0", lineWidth: 3, lineJoin: "round" });
+      if (w >= 20 && h >= 14) for (const paint of ["strokeText", "fillText"]) pen[paint](i + 1, x + w / 2, y + h / 2);
       return { x, y, w, h };
     });
     if (!known.length) return this.caption.append("No reading");

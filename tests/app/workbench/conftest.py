@@ -31,9 +31,7 @@ def serve():
             ready.set()
             await session.work_until(ended)
             site.close()
-            session.switch_off()
-            if take := session.runs.current:
-                take.stop("the end of the test")
+            session.runs.end()
             if session.page:
                 session.page.close()
 

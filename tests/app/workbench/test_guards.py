@@ -201,7 +201,7 @@ def test_a_bad_message_is_refused_and_the_server_lives_on(connect):
     for options in ({"live": True}, {"junit": "x.xml"}, {"dt": "fast"}, {"set": []}, {"no": 1}, []):
         with pytest.raises(client.Refused):
             client.edit(options=options, design=None)
-    for name, body in (("switch_off", {}), ("edit", {"wrong": 1})):
+    for name, body in (("farewell", {}), ("edit", {"wrong": 1})):
         with pytest.raises(client.Refused):
             getattr(client, name)(**body)
     for text in ("[" * 100_000, json.dumps("x" * serving.MAX_MESSAGE_BYTES)):

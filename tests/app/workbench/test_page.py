@@ -132,7 +132,7 @@ def test_a_rig_shows_its_limits_runs_stops_and_goes_off_with_the_page(bench):
             expect(page.locator("#stop")).to_be_in_viewport()
             assert rig.cycler.output_on
             ending()
-            page.site.host.runs.current._thread.join(60)
+            page.site.host.runs.current.wait(60)
             assert not rig.cycler.output_on
 
 
@@ -146,15 +146,24 @@ def test_one_sample_in_a_million_shows_at_every_zoom(bench):
     page.wait_for_selector("body[data-state=done]")
     colour = page.locator('[data-signal="spike_volt"] .probe').get_attribute("style")
     colour = bytes(map(int, colour.partition("(")[2].partition(")")[0].split(","))).hex()
+
+    def share_at_the_spike():
+        times = []
+        for share in (0.1, 0.9):
+            point_at(page, "spike_volt", share)
+            times.append(int(page.inner_text("#readout").split()[2]))
+        return 0.1 + 0.8 * (500_000 - times[0]) / (times[1] - times[0])
+
     for _ in range(4):
         assert height_of(page, "spike_volt", colour) > 0.6
-        box = page.locator('[data-signal="spike_volt"] canvas').bounding_box()
-        point_at(page, "spike_volt", 0.47)
+        middle = share_at_the_spike()
+        point_at(page, "spike_volt", middle - 0.04)
         page.mouse.down()
-        point_at(page, "spike_volt", 0.53)
+        point_at(page, "spike_volt", middle + 0.04)
         page.mouse.up()
-    for pixel in range(-200, 200, 5):
-        point_at(page, "spike_volt", 0.5 + pixel / box["width"])
+    middle = share_at_the_spike()
+    for nudge in (0, -0.01, 0.01, -0.02, 0.02):
+        point_at(page, "spike_volt", middle + nudge)
         if page.inner_text("#readout") == "t = 500000 s":
             break
     expect(page.locator('[data-signal="spike_volt"] .tip')).to_have_text("1")

@@ -67,7 +67,7 @@ def test_while_it_is_on_nothing_changes_it_and_a_stop_needs_a_new_confirmation(r
 def test_it_goes_off_when_the_page_goes_without_waiting_for_the_next_sample(rig, connect):
     client = started(connect("coulomb", **RUN | {"dt": 600}), rig)
     client.close()
-    client.site.host.runs.current._thread.join(90)
+    client.site.host.runs.current.wait(90)
     assert not rig.output_on
     assert connect(site=client.site).settled()["ended_by"] == "the closing of the page"
 
@@ -75,8 +75,8 @@ def test_it_goes_off_when_the_page_goes_without_waiting_for_the_next_sample(rig,
 def test_it_goes_off_when_the_page_stops_answering(rig, connect, monkeypatch):
     monkeypatch.setattr("bdbattery.views.serving._PING_S", 1.0)
     client = started(connect("coulomb", **RUN, duration=60), rig)
-    client.loop.call_soon_threadsafe(lambda: client.site.host.runs.current._thread.join(90))
-    client.site.host.runs.current._thread.join(90)
+    client.loop.call_soon_threadsafe(lambda: client.site.host.runs.current.wait(90))
+    client.site.host.runs.current.wait(90)
     assert not rig.output_on
     assert client.site.host.runs.current.result.summary["ended_by"] == "the closing of the page"
 

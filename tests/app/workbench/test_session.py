@@ -127,11 +127,14 @@ def test_an_error_in_the_users_code_is_shown_and_mended_by_saving(connect, body,
 
 
 def test_a_long_run_shows_progress_and_stops_with_what_it_has(connect):
-    client = connect("coulomb", profile="Rest for 1000 hours", dt=0.1, engine="bdsim")
+    client = connect(
+        "coulomb", profile="Rest for 1000 hours", dt=0.1, engine="bdsim", require=["soc always above 0"]
+    )
     assert 0 < client.until(lambda status: status["samples"])["seconds"] < 3.6e6
     client.stop()
     stopped = client.settled()
     assert (stopped["state"], stopped["ended_by"]) == ("stopped", "the stop button")
+    assert stopped["requirements"][0]["passed"] is None
     assert len(lines(client, "soc_true")[0][1]) == stopped["samples"]
 
 
