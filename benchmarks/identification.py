@@ -1,18 +1,25 @@
-"""What identification is worth when the cell file is right, wrong or bare. Exits with 1 on a miss."""
+"""Write docs/identification.md: what identification is worth when the cell file is right, wrong or bare.
 
+Exits with 1 if a target is missed.
+"""
+
+import math
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
-import pandas as pd
 import trials
+from pages import table, verdict, write_page
 
 import bdbattery as bb
+from bdbattery.core.estimation.published import SETTINGS
 
 DIAGRAMS = ("milm-awukf", "ffrls-aekf", "dacdhf", "sa-ffrls-ukf")
+COLUMNS = (*DIAGRAMS, "ekf")
 PANASONIC, A123 = "Panasonic, 25 °C", "CALCE A123"
 
 
@@ -31,10 +38,18 @@ class Row:
     target_points: float
     is_wrong: bool = True
 
-    def measure(self, diagram: str, figure: str = "soc_rmse_points") -> float:
-        """The mean over the group's logs, from the full start."""
-        options = [case.trial("full", cell=self.made(case.cell)) for case in trials.group(self.group)]
-        return float(np.mean([bb.run(diagram, **each).summary[figure] for each in options]))
+    def measure(
+        self, diagram: str, figure: str = "soc_rmse_points", trial: str = "full", **options: Any
+    ) -> float:
+        """The mean over the group's logs. It is infinite where the plain EKF refuses a file."""
+        runs = [case.trial(trial, cell=self.made(case.cell), **options) for case in trials.group(self.group)]
+        if diagram == "ekf" and not runs[0]["cell"].has_circuit:
+            return math.inf
+        return float(np.mean([bb.run(diagram, **each).summary[figure] for each in runs]))
+
+    def is_met(self, points: Mapping[str, float]) -> bool:
+        limit = min(self.target_points, points["ekf"] if self.is_wrong else math.inf)
+        return all(points[diagram] <= limit for diagram in DIAGRAMS)
 
 
 def _rows(group: str, fitted_points: float, wrong_points: float) -> list[Row]:
@@ -47,25 +62,35 @@ ROWS = [
     Row(PANASONIC, "OCV and capacity alone", bb.Cell.without_circuit, 1.5),
     *_rows(A123, 1.2, 3.0),
 ]
+_HEADER = ["Cell", "Its file", *(f"`{diagram}`" for diagram in COLUMNS)]
 
 
-def table() -> pd.DataFrame:
-    """Mean SOC RMSE in points. The plain EKF has NaN where it refuses a file with no circuit."""
+def _cells(row: Row, values: Mapping[str, float]) -> list[str]:
+    return [row.group, row.file, *(f"{x:.2f}" if x < math.inf else "refused" for x in values.values())]
 
-    def points(row: Row, diagram: str) -> float:
-        is_refused = diagram == "ekf" and not row.made(trials.group(row.group)[0].cell).has_circuit
-        return np.nan if is_refused else row.measure(diagram)
 
-    return pd.DataFrame(
-        {"Cell": row.group, "Its file": row.file, "Target": row.target_points}
-        | {diagram: points(row, diagram) for diagram in (*DIAGRAMS, "ekf")}
-        for row in ROWS
-    )
+def _beside(diagrams: tuple[str, ...], **options: Any) -> str:
+    rows = [_cells(row, {diagram: row.measure(diagram, **options) for diagram in diagrams}) for row in ROWS]
+    return table(_HEADER[: len(rows[0])], rows)
+
+
+def published_settings() -> str:
+    def text(value: Any) -> str:
+        return f"{value:.3g}" if isinstance(value, float) and value < 1000 else str(value).lower()
+
+    names = dict.fromkeys(name for settings in SETTINGS.values() for name in settings)
+    rows = [[f"`{name}`", *(text(each.get(name, "")) for each in SETTINGS.values())] for name in names]
+    return table(["Parameter", *map(str.title, SETTINGS)], rows)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", bb.BatteryWarning)
-    found = table()
-    print(found.to_string(index=False, float_format="{:.2f}".format, na_rep="refused"))
-    worst, is_wrong = found[list(DIAGRAMS)].max(axis=1), [row.is_wrong for row in ROWS]
-    sys.exit(bool((worst > found["Target"]).any() or (worst > found["ekf"])[is_wrong].any()))
+    found = {row: {diagram: row.measure(diagram) for diagram in COLUMNS} for row in ROWS}
+    full = table(
+        [*_HEADER, "Target", ""],
+        [[*_cells(row, x), f"{row.target_points:g}", verdict(row.is_met(x))] for row, x in found.items()],
+    )
+    print(full)
+    others = {"hard": _beside(COLUMNS, trial="hard"), "valid": _beside(DIAGRAMS, figure="params_valid")}
+    write_page("identification", full=full, settings=published_settings(), **others)
+    sys.exit(not all(row.is_met(points) for row, points in found.items()))

@@ -32,9 +32,11 @@ class Table(NamedTuple):
         return text[0].upper() + text[1:]
 
     def text(self, values: Sequence[Value | None]) -> str:
-        if len(set(values)) == 1 and isinstance(values[0], Diverged):
-            return str(values[0])
-        texts = [measure.text(value) for measure, value in zip(self.measures, values, strict=False)]
+        texts = [
+            measure.text(value)
+            for measure, value, before in zip(self.measures, values, [None, *values], strict=False)
+            if not (isinstance(value, Diverged) and value == before)
+        ]
         return " / ".join(texts) if set(texts) - {"–"} else "–"
 
 
@@ -49,6 +51,7 @@ class Plot(NamedTuple):
     title: str
     unit: str
     lines: Sequence[Line]
+    settles: bool = False
 
 
 class Figure(NamedTuple):
@@ -101,7 +104,7 @@ def figure(
             lines += [Line(truth.name, truth.of(plain), is_reference=True) for truth in references]
             lines = [line for line in lines if line.diverged or np.isfinite(line.values).any()]
             name = signal.name[0].upper() + signal.name[1:]
-            plots.append(Plot(f"{name}, {COLUMNS[column].lower()}", signal.unit, lines))
+            plots.append(Plot(f"{name}, {COLUMNS[column].lower()}", signal.unit, lines, signal.settles))
     return Figure(title, plain.dt, plots, counts)
 
 

@@ -31,15 +31,18 @@ BASELINES = [Method(k.__name__, partial(_baseline, kind=k), {"filter.paper": "fa
 METHODS = [AWUKF, *BASELINES]
 
 _LIKE_THE_20R = {"r0_ohm": 0.07, "r1_ohm": 0.02, "tau1_s": 25.0, "r2_ohm": 0.01, "tau2_s": 400.0}
-_R0, _TRUE_R0 = m.recorded("r0_ohm", "R0", "mΩ", 1000), m.recorded("r0_true_ohm", "Truth", "mΩ", 1000)
+_R0, _TRUE_R0 = (
+    m.recorded("r0_ohm", "R0", "mΩ", 1000, settles=True),
+    m.recorded("r0_true_ohm", "Truth", "mΩ", 1000),
+)
 _R0_ERROR = m.error("R0 error", "mΩ", _R0, _TRUE_R0)
-_CIRCUIT = [m.recorded("r0_identified_ohm", "R0", "mΩ", 1000)]
+_CIRCUIT = [m.recorded("r0_identified_ohm", "R0", "mΩ", 1000, settles=True)]
 for _j in "12":
     _CIRCUIT += [
-        m.recorded(f"r{_j}_ohm", f"R{_j}", "mΩ", 1000),
-        m.recorded(f"tau{_j}_s", f"Time constant {_j}", "s"),
+        m.recorded(f"r{_j}_ohm", f"R{_j}", "mΩ", 1000, settles=True),
+        m.recorded(f"tau{_j}_s", f"Time constant {_j}", "s", settles=True),
     ]
-_RELATIVE = m.relative("one-step voltage error", m.REGRESSION_ERROR, m.MEASURED_VOLTAGE, 0.001)
+_RELATIVE = m.settled(m.relative("one-step voltage error", m.REGRESSION_ERROR, m.MEASURED_VOLTAGE, 0.001))
 
 
 def reproduce(data: Path | None) -> Reproduction:

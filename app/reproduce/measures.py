@@ -20,6 +20,8 @@ class Signal(NamedTuple):
     source: str
     """The recorded signal whose divergence is this one's."""
     of: Callable[[Outcome], Vector]
+    settles: bool = True
+    """Whether its start is far off, and is left out of a plot's scale."""
 
 
 class Measure(NamedTuple):
@@ -43,9 +45,15 @@ class Measure(NamedTuple):
         return f"{value:.{self.decimals}f}" if abs(value) < 1e5 else f"{value:.1e}"
 
 
-def recorded(key: str, name: str, unit: str, scale: float = 1.0) -> Signal:
+def recorded(key: str, name: str, unit: str, scale: float = 1.0, settles: bool = False) -> Signal:
     """NaN for a method that has no such signal."""
-    return Signal(name, unit, key, lambda o: scale * o.signals.get(key, np.nan * o.signals["capacity_ah"]))
+    return Signal(
+        name, unit, key, lambda o: scale * o.signals.get(key, np.nan * o.signals["capacity_ah"]), settles
+    )
+
+
+def settled(signal: Signal) -> Signal:
+    return signal._replace(of=lambda o: signal.of(o)[round(SETTLING_S / o.dt) :])
 
 
 def error(name: str, unit: str, estimate: Signal, truth: Signal, scale: float = 1.0) -> Signal:
@@ -72,8 +80,8 @@ def largest(signal: Signal, decimals: int = 2) -> Measure:
     """Once there has been time to settle, since before that it is only the error of the first guess."""
 
     def of(o: Outcome) -> float:
-        settled = signal.of(o)[round(SETTLING_S / o.dt) :]
-        return np.abs(settled).max() if settled.size else math.nan
+        values = settled(signal).of(o)
+        return np.abs(values).max() if values.size else math.nan
 
     return Measure(f"largest {signal.name}", signal.unit, signal.source, of, decimals)
 
@@ -111,4 +119,6 @@ CAPACITY = recorded("capacity_ah", "Capacity", "Ah")
 SOC_RMSE, SOC_MEAN, SOC_LARGEST = rmse(SOC_ERROR), mean(SOC_ERROR), largest(SOC_ERROR)
 SOC_ARRIVAL = arrival(SOC_ERROR, 2)
 VALID = reduced("`params_valid`", recorded("params_valid", "", "%", 100), np.mean, 0)
-REGRESSION_ERROR = recorded("regression_error_volt", "one-step voltage error", "mV", 1000)
+REGRESSION_ERROR = recorded("regression_error_volt", "one-step voltage error", "mV", 1000, settles=True)
+ONE_STEP_ERROR = settled(REGRESSION_ERROR)
+"""The printed regressions start from nothing, so their first errors are the whole voltage."""

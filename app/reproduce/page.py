@@ -22,9 +22,9 @@ METHOD = [
     "paper's figure too, that figure shows nothing about the paper's method.",
     "Every column is scored alike, against the SOC counted from the true start. Means and RMSEs are over "
     f"the whole run, and largest errors are from {SETTLING_S:.0f} s on. A voltage is the filter's "
-    "prediction, and a one-step error is the identifier's own. A run has diverged once its SOC is not "
-    f"between −1 and 2, and a capacity once it is not between 0 and {DIVERGED_CAPACITY} times its guess. "
-    "What diverged has no figure.",
+    "prediction. A one-step error is the identifier's own, also from that time on. A run has diverged once "
+    "its SOC is not between −1 and 2, and a capacity once it is not between 0 and "
+    f"{DIVERGED_CAPACITY} times its guess. What diverged has no figure.",
     f"One method leads another if the other's error is over {CLEARLY:g} times its own. A lead holds if that "
     "is so in most comparisons and the reverse in none, and holds in part if it is so more often than the "
     "reverse. A claim that fails on another cell, or with our values for what was left open, may still "
@@ -66,7 +66,7 @@ def _frame(figure: Figure) -> str:
             "title": plot.title,
             "unit": plot.unit,
             "main": False,
-            "settles": True,
+            "settles": plot.settles,
             "levels": [],
             # The paper's own method comes first, and is drawn last, over the others.
             "series": [series(line, i) for i, line in enumerate(plot.lines)][::-1],

@@ -15,7 +15,7 @@ from bdbattery.engine.diagram import Build
 PUBLISHED, SAFEGUARDED, PLAIN = "published", "safeguards", "ekf"
 COLUMNS = {PUBLISHED: "As published", SAFEGUARDED: "With our safeguards", PLAIN: "Plain EKF"}
 
-# A paper takes dozens of runs, some at 10 Hz, so only what is scored or drawn is kept.
+# Dozens of runs at 10 Hz are held at once, so only what is scored or drawn is kept, in single precision.
 _KEPT = (
     *("soc", "soc_true", "current_ampere", "voltage_volt", "voltage_model_volt", "ocv_volt", "capacity_ah"),
     *("r0_ohm", "r0_true_ohm", "r0_identified_ohm", "r1_ohm", "tau1_s", "r2_ohm", "tau2_s", "params_valid"),
@@ -75,7 +75,7 @@ class Case:
             # They would advise on options that are fixed here.
             warnings.simplefilter("ignore", BatteryWarning)
             result = run(method.diagram, published=column == PUBLISHED, **options)
-        signals = {name: np.array(result[name], dtype=float) for name in _KEPT if name in result}
+        signals = {name: np.array(result[name], dtype=np.float32) for name in _KEPT if name in result}
         # A filter that does not estimate capacity keeps its guess.
         guess_ah = options.get("capacity0") or result.diagram.cell.capacity_ah
         signals.setdefault("capacity_ah", np.full_like(signals["soc"], guess_ah))

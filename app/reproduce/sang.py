@@ -38,7 +38,7 @@ def reproduce(data: Path | None) -> Reproduction:
         "At the reference SOC", "V", "soc", lambda o: np.interp(o.signals["soc_true"], *curve)
     )
     ocv_error = m.error("OCV error", "mV", _OCV, true_ocv, 1000)
-    three, voltage = [INNER_LOOP, DACDHF, DACDKF], [m.mean(m.REGRESSION_ERROR), m.rmse(m.REGRESSION_ERROR)]
+    three, voltage = [INNER_LOOP, DACDHF, DACDKF], [m.mean(m.ONE_STEP_ERROR), m.rmse(m.ONE_STEP_ERROR)]
     health = (m.CAPACITY, _TRUE_CAPACITY), _SOH_ERROR, (_OCV, true_ocv), ocv_error
     return Reproduction(
         INNER_LOOP,

@@ -24,7 +24,7 @@ def reproduce(data: Path | None) -> Reproduction:
     dst = CALCE_20R.case(data, "DST")
     guessed = [dst.but(f"DST from {soc0}", soc0=soc0) for soc0 in (0.5, 0.7, 0.9)]
     methods, soc = [ANNEALED, *FIXED], [m.SOC_MEAN, m.SOC_LARGEST]
-    voltage = [m.mean(m.REGRESSION_ERROR, 3), m.largest(m.REGRESSION_ERROR, 1)]
+    voltage = [m.mean(m.ONE_STEP_ERROR, 3), m.largest(m.REGRESSION_ERROR, 1)]
     reported = [(0.56, 1.45), (0.84, 2.02), (), ()]
     return Reproduction(
         ANNEALED,
@@ -33,9 +33,10 @@ def reproduce(data: Path | None) -> Reproduction:
             CALCE_20R.describe(data),
             "The first SOC comes from the rested voltage, but for figure 8, which has the paper's three "
             "guesses.",
-            "The anchor leaves much of the circuit to the cell file, and so hides what λ does. The "
+            "Our anchor draws the circuit towards the cell file's, and so hides what λ does. The "
             "comparison is therefore made again without it, and with our cost, which scores a λ over 300 s "
             "and not one sample. As published, that cost is then the only change.",
+            "As published, λ is chosen to make the one-step error small, so that error is no prediction.",
         ],
         [
             at_most(ANNEALED, m.SOC_MEAN, 0.56, dst),

@@ -104,7 +104,7 @@ def reproduce(data: Path | None) -> Reproduction:
                     )
                 ],
                 "Each is the median over the run. The paper's values are the truth here, and our "
-                "safeguards start from them.",
+                "safeguards start from them. Until a result is physical, a usual cell's circuit stands in.",
             ),
             load("Figure 2: the HPPC test", hppc, m.MEASURED_VOLTAGE._replace(name="Voltage"), m.CURRENT),
         ],

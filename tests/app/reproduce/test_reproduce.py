@@ -48,7 +48,7 @@ def test_on_measurements_each_column_is_the_run_that_it_names(cli, data):
     for column, (diagram, published) in runs.items():
         result = bb.run(diagram, published=published, **options)
         error = 100 * np.abs(result["soc"] - result["soc_true"])
-        assert row[column] == pytest.approx([error.mean(), error[600:].max()])
+        assert row[column] == pytest.approx([error.mean(), error[600:].max()], abs=1e-4)
 
 
 def test_a_run_that_diverges_is_cut_off_there():
