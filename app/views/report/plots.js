@@ -31,7 +31,7 @@ function unwindow({ at, count, points, ...trace }, buffer) {
 function visible({ stride, low, high, start = 0, pace = 1 }, { view, whole }, pixels) {
   const first = Math.max(0, Math.floor((view[0] - start) / stride) - (stride > pace));
   const last = Math.min(low.length - 1, Math.ceil((view[1] - start) / stride));
-  const group = Math.max(1, Math.floor((view[1] - view[0]) / stride / pixels)), points = [];
+  const group = Math.max(1, Math.floor((view[1] - view[0]) / stride / pixels / devicePixelRatio)), points = [];
   for (let i = first; i <= last; i += group) {
     const end = Math.min(i + group, last + 1);
     let lowest = Infinity, highest = -Infinity;
@@ -95,9 +95,12 @@ class Plot {
   get view() { return this.scopes.view; }
 
   // A compact plot fills its card, and has the unit of time on each tick in place of a title.
-  get bottom() { return this.canvas.clientHeight - (this.scopes.chart.compact ? 19 : MARGIN.bottom); }
-
-  get width() { return Math.max(1, this.canvas.clientWidth - MARGIN.left - MARGIN.right); }
+  measure() {
+    const { clientWidth, clientHeight } = this.canvas;
+    this.size = [clientWidth, clientHeight];
+    this.width = Math.max(1, clientWidth - MARGIN.left - MARGIN.right);
+    this.bottom = clientHeight - (this.scopes.chart.compact ? 19 : MARGIN.bottom);
+  }
 
   x(sample) { return MARGIN.left + (this.width * (sample - this.view[0])) / (this.view[1] - this.view[0]); }
 
@@ -151,8 +154,7 @@ class Plot {
 
   draw() {
     const { canvas } = this, pen = (this.pen = canvas.getContext("2d"));
-    canvas.width = canvas.clientWidth * devicePixelRatio;
-    canvas.height = canvas.clientHeight * devicePixelRatio;
+    [canvas.width, canvas.height] = this.size.map((length) => length * devicePixelRatio);
     pen.scale(devicePixelRatio, devicePixelRatio);
     Object.assign(pen, { font: `11px ${getComputedStyle(canvas).fontFamily}`, textBaseline: "middle", lineJoin: "round" });
     const { chart } = this.scopes, first = chart.offset ?? 0;
@@ -162,7 +164,7 @@ class Plot {
       const x = this.x((time * seconds - first) / chart.dt);
       this.rule(x, MARGIN.top, x, this.bottom, RULE);
       const label = chart.compact ? `${text} ${unit}` : text, half = pen.measureText(label).width / 2;
-      this.text(label, Math.min(x, canvas.clientWidth - half), this.bottom + 11, "center");
+      this.text(label, Math.min(x, this.size[0] - half), this.bottom + 11, "center");
     }
     const title = chart.start !== first ? "Time from the start" : "Time";
     if (!chart.compact) this.text(chart.counts || `${title} (${unit})`, MARGIN.left + this.width / 2, this.bottom + 27, "center");
@@ -257,8 +259,9 @@ class Lines extends Plot {
     const isRough = (points) => points.filter(([, a, b]) => b - a > (high - low) / 20).length > this.width / 8;
     const isBehind = ([{ style }, points]) => style === "dashed" && isRough(points);
     for (const [series, points] of drawn.toSorted((a, b) => isBehind(b) - isBehind(a))) {
-      pen.lineWidth = isRough(points) ? 1 : series.style === "dashed" || drawn.length > 6 ? 1.25 : 1.6;
-      for (const run of unbroken(points)) this.stroke(series, run);
+      pen.lineWidth = series.style === "dashed" || drawn.length > 6 ? 1.25 : 1.6;
+      const isHatched = series.style !== "band" && isRough(points);
+      for (const run of unbroken(points)) isHatched ? this.hatch(series, run) : this.stroke(series, run);
     }
     pen.restore();
     if (!compact) levels.forEach((name, i) => this.note(name, MARGIN.left, this.y(i) - 9, "#334155"));
@@ -279,13 +282,24 @@ class Lines extends Plot {
     let previous = 0;
     for (const [sample, lowest, highest] of run) {
       const ends = Math.abs(previous - lowest) < Math.abs(previous - highest) ? [lowest, highest] : [highest, lowest];
-      for (const value of ends) pen.lineTo(this.x(sample), this.y(value));
+      for (const value of this.y(lowest) - this.y(highest) < 0.2 ? [ends[1]] : ends) pen.lineTo(this.x(sample), this.y(value));
       previous = ends[1];
     }
     pen.stroke();
     for (const [sample, lowest, highest] of sparse ? run : []) {
       if (lowest === highest) pen.fillRect(this.x(sample) - 1.5, this.y(lowest) - 1.5, 3, 3);
     }
+  }
+
+  // A line that zigzags within each pixel is a bar a pixel, which is far quicker to draw than its path.
+  hatch({ colour }, run) {
+    this.pen.fillStyle = colour;
+    const snapped = (x) => Math.floor(x * devicePixelRatio) / devicePixelRatio;
+    run.forEach(([sample, lowest, highest], i) => {
+      const [, lastLowest, lastHighest] = run[i - 1] ?? run[i], left = snapped(this.x(sample));
+      const top = this.y(Math.max(highest, lastLowest)), bottom = this.y(Math.min(lowest, lastHighest));
+      this.pen.fillRect(left, top - 0.5, Math.max(1, snapped(this.x((run[i + 1] ?? run[i])[0])) - left), bottom - top + 1);
+    });
   }
 
   markOffScale(points) {
@@ -382,6 +396,7 @@ class Scopes {
     const span = Math.min(Math.max(to - from, 4), this.whole[1]);
     const start = Math.max(0, Math.min((from + to - span) / 2, this.whole[1] - span));
     this.view = [start, start + span];
+    for (const plot of this.plots) plot.measure();
     for (const plot of this.plots) plot.draw();
     this.point(null);
   }

@@ -12,6 +12,7 @@ import { element } from "./plots.js";
 import { Watching } from "./scopes.js";
 import { showStart } from "./start.js";
 
+const REDRAW_S = 0.25;
 const QUICK_S = 0.4; // A run this short shows no progress, which would only flicker.
 
 class Bench {
@@ -116,7 +117,7 @@ class Bench {
   #sent() {
     this.showDocument();
     if (this.model.gesture === null && this.model.design) this.redraw();
-    this.inspector.refresh();
+    if (this.model.design || this.inspector.tab === "Run") this.inspector.refresh();
   }
 
   async #redraw() {
@@ -142,13 +143,15 @@ class Bench {
     this.showDocument();
     if (status.state === "wiring") return;
     this.scopes.told(status);
-    if (this.model.gesture === null && (isSettled || this.isNew || status.live)) this.redraw();
+    // The scopes come first, since a changed parameter seldom changes the drawing.
+    clearTimeout(this.redrawing);
+    if (this.model.gesture === null) this.redrawing = setTimeout(this.redraw, this.isNew ? 0 : 1000 * REDRAW_S);
     this.#markFault();
     this.#showVerdicts();
-    this.inspector.refresh();
+    if (isSettled || this.isNew) this.inspector.refresh();
   }
 
-  #progressed({ state, live, samples, seconds, share, wall_s }) {
+  #progressed({ take, state, live, samples, seconds, share, wall_s }) {
     const isBusy = state === "wiring" || state === "running", isLong = isBusy && (live || wall_s > QUICK_S);
     if (isBusy && !isLong && !this.isNew) return;
     const ran = `${duration(seconds)} in ${duration(wall_s)}`;
@@ -165,6 +168,7 @@ class Bench {
     byId("keep").disabled = isBusy || !samples;
     Object.assign(byId("progress"), { className: isLong ? (share === null || !samples ? "endless" : "known") : "", style: `--share: ${share ?? 0}` });
     if (isLong && samples) this.scopes.follow();
+    if (isLong && state === "running" && this.described !== (this.described = take)) this.inspector.refresh();
   }
 
   #markFault() {
