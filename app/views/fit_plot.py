@@ -14,6 +14,7 @@ from bdbattery.core.judging.scores import rms
 from bdbattery.core.native import Vector
 
 _MOST_LOGS = 12
+_PAUSE_S = 900.0
 
 
 def draw_fit(cell: Cell, runs: Sequence[tuple[str, Track, Vector]], path: str | os.PathLike[str]) -> None:
@@ -55,7 +56,10 @@ def draw_free_run(
 ) -> None:
     """A measurement with its model, and beside them their difference. A string has a line a cell."""
     (name, scale), known = unit, np.isfinite(residual).reshape(len(residual), -1).any(axis=1)
-    hours, measured, residual = np.flatnonzero(known) * dt / 3600, measured[known], residual[known]
+    rows = np.flatnonzero(known)
+    # Lines join a log's sparse rows, but one unknown sample is kept to break them at a pause.
+    rows = np.union1d(rows, rows[:-1][np.diff(rows) > max(_PAUSE_S / dt, 1)] + 1)
+    hours, measured, residual = rows * dt / 3600, measured[rows], residual[rows]
     pair[0].plot(hours, measured, color="0.6", linewidth=1.2)[0].set_label("measured")
     pair[0].plot(hours, measured - residual, color="C0", linewidth=0.5)[0].set_label("model")
     pair[0].set(xlabel="Time (h)", ylabel=label)

@@ -41,8 +41,11 @@ _OVERCONFIDENCE = 5.0
 _HELD, _NUDGE, _SETTLED = 1e-9, 0.002, 0.0005
 _ROUNDS = 8
 _LEAST_HOURS = 1.0
-_LEAST_MOVE = 0.01
-"""A count that is right to within this is left alone. What remains is then part of the stated error."""
+_LEAST_MOVE, _LEAST_MOVE_WITH_STEPS = 0.01, 0.04
+"""A count that is right to within this is left alone, and what remains is part of the stated error.
+
+Two drives of one week can seem some points apart, above all in the cold. Neither is then the better guide.
+"""
 _MOST_CHANGE, _MOST_SLOW_CHANGE = 0.07, 0.12
 """Of capacity. A cell that has aged this much has other resistances too, which a slow log hardly shows."""
 _MOST_OFFSET_C_RATE = 0.01
@@ -212,7 +215,8 @@ def _over_their_soc(shape: Shape, tracks: Sequence[Track]) -> Shape:
 def _moved(track: Track, move: Vector) -> Track:
     shift, stretch, offset = move
     change = move @ _slopes(track)
-    if np.abs(change).max() < _LEAST_MOVE:
+    least = _LEAST_MOVE_WITH_STEPS if stretch and have_steps([track]) else _LEAST_MOVE
+    if np.abs(change).max() < least:
         return track
     soc, notes = track.soc + change, list(track.notes)
     if shift:

@@ -19,7 +19,7 @@ _USUAL_PAIR_SHARE = 0.4
 # Standard deviations: relative to the value, except for the hysteresis.
 _SLOPE_STEP, _SOC_STEP, _LOW_SOC_STEP, _TEMPERATURE_STEP = 0.3, 0.15, 0.45, 0.3
 _R0_SPREAD, _PAIR_SPREAD = 10.0, 1.0
-_HYSTERESIS_STEP_V, _HYSTERESIS_V = 0.004, 0.05
+_HYSTERESIS_STEP_V, _HYSTERESIS_V = 0.01, 0.05
 _LOW_SOC = 0.25
 # For logs with no steps of current. The shares are about the median of the cells in docs/accuracy.md.
 _STEADY_SHARES = {0: [], 1: [1.0], 2: [0.5, 0.5], 3: [0.1, 0.45, 0.45]}
@@ -51,7 +51,7 @@ def prior(shape: Shape, last: Values) -> tuple[Matrix, Vector, Vector]:
         size = looseness * np.abs(steps) @ (table + 0.2 * r0).ravel() / 2
         level = np.diag(1 / r0.ravel()) / ((_PAIR_SPREAD if j else _R0_SPREAD) * np.sqrt(knots))
         blocks.append(np.vstack([steps / (spread * size)[:, None], level]))
-    blocks.append(np.vstack([np.sign(steps) / _HYSTERESIS_STEP_V, np.eye(nodes * knots) / _HYSTERESIS_V]))
+    blocks.append(np.vstack([over_soc / _HYSTERESIS_STEP_V, np.eye(nodes * knots) / _HYSTERESIS_V]))
 
     usual = usual_values(shape).resistance_ohm
     least = np.ones((len(usual), 1, 1)) * usual[0] * _LEAST_OHM_AH / _USUAL_OHM_AH

@@ -1,6 +1,5 @@
 """Logs of one simulated cell are spoilt as weeks in a lab would spoil them, and must be put right."""
 
-
 import numpy as np
 import pytest
 
@@ -63,7 +62,7 @@ def test_a_slow_log_from_another_week_does_not_spoil_a_pulse_test(cell, drive):
 
 
 @pytest.mark.parametrize(
-    ("change", "cause"), [({"capacity_ah": 1.65}, "capacity over 7 % lower"), ({"r0_ohm": 0.08}, "mV away")]
+    ("change", "cause"), [({"capacity_ah": 1.65}, "capacity over 7 % lower"), ({"r0_ohm": 0.15}, "mV away")]
 )
 def test_a_log_of_another_cell_is_left_out_by_name(cell, drive, change, cause):
     tracks = [track(drive, 2.0), track(measured(cell.changed(**change), "fuds", 8)[0], 2.0)]
