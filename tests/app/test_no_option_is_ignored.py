@@ -40,6 +40,7 @@ ROWS = {
     "sign": "discharge-positive",
     "require": ["soc always above 2"],
     "resume": "state.toml",
+    "off_for": 60.0,
     "live": True,
     "out": "out",
     "store_every": 3.0,
