@@ -132,7 +132,7 @@ def _field(declared: Parameter, value: Any, used: Any) -> dict[str, Any]:
         else "value",
         "meaning": declared.meaning,
         "unit": declared.unit,
-        "range": "" if declared.choices else declared.range,
+        "range": "" if declared.choices else declared.range.removeprefix(", or inf"),
         "low": 0
         if declared.positive and declared.low < 0
         else declared.low

@@ -91,7 +91,8 @@ class Session:
         """Report progress, and notice that a Python model has been saved."""
         while not ended.is_set():
             self.runs.look()
-            if self.page and (take := self.runs.current) and take.state in ("wiring", "running"):
+            take = self.runs.current
+            if self.page and not self.page.is_behind and take and take.state in ("wiring", "running"):
                 self.page.send({"event": "progress", "body": progress(take)})
             document = self.document
             if document and not document.design and not self.runs.is_live:

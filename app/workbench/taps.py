@@ -33,7 +33,8 @@ _UNIT_OF_WORD = {
 def tap(d: Diagram) -> tuple[dict[str, list[str]], set[str]]:
     """The signals of each wire, by BLOCK:PORT, and those among them that the run itself would not keep."""
     wires: dict[str, list[str]] = {}
-    for name, probe in (d.probes | d.watched | d.probes).items():
+    recorded = d.probes | d.watched | d.probes
+    for name, probe in sorted(recorded.items(), key=lambda item: "_true" in item[0]):
         signals = wires.setdefault(_wire(probe.block, probe.port), [])
         signals += [name] * (not signals or probe.elements != slice(None))
     added: dict[str, Probe] = {}

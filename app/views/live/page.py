@@ -80,7 +80,9 @@ async def _show(playback: Iterator[Scene | None], drawing: str, on_open: Callabl
 def charted(scene: Scene) -> tuple[dict[str, Any], bytes]:
     """As plots.js takes it. One of its samples is a stretch of the run."""
     windows, points = Windows(), len(scene.times_s)
-    samples = math.ceil(max(scene.end_s, 10) / scene.stretch_s) + 1
+    samples = (
+        math.ceil(max(scene.end_s, 10 * (scene.state == "running"), scene.stretch_s) / scene.stretch_s) + 1
+    )
     panels = []
     for channel in scene.channels:
         series = []

@@ -14,7 +14,7 @@ from bdbattery.core.errors import InputError
 
 HOST = "127.0.0.1"
 MAX_MESSAGE_BYTES = 8 * 2**20
-_PING_S = 2.0
+_PING_S = 5.0
 """A page that has not answered for this long is taken as gone."""
 _HERE = Path(__file__).parent
 _SHARED = [

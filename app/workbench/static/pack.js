@@ -49,7 +49,8 @@ export class Pack {
     if (this.unit === "%") this.step = 0.01;
     // A column is a group of the string, if its cells are apart. Otherwise the string wraps into rows.
     const parallel = values.length / this.series, isGrid = parallel > 1 && this.series > 1;
-    const rows = isGrid ? parallel : Math.max(1, Math.round(Math.sqrt((values.length * height) / width / 1.5)));
+    const ideal = Math.max(1, Math.round(Math.sqrt((values.length * height) / width / 1.5)));
+    const rows = isGrid ? parallel : [ideal, ideal - 1, ideal + 1].find((count) => values.length % count === 0 && (count > 1 || ideal === 1)) ?? ideal;
     const columns = Math.ceil(values.length / rows), [across, down] = [Math.min(width / columns, 64), Math.min(height / rows, 110)];
     const gap = Math.min(across, down) > 8 ? Math.min(across, down) / 7 : 0, [left, top] = [(width - across * columns) / 2, (height - down * rows) / 2];
     Object.assign(pen, { font: `10px ${getComputedStyle(canvas).fontFamily}`, textAlign: "center", textBaseline: "middle" });

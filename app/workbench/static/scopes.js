@@ -7,7 +7,9 @@ import { Scopes, element, unwindow } from "./plots.js";
 
 const NO_CHART = { start: 0, dt: 1, samples: 2, settled: 0, panels: [], flags: [], failures: [], compact: true };
 const MOST = 24, AROUND = 60;
-const PROBES = ["#2563eb", "#ea580c", "#0d9488", "#7c3aed", "#0891b2", "#be185d", "#15803d", "#1e3a8a"];
+// The measurements have the colours that their wires have on the canvas.
+const USUAL = { soc: "#2563eb", soc_true: "#2563eb", current_ampere: "#ea580c", voltage_volt: "#0d9488", surface_temperature_celsius: "#be185d" };
+const PROBES = ["#7c3aed", "#0891b2", "#15803d", "#1e3a8a", "#b45309", "#db2777", "#4d7c0f", "#4f46e5"];
 
 export class Watching {
   constructor(bench) {
@@ -114,7 +116,7 @@ export class Watching {
     const { colours, names } = this;
     for (const each of colours.keys()) if (!names.includes(each)) colours.delete(each);
     for (const each of names.filter((each) => !colours.has(each))) {
-      colours.set(each, PROBES.find((colour) => ![...colours.values()].includes(colour)) ?? PROBES[colours.size % PROBES.length]);
+      colours.set(each, Object.hasOwn(USUAL, each) ? USUAL[each] : PROBES.find((colour) => ![...colours.values()].includes(colour)) ?? PROBES[colours.size % PROBES.length]);
     }
     return colours.get(name) ?? PROBES[0];
   }
