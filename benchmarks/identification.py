@@ -76,7 +76,7 @@ def _beside(diagrams: tuple[str, ...], **options: Any) -> str:
 
 def published_settings() -> str:
     def text(value: Any) -> str:
-        return f"{value:.3g}" if isinstance(value, float) and value < 1000 else str(value).lower()
+        return f"{float(f'{value:.3g}'):g}" if isinstance(value, float) else str(value).lower()
 
     names = dict.fromkeys(name for settings in SETTINGS.values() for name in settings)
     rows = [[f"`{name}`", *(text(each.get(name, "")) for each in SETTINGS.values())] for name in names]

@@ -150,7 +150,7 @@ def pictures(name: str, found: Reproduction) -> str:
     path = DOCS / "pictures" / f"papers-{name}"
     drawing.save(prepare(found.method.diagram, **found.case.options)[0], path.with_suffix(".svg"))
     figure = next(each for each in found.exhibits if isinstance(each, Figure))
-    picture = Picture((9, 2.8), dpi=90, layout="constrained")
+    picture = Picture((9, 3.2), dpi=90, layout="constrained")
     for axes, plot in zip(picture.subplots(1, 2), figure.plots[-2:], strict=True):
         for i, line in enumerate(plot.lines):
             steps = np.arange(len(line.values))
@@ -161,7 +161,7 @@ def pictures(name: str, found: Reproduction) -> str:
             axes.plot(x[first:], line.values[first:], color=colour(line, i), lw=1, label=label, zorder=9 - i)
         axes.set(title=plot.title, xlabel=figure.counts or "Time (h)", ylabel=plot.unit)
         axes.grid(alpha=0.3)
-        axes.legend(fontsize=7).set_zorder(10)
+        axes.legend(fontsize=7, loc="upper center", bbox_to_anchor=(0.5, -0.25), ncols=3, frameon=False)
     picture.savefig(path.with_suffix(".png"))
     return figure.title
 

@@ -129,7 +129,7 @@ def capacity_and_ocv(u: OcvInputs, s: OcvState, p: OcvSettings, y: OcvOutputs) -
         explained = project(P, H, Pxy)
         R = noise_R(s.noise, p.robustness, circuit, fixed_R(p, circuit))
         correct(x, P, Pxy, explained + R, residual - s.noise.mean_v)
-        y.capacity_gamma_raised = adapt(P, s.noise, p.robustness, circuit, residual, explained)
+        y.capacity_gamma_raised = adapt(P, s.noise, p.robustness, circuit, residual, explained, 0.0)
     x[0], y.ocv = report_capacity(y, p, x[0], P[0, 0]), x[1]
 
     current, unknown_variance = read_current(s.ammeter, u.current, p.dt)

@@ -12,12 +12,13 @@ from bdbattery.core.estimation.filter import (
 )
 from bdbattery.core.estimation.matrices import MAX_ELEMENTS, MAX_STATES, cholesky, correct, solve
 from bdbattery.core.estimation.safeguards import begin, finish, floor_noise, learnt_variance, measurement_R
-from bdbattery.core.model import Circuit
+from bdbattery.core.model import Circuit, ocv_and_slope
 from bdbattery.core.native import Matrix, Struct, Vector, jit, scratch
 
 _ELEMENTS = STATES**2
 _STEP_SQUARED = 3.0  # In variances: a Gaussian's kurtosis, which is the best interval for Stirling's formula.
 _GAMMA_MARGIN = 10.0  # The least gamma, in traces of P, so that P grows by a ninth a sample at most.
+_SHOWN_OVER_TAKEN = 4.0  # What a sample shows of SOC, over the most that H-infinity may take back.
 _WIDEST_VARIANCE = 0.1  # The trace at which P stops growing, or what the voltage cannot show never would.
 
 
@@ -101,14 +102,16 @@ def noise_R(noise: Noise, p: Robustness, circuit: Circuit, fixed_R: float) -> fl
 
 
 @jit
-def adapt(P: Matrix, noise: Noise, p: Robustness, circuit: Circuit, e: float, explained: float) -> bool:
+def adapt(
+    P: Matrix, noise: Noise, p: Robustness, circuit: Circuit, e: float, explained: float, least_gamma: float
+) -> bool:
     """What follows the correction in both of Sang's filters. Says if gamma was raised."""
     if p.forgetting > 0:
         sage_husa(noise, p, e, explained)
         noise.variance = floor_noise(noise.variance, circuit, p.noise_limits)
     if p.gamma == math.inf:
         return False
-    gamma = guarded_gamma(P, p.gamma) if p.gamma_guard else p.gamma
+    gamma = guarded_gamma(P, max(p.gamma, least_gamma)) if p.gamma_guard else p.gamma
     if gamma < math.inf:
         h_infinity(P, gamma)
     return gamma > p.gamma
@@ -144,7 +147,10 @@ def cdhf(u: FilterInputs, s: RobustState, p: RobustSettings, y: RobustOutputs) -
         Pxy = scratch(STATES)
         expected, explained = stirling(u, s, p, circuit, y.voltage_model, Pxy)
         e = u.voltage - expected
+        # An identified circuit makes R larger, and on a flat OCV SOC's variance would then run away.
+        slope = ocv_and_slope(p.model, s.x[0])[1]
+        least_gamma = _SHOWN_OVER_TAKEN * R / slope**2 if u.circuit[0] > 0 else 0.0
         correct(s.x, s.P, Pxy, explained + R, e - s.noise.mean_v)
-        y.gamma_raised = adapt(s.P, s.noise, p.robustness, circuit, e, explained)
+        y.gamma_raised = adapt(s.P, s.noise, p.robustness, circuit, e, explained, least_gamma)
     y.voltage_noise, y.learnt_noise = math.sqrt(R), math.sqrt(s.noise.variance)
     finish(u, s, p, y, circuit)

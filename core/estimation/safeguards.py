@@ -80,7 +80,7 @@ def report(y: FilterOutputs, soc: float, variance: float, clamping: bool) -> Non
 
 @jit
 def charging_error_v(ammeter: Ammeter, capacity_ah: float) -> float:
-    """Cells are fitted mostly on discharges, which hide the hysteresis that a long charge brings out."""
+    """A long charge brings out hysteresis, which even a fit that has seen one gets only roughly."""
     return _CHARGING_V * min(max(ammeter.recent_a / (_STEADY_CHARGE_C * capacity_ah), 0.0), 1.0)
 
 
@@ -148,7 +148,8 @@ def circuit_for(u: FilterInputs, s: FilterState, p: FilterSettings, soc: float) 
     if p.charging_error:
         steady_a = s.ammeter.recent_a
         current = u.current if math.isfinite(u.current) else steady_a
-        circuit = with_lasting_error(circuit, unseen_load_error_v(p.model, circuit, current, steady_a))
+        unseen_v = unseen_load_error_v(p.model, circuit, current, steady_a)
+        circuit = with_lasting_error(circuit, max(unseen_v, charging_error_v(s.ammeter, p.capacity_ah)))
     if p.circuit_doubt:
         circuit = doubted(circuit, u.circuit, s.x[1:])
     return with_signal(circuit, u.circuit)

@@ -69,9 +69,16 @@ def test_the_h_infinity_covariance_stays_positive_at_any_gamma(seed, size, gamma
     assert np.linalg.eigvalsh(robust - kalman).min() > -1e-15
 
 
+def test_h_infinity_pauses_while_the_covariance_is_large():
+    assert guarded_gamma(np.diag([0.05, 0.01]), 0.1) == pytest.approx(0.6)
+    assert guarded_gamma(np.diag([0.2, 0.01]), 0.1) == math.inf
+
+
 @pytest.mark.parametrize("name", ["aekf", "cdhf"])
 def test_an_adaptive_filter_learns_the_voltage_noise(run, cell, simulate, name):
-    noise = run(name, louder(simulate(cell), 2000))["learnt_noise_volt"]
+    result = run(name, louder(simulate(cell), 2000))
+    noise, used = result["learnt_noise_volt"], result["voltage_noise_volt"]
+    assert np.median(used[-1000:]) > 2 * np.median(used[1000:2000])
     assert np.median(noise[1000:2000]) < 0.003
     assert np.median(noise[-1000:]) == pytest.approx(0.02, rel=0.15)
 

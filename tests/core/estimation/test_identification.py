@@ -11,7 +11,7 @@ from bdbattery.core.estimation.identifier import Fit, Misfit, Settings
 from bdbattery.core.estimation.regression import forget
 from bdbattery.diagrams.catalogue import IDENTIFIERS
 
-from .test_switches import DRIVE, HYSTERESIS, NOISE, PLAIN, SECONDS, T, Trouble
+from .test_switches import DRIVE, FLAT, HYSTERESIS, NOISE, PLAIN, SECONDS, T, Trouble
 
 pytestmark = pytest.mark.filterwarnings("ignore::bdbattery.BatteryWarning")
 
@@ -100,6 +100,11 @@ def test_the_reported_noise_is_the_one_that_the_correction_used(cell, name):
     result = bb.run(name, cell=cell, true_soc0=0.5, soc0=0.5, duration=5)
     R = result["voltage_noise_volt"][0] ** 2
     assert result["soc_std"][0] ** 2 == pytest.approx(0.3**2 * R / (0.3**2 + R))
+
+
+def test_h_infinity_takes_back_less_than_a_flat_ocv_shows(cell):
+    robust, kalman = (FLAT.run(cell, name, {})["soc_std"][600:] for name in ("iffrls-cdhf", "iffrls-cdkf"))
+    assert 1 < (robust / kalman).max() < 1.3
 
 
 def test_the_regression_error_is_that_of_a_prediction(cell):

@@ -218,7 +218,7 @@ CASES = [
     (
         "dacdhf",
         "health.slope_doubt",
-        replace(FLAT, added_v=0.0).having(filter_voltage_noise_v=3.0),
+        replace(FLAT, added_v=0.0).having(filter_voltage_noise_v=30.0),
         capacity_error,
     ),
     ("dacdhf", "health.circuit_doubt", GROWTH, soh_error),
