@@ -11,7 +11,7 @@ from bdbattery.core.native import Matrix, Vector
 
 _SLOW_S = 300.0
 _LOADED_C_RATE = 0.2
-_UNSEEN_STEPS = {"error_v": 0.15, "slow_error_v": 0.04}  # As shares of the steady drop at 1C.
+_UNSEEN_STEPS_SHARE = 0.15  # Of the steady drop at 1C.
 _LEAST_ERROR_V = 0.001
 
 
@@ -45,10 +45,8 @@ def error_tables(cell: Cell, tracks: Sequence[Track], errors: Sequence[Vector]) 
 def with_unseen_steps(cell: Cell) -> Cell:
     """Steady currents leave a small error, which says nothing of the error under a load that changes."""
     drop_v = sum(cell.circuit.grid(f"r{j}_ohm") for j in range(cell.pairs + 1)) * cell.capacity_ah
-    errors = {
-        name: np.hypot(cell.circuit.grid(name), share * drop_v) for name, share in _UNSEEN_STEPS.items()
-    }
-    return cell.changed(**{name: table.round(5).tolist() for name, table in errors.items()})
+    error_v = np.hypot(cell.circuit.grid("error_v"), _UNSEEN_STEPS_SHARE * drop_v)
+    return cell.changed(error_v=error_v.round(5).tolist())
 
 
 def _hats(knots: Vector, values: Vector) -> Matrix:
