@@ -98,8 +98,12 @@ export class Canvas extends EventTarget {
     for (const each of this.all(".faulty")) each.classList.remove("faulty");
     const node = error?.block && this.#holder(error.block);
     if (!node) return;
-    const inlet = this.all(".inlet").find(({ dataset }) => dataset.of === error.block && dataset.name === error.port);
-    for (const each of [node, inlet]) each?.classList.add("faulty");
+    // A fault of wiring names each input that it is about.
+    const words = `${error.message} `.replaceAll(/[,.:] /g, " ");
+    const isNamed = ([block, port]) => words.includes(`input ${port} of ${block} `);
+    const inlets = this.all(".inlet").filter(({ dataset: { of, name, ends } }) => [[of, name], ...JSON.parse(ends ?? "[]")].some(isNamed));
+    const wires = this.all(".branch").filter(({ dataset }) => inlets.some((inlet) => inlet.dataset.end.startsWith(`${dataset.end},`)));
+    for (const each of [node, ...inlets, ...wires]) each.classList.add("faulty");
     const [, top, right] = numbers(node.dataset.box);
     const badge = [["title", {}, error.message], ["circle", { r: 8 }], ["text", { y: 4 }, "!"]];
     this.marks.append(shape("g", { class: "fault", transform: `translate(${right} ${top})` }, badge));

@@ -139,6 +139,15 @@ def test_deleting_can_be_undone_and_done_again(page):
     assert saved(page)["drive"] == CHARGER["drive"]
 
 
+def test_the_wires_of_a_loop_with_no_delay_are_marked(page):
+    drag(page, outlet(page, "half.0"), socket(page, "charger", "enable"))
+    for signal, name in [("half.0", "charger"), ("charger.demand", "half")]:
+        expect(wire(page, signal, name)).to_contain_class("faulty")
+    expect(page.locator(".branch.faulty")).to_have_count(2)
+    page.keyboard.press("Control+z")
+    expect(page.locator(".faulty")).to_have_count(0)
+
+
 def test_a_block_stays_where_it_is_dragged_until_the_canvas_is_tidied(page):
     boxes = [block(page, name).get_attribute("data-box") for name in ("half", "plant")]
     start = middle(block(page, "half"))
