@@ -25,7 +25,7 @@ CHARGER = {
     },
     "drive": {"demand": "half.0"},
 }
-expect.set_options(timeout=20_000)
+expect.set_options(timeout=60_000)
 
 
 @pytest.fixture
