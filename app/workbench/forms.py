@@ -149,7 +149,7 @@ def _field(declared: Parameter, value: Any, used: Any) -> dict[str, Any]:
 
 
 def _is_rare(field: Mapping[str, Any]) -> tuple[bool, bool]:
-    return field["name"] in (PERIOD.name, "seed"), field["kind"] == "flag"
+    return field["name"] in (PERIOD.name, "seed", "paper"), field["kind"] == "flag"
 
 
 def _of_class(kind: Any) -> tuple[list[str], list[str]]:

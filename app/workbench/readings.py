@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bdbattery.core.loads.profiles import NO_LIMIT
 from bdbattery.views.quantities import quantity
 from bdbattery.views.report.panels import states_of
 from bdbattery.workbench.charts import Line
@@ -51,6 +52,8 @@ def _text(values: ArrayLike, states: Sequence[str] = (), unit: str = "", digits:
     """Of several values, the lowest and the highest."""
     if not (known := np.ravel(values)[np.isfinite(np.ravel(values))]).size:
         return "missing"
+    if (known == NO_LIMIT).all():
+        return "no limit"
     if states:
         return states[int(known[0])]
     if len(ends := {_short(each, digits): each for each in (known.min(), known.max())}) > 1:

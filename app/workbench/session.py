@@ -43,7 +43,7 @@ class Session:
     """One page at a time has the workbench."""
 
     def __init__(self, model: str | None, options: dict[str, Any]) -> None:
-        self.folder, self._given = Folder(model, options), {} if model else options
+        self.folder, self._named, self._given = Folder(model, options), model, options
         self.runs = Runs(self.folder, self._tell)
         self.page: Page | None = None
         self.document: Document | None = None
@@ -77,6 +77,7 @@ class Session:
         try:
             if (name := str(message.get("call"))) not in _CALLS:
                 raise InputError(f"the workbench has no call {name!r:.50}")
+            self.runs.look()
             result = _CALLS[name](self, **message.get("body", {}))
             result = await result if inspect.isawaitable(result) else result
             result, numbers = result if isinstance(result, tuple) else (result, b"")
@@ -169,7 +170,8 @@ class Session:
             raise InputError(f"{origin} is not among the models on the start page")
         if afresh and origin in known:
             known.pop(origin).draft.unlink(missing_ok=True)
-        self._open(known.get(origin) or Document.opened(origin, offered.get(origin, {}) | self._given))
+        given = self._given if self._named in (None, origin) else {}
+        self._open(known.get(origin) or Document.opened(origin, offered.get(origin, {}) | given))
         return self.state()
 
     @call
@@ -297,7 +299,10 @@ class Session:
         unused = self.runs.wired.unused() if self.runs.wired else frozenset[str]()
         self.document = document.saved(name, unused)
         self._aside.pop(document.origin, None)
-        return self.state() | {"left_out": sorted(unused)}
+        return self.state() | {
+            "left_out": sorted(unused),
+            "has_moved": self.document.design != document.design,
+        }
 
     @call
     def export(self) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 // One parameter in a form: its value, unit, range and meaning, and a slider if it is a number.
 
-import { button, sentence } from "./page.js";
+import { button, prose, sentence } from "./page.js";
 import { element } from "./plots.js";
 
 const STEPS = 200;
@@ -32,6 +32,12 @@ function span({ low, high, positive, whole, unit }, value) {
   return [positive && from <= 0 ? step : Math.ceil(from / step - 1e-9) * step, to, step].map((each) => +each.toPrecision(10));
 }
 
+export function endsOnEnter(event) {
+  if (event.key !== "Enter" || event.shiftKey) return;
+  event.preventDefault();
+  event.target.blur();
+}
+
 export class Field {
   constructor(field, model) {
     Object.assign(this, { field, model });
@@ -39,7 +45,8 @@ export class Field {
     const set = (value, gesture) => model.set(this.field, value, gesture);
     if (kind === "flag") this.input = element("input", { type: "checkbox", onchange: () => set(this.input.checked) });
     else if (kind === "choice") this.input = element("select", { onchange: () => set(this.input.value) }, ...choices.map((each) => element("option", {}, each)));
-    else this.input = element("input", { spellcheck: false, autocomplete: "off", onchange: () => set(parsed(this.input.value, kind)) });
+    else this.input = element(kind === "value" ? "textarea" : "input", { rows: 1, spellcheck: false, autocomplete: "off", onchange: () => set(parsed(this.input.value, kind)) });
+    if (kind === "value") this.input.onkeydown = endsOnEnter;
     Object.assign(this.input, { name: key, id: `field ${key}` });
     this.reset = button("↺", () => set(undefined), { className: "quiet icon reset", title: "Back to the model's own", ariaLabel: `Reset ${name}` });
     const label = element("label", { htmlFor: this.input.id, title: key }, name);
@@ -60,7 +67,7 @@ export class Field {
       };
       this.element.append(this.slider);
     }
-    this.element.append(element("small", {}, about));
+    this.element.append(element("small", {}, ...prose(about)));
     this.show();
   }
 
@@ -72,6 +79,7 @@ export class Field {
     if (field.kind === "flag") input.checked = Boolean(value);
     else if (document.activeElement !== input || input.value === this.text) input.value = asText(value);
     this.text = asText(value);
+    this.element.classList.toggle("long", this.text.length > 22 && field.kind !== "choice");
     input.placeholder = field.too_long ? "too long to show" : typeof field.filled === "number" ? +field.filled.toPrecision(5) : (field.filled ?? "default");
     if (!slider) return;
     const number = value ?? field.filled;

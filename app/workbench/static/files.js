@@ -18,7 +18,7 @@ export async function save(bench, asks = !bench.model.origin) {
     }
     const { options, design, ...about } = reply.document;
     Object.assign(model, about);
-    if (JSON.stringify(design) !== JSON.stringify(model.design)) model.load(reply.document);
+    if (reply.has_moved) model.load(reply.document); // Its files are now named from another folder.
     bench.showDocument();
     toast(`Saved ${file}${reply.left_out.length ? `, without what this battery has no use for: ${reply.left_out.join(", ")}` : ""}`);
   }

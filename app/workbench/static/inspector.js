@@ -1,14 +1,15 @@
 // The sheets beside the scopes: a block, the run, the requirements and the results.
 
 import { renamed } from "./building.js";
-import { Field, parsed } from "./fields.js";
+import { Field, endsOnEnter, parsed } from "./fields.js";
 import { oneAtATime } from "./link.js";
-import { button, byId, copyable, note, sentence, table, toast } from "./page.js";
+import { button, byId, copyable, note, prose, sentence, table, toast } from "./page.js";
 import { element } from "./plots.js";
 
 const TABS = ["Block", "Run", "Requirements", "Results"];
 const MANY_FIELDS = 12;
 const EXAMPLES = ["voltage_volt always above 2.8", "soc_error settles within ±0.03 by 10 minutes"];
+const paragraph = (text) => element("p", { className: "note" }, ...(text ? prose(text) : []));
 
 export class Inspector {
   constructor(bench) {
@@ -58,9 +59,9 @@ export class Inspector {
     const rows = this.fields.map((field) => field.element);
     if (!form.name) return [(this.changes = element("div", { className: "changes" })), ...rows, this.#setting()];
     const part = this.model.design?.blocks[form.name], [first = "", ...more] = form.prose;
-    const content = [element("h2", {}, part ? this.#name(form.name) : form.name, element("small", {}, form.kind)), this.fault, note(first)];
+    const content = [element("h2", {}, part ? this.#name(form.name) : form.name, element("small", {}, form.kind)), this.fault, paragraph(first)];
     content.push(...form.equations.map((text) => element("pre", { className: "equations" }, ...text.split("\n").map((line) => element("div", {}, line || " ")))));
-    if (more.length) content.push(element("details", {}, element("summary", {}, "More about it"), ...more.map((text) => note(text))));
+    if (more.length) content.push(element("details", {}, element("summary", {}, "More about it"), ...more.map(paragraph)));
     if (form.is_battery) content.push(element("div", { className: "row swap" }, note("Swap it for"), ...this.bench.batteries.offers()));
     if (form.fault) {
       const add = async () => {
@@ -120,7 +121,7 @@ export class Inspector {
     const rows = requirements.map((each, i) => {
       const input = element("textarea", { value: each.text, rows: 1, spellcheck: false, ariaLabel: `Requirement ${i + 1}` });
       input.onchange = () => become(texts.with(i, input.value));
-      input.onkeydown = (event) => void (event.key === "Enter" && (event.preventDefault(), input.blur()));
+      input.onkeydown = endsOnEnter;
       const remove = button("×", () => become(texts.with(i, "")), { className: "quiet icon", ariaLabel: "Remove" });
       const go = each.passed === false && each.time !== null ? [" ", button("Show", () => this.bench.scopes.goTo(each), { className: "link" })] : [];
       return element("div", { className: `requirement ${verdictOf(each)}` }, element("i"), input, remove, element("small", {}, sentence(each.reason), ...go));

@@ -162,7 +162,7 @@ class Bench {
     Object.assign(document.body.dataset, { state, live });
     byId("stop").textContent = live ? "Stop the rig" : "Stop";
     byId("stop").hidden = !isLong;
-    byId("verdicts").classList.toggle("stale", isLong);
+    for (const id of ["verdicts", "fault"]) byId(id).classList.toggle("stale", isLong);
     byId("scopes").classList.toggle("stale", !samples && (isLong || state === "armed" || state === "failed"));
     byId("again").hidden = Boolean(this.status.rig) || this.batteries.kind === "rig" || (state !== "stopped" && state !== "failed");
     byId("keep").disabled = isBusy || !samples;

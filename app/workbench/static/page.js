@@ -5,6 +5,8 @@ import { element } from "./plots.js";
 export const byId = (id) => document.getElementById(id);
 export const button = (text, onclick, properties = {}) => element("button", { type: "button", onclick, ...properties }, text);
 export const note = (text, className = "") => element("p", { className: `note ${className}` }, text);
+// A docstring has names between backticks.
+export const prose = (text) => text.split("`").map((part, i) => (i % 2 ? element("code", {}, part) : part));
 // A name such as voltage_volt keeps its small letter.
 export const sentence = (text) => /^\S*[_.:]\S/.test(text) || /^\w+:/.test(text) ? text : text.charAt(0).toUpperCase() + text.slice(1);
 

@@ -198,3 +198,16 @@ def test_names_are_shown_as_text(bench):
     for part in ("#name", "#scopes", "#canvas", "#fault", "dialog"):
         expect(page.locator(part)).to_contain_text("img src=x")
     assert page.locator("img").count() == 1
+
+
+def test_a_failed_save_says_why_and_keeps_the_edit_for_another_name(bench):
+    Path("blocked").write_text("a file, where a folder is wanted")
+    page = bench()
+    drawn(page, lambda: page.click("text=Empty canvas"))
+    drawn(page, lambda: enter(page, '[name="duration"]', "77"))
+    page.keyboard.press("Control+s")
+    enter(page, "dialog input", "blocked/model")
+    expect(page.locator("dialog")).to_contain_text("is a file, not a folder")
+    enter(page, "dialog input", "model")
+    expect(page.locator("#name")).to_have_text("model.bd")
+    assert bb.run("model.bd").summary["samples"] == 77

@@ -242,3 +242,15 @@ def test_the_start_page_has_five_papers_and_examples_that_can_be_wired(connect):
     assert {Path(each["origin"]).name for each in models["examples"]} == with_build
     for each in filter(lambda each: each["options"], models["examples"]):
         assert prepare(each["origin"], **each["options"])[0].cells == 12
+
+
+def test_a_log_that_is_being_written_is_followed_until_it_is_stopped(connect):
+    rows = [f"{k},{-1 - k % 3},{3.9 - 0.03 * (k % 3):.2f}\n" for k in range(300)]
+    Path("log.csv").write_text("time_s,current_a,voltage_v\n" + "".join(rows[:200]))
+    client = connect("coulomb", log="log.csv", follow=True, sign="charge-positive")
+    client.until(lambda status: status["samples"] > 150)
+    with Path("log.csv").open("a") as file:
+        file.writelines(rows[200:])
+    assert client.until(lambda status: status["samples"] > 250)["state"] == "running"
+    client.stop()
+    assert client.settled()["state"] == "stopped"
