@@ -3,6 +3,7 @@
 import io
 import os
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -58,7 +59,7 @@ def tutorial(browser: Browser) -> None:
     text = text.partition("## 5.")[0]
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         Path("charger.py").write_text(re.findall(r'(?s)"charger.py"\n(.*?)```', text)[0])
-        for line in re.findall(r"(?m)^bdbattery .*", text):
+        for line in re.findall(r"(?m)^bdbattery (?!open).*", text):
             subprocess.run([sys.executable, "-m", *shlex.split(line, comments=True)], check=False)
         shutil.copy("charger.svg", FOLDER / "tutorial-charger.svg")
         save("tutorial-fit.png", Path("my-cell.png").read_bytes())
@@ -68,7 +69,7 @@ def tutorial(browser: Browser) -> None:
             save(f"tutorial-{name}.png", screenshot(browser, page, style, scale=1))
 
 
-def canvas(browser: Browser) -> bytes:
+def canvas() -> bytes:
     """The charger that building.md makes."""
     blocks = {
         "charger": Part(type="Charger", parameters={"current_a": 5.8}, inputs={"voltage": "voltage"}),
@@ -76,19 +77,13 @@ def canvas(browser: Browser) -> bytes:
     }
     options = {"profile": "none", "duration": 3600, "true_soc0": 0.2}
     ends = {"drive": {"demand": "charger.demand"}, "stop": {"charger finished": "charger.finished"}}
-    command = [sys.executable, "-m", "bdbattery", "open", "charger.bd", "--no-browser"]
+    workbench = runpy.run_path(str(FOLDER.parents[1] / "benchmarks" / "workbench.py"))["workbench"]
     with tempfile.TemporaryDirectory() as folder:
-        Design(options=options, blocks=blocks, **ends).save(Path(folder, "charger.bd"))
-        with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as server:
-            try:
-                tab = browser.new_page(viewport={"width": 1366, "height": 768})
-                tab.goto(next(word for line in server.stdout or () for word in line.split() if "://" in word))
-                tab.wait_for_selector("body[data-state=done] .probed", timeout=120_000)
-                tab.click("[data-block=charger]")
-                tab.wait_for_selector('[name="charger.current_a"]')
-                return tab.screenshot()
-            finally:
-                server.terminate()
+        Design(options=options, blocks=blocks, **ends).save(path := Path(folder, "charger.bd"))
+        with workbench(str(path)) as page:
+            page.click("[data-block=charger]")
+            page.wait_for_selector('[name="charger.current_a"]')
+            return page.screenshot()
 
 
 def save(name: str, picture: bytes) -> None:
@@ -104,9 +99,9 @@ if __name__ == "__main__":
     drawing.save(result.diagram, FOLDER / "ffrls-aekf.svg")
     drawing.save(prepare()[0], FOLDER / "recommended.svg")
     save("health.png", life())
+    save("building.png", canvas())
     with sync_playwright() as playwright:
         chromium = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         tutorial(chromium)
-        save("building.png", canvas(chromium))
         save("overview.png", screenshot(chromium, render([car]), _OVERVIEW))
         save("report.png", screenshot(chromium, render([result]), _REPORT))
