@@ -5,6 +5,7 @@ import warnings
 from dataclasses import dataclass
 from typing import Any
 
+import field
 import numpy as np
 import trials
 from pages import table, verdict, write_page
@@ -19,6 +20,7 @@ ESTIMATORS = [*DIAGRAMS, *FILTERS, "coulomb"]
 WARM = "Panasonic, 25 °C"
 PART_AH = 0.8
 PART_TARGETS_AH = {"B0005": 0.025, "B0007": 0.04}
+MIDDLE_AFTER_AH, MIDDLE_TARGET_AH = 0.4, 0.1
 CAPACITY_TARGET, FREE_RUNNING_TARGET_V, COVERAGE_TARGET = 0.02, 0.015, 0.95
 
 
@@ -76,10 +78,12 @@ def free_running_error_v(case: trials.Case) -> float:
     return rms(track(trials.read(case.file), case.capacity_ah).error_v(case.cell))
 
 
-def health_error_ah(diagram: str, battery: str, ah: float = np.inf, every: int = 1) -> float:
-    """The RMSE of capacity over a cell's life, given the first `ah` of one discharge in `every`."""
+def health_error_ah(
+    diagram: str, battery: str, ah: float = np.inf, every: int = 1, after_ah: float = 0
+) -> float:
+    """The RMSE of capacity over a cell's life, given a part of one discharge in `every`."""
     files, true_ah = trials.nasa_discharges(battery)
-    logs = [trials.first_part(trials.read(file), ah) for file in files[::every]]
+    logs = [trials.first_part(trials.read(file), ah, after_ah) for file in files[::every]]
     found = bb.track_health(logs, trials.nasa_cell(), diagram)["capacity_ah"].to_numpy()
     return rms(found - true_ah[::every])
 
@@ -107,21 +111,32 @@ def models() -> str:
 
 
 def health() -> str:
-    columns = {"whole": (np.inf, 1), "first 0.8 Ah": (PART_AH, 1), "that of every 20th": (PART_AH, 20)}
-    return table(
-        ["Diagram", *(f"{battery}: {name}" for battery in PART_TARGETS_AH for name in columns)],
-        [
-            [
-                f"`{diagram}`",
-                *(
-                    f"{health_error_ah(diagram, b, *c):.3f}"
-                    for b in PART_TARGETS_AH
-                    for c in columns.values()
-                ),
-            ]
-            for diagram in ("recommended", "kf-imm", "sif-imm", "dacdhf")
-        ],
-    )
+    parts = {
+        "The whole discharge": (np.inf, 1, 0.0),
+        "Its first 0.8 Ah": (PART_AH, 1, 0.0),
+        "That of every 20th": (PART_AH, 20, 0.0),
+        "From 0.4 to 1.2 Ah": (PART_AH, 1, MIDDLE_AFTER_AH),
+        "That part of every 20th": (PART_AH, 20, MIDDLE_AFTER_AH),
+    }
+    diagrams = ("recommended", "kf-imm", "sif-imm", "dacdhf")
+
+    def cell(diagram: str, part: tuple[float, int, float]) -> str:
+        return " / ".join(f"{health_error_ah(diagram, battery, *part):.3f}" for battery in PART_TARGETS_AH)
+
+    rows = [[name, *(cell(diagram, part) for diagram in diagrams)] for name, part in parts.items()]
+    return table(["Given", *(f"`{diagram}`" for diagram in diagrams)], rows)
+
+
+def in_the_field() -> str:
+    def line(row: field.Row) -> list[str]:
+        score = row.score()
+        own = f"{score.rmse:.2f}", f"{score.largest:.1f}", f"{score.within:.2f}", f"{score.median_std:.2f}"
+        others = (f"{row.score(diagram).rmse:.2f}" for diagram in ("ekf", "coulomb"))
+        target, result = (f"{row.target:g}", verdict(row.is_met())) if row.target else ("", "")
+        return [row.name, target, *own, result, *others]
+
+    header = ["Case", "Target", "Mean RMSE", "Largest", "Within ±3σ", "Median σ", "", "`ekf`", "`coulomb`"]
+    return table(header, map(line, field.ROWS))
 
 
 def every_diagram(cases: list[trials.Case]) -> str:
@@ -144,6 +159,8 @@ if __name__ == "__main__":
         models=models(),
         capacity_percent=100 * np.mean([abs(capacity_error(case)) for case in groups[WARM]]),
         free_running_mv=1000 * np.mean([free_running_error_v(case) for case in groups[WARM]]),
+        field=in_the_field(),
+        cs2=field.cs2_capacity(),
         health=health(),
         groups={name: every_diagram(cases) for name, cases in groups.items()},
     )

@@ -273,6 +273,7 @@ def _vehicle(name: str) -> Iterator[Trial]:
     yield Trial(name, cell, rows_of(log, rest), soc[rest])
 
 
+CS2 = Row("CS2 over its life", 1.2, _cs2)
 ROWS = [
     Row("Panasonic from HPPC and C/20", 1.0, lambda: _panasonic("Panasonic, 25 °C", "HPPC", "C20_OCV")),
     Row(
@@ -292,7 +293,11 @@ ROWS = [
     Row("The same, fitted with no slow charge", None, lambda: _plett_charge(False)),
     Row("Steady start: CALCE A123's charge", None, _calce_charge),
     Row("Steady start: Panasonic", None, _panasonic_steady),
-    Row("CS2 over its life", 1.2, _cs2),
+    CS2,
     Row("Car", 2.5, lambda: _vehicle("car"), has_truth=False),
     Row("Bus", 2.5, lambda: _vehicle("bus"), has_truth=False),
 ]
+
+
+def cs2_capacity() -> Score:
+    return together([trial.capacity_score() for trial in CS2.trials])

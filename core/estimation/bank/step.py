@@ -11,7 +11,7 @@ from bdbattery.core.estimation.bank.state import BIAS, FADE, GROWTH, SOC, Hypoth
 from bdbattery.core.estimation.bank.summary import REPORTED, summarise
 from bdbattery.core.estimation.filter import FilterOutputs
 from bdbattery.core.estimation.measurements import Ammeter, Measurements, known, read_current, usable
-from bdbattery.core.estimation.safeguards import report_soc
+from bdbattery.core.estimation.safeguards import charging_error_v, report_soc
 from bdbattery.core.model import Circuit, unseen_load_error_v
 from bdbattery.core.native import Struct, jit, scratch
 
@@ -77,40 +77,35 @@ def _spread_if_lost(s: State, p: Settings) -> bool:
 
 
 @jit
-def _knee_v(h: Hypothesis, p: Settings, steady_a: float) -> float:
-    """Under a steady load the electrodes' surfaces run ahead of SOC, and meet a knee of the OCV early.
+def _ahead_v(h: Hypothesis, p: Settings, steady_a: float) -> float:
+    """Under a steady load the electrodes' surfaces run ahead of SOC, and so meet a knee of the OCV early.
 
     A fit has that in its resistances, for the steady currents that it saw.
     """
     model, capacity_ah = p.modes[0], hypothesis.capacity_of(h, p)
     rate, highest = steady_a / model.capacity_ah, model.highest_steady_c_rate
-    ahead = tuning.AHEAD_H * max(
-        model.lowest_steady_c_rate - rate, rate - (highest if highest < math.inf else 0.0)
-    )
-    if not ahead > 0:
+    unseen = rate - min(max(rate, model.lowest_steady_c_rate), highest if highest < math.inf else 0.0)
+    if not unseen:
         return 0.0
-    total = 0.0
-    for side in range(-1, 2):
-        total += (1.0 if side else -2.0) * aged_ocv(p.modes, capacity_ah, h.x[SOC] + side * ahead)
-    return total
+    here_v = aged_ocv(p.modes, capacity_ah, h.x[SOC])
+    return aged_ocv(p.modes, capacity_ah, h.x[SOC] + tuning.AHEAD_H * unseen) - here_v
 
 
 @jit
 def _set_errors(s: State, p: Settings, h: Hypothesis, circuit: Circuit, step_a: float) -> None:
     """They are the leading hypothesis's for all, or one would win for lying where the fit was good."""
-    m = s.sample
+    m, steady_a = s.sample, s.ammeter.recent_a
     m.past_v = past_v(s.past, s.history.seconds, circuit)
-    of_load = tuning.NOISE_OF_LOAD * load_v(h, circuit, m.current)
-    of_step = tuning.NOISE_OF_STEP * circuit.r0_ohm * step_a
-    of_past = tuning.NOISE_OF_PAST * pairs_ohm(circuit) * s.past.unsure_a
-    m.noise_v = math.sqrt(tuning.NOISE_V**2 + of_load**2 + of_step**2 + of_past**2)
-    steady_a = s.ammeter.recent_a
-    knee = _knee_v(h, p, steady_a)
-    m.fast_v = math.sqrt((tuning.FAST_ERRORS * circuit.error_v) ** 2 + knee**2 + s.misfit)
-    unseen_v = tuning.SLOW_ERRORS * unseen_load_error_v(p.modes[0], circuit, m.current, steady_a)
-    m.slow_v = math.sqrt(
-        tuning.LEAST_SLOW_V**2 + (tuning.SLOW_ERRORS * circuit.slow_error_v) ** 2 + unseen_v**2
-    )
+    noise = tuning.NOISE_V**2 + (tuning.NOISE_ERRORS * circuit.error_v) ** 2
+    noise += (tuning.NOISE_OF_LOAD * load_v(h, circuit, m.current)) ** 2
+    noise += (tuning.NOISE_OF_STEP * circuit.r0_ohm * step_a) ** 2
+    noise += (tuning.NOISE_OF_PAST * pairs_ohm(circuit) * s.past.unsure_a) ** 2
+    slow = tuning.LEAST_SLOW_V**2 + (tuning.SLOW_ERRORS * circuit.slow_error_v) ** 2
+    # The error of a pulse passes with it, so only that of the steady current is slow.
+    slow += (tuning.SLOW_ERRORS * unseen_load_error_v(p.modes[0], circuit, steady_a, steady_a)) ** 2
+    slow += _ahead_v(h, p, steady_a) ** 2 + charging_error_v(s.ammeter, p.capacity_ah) ** 2
+    m.noise_v, m.slow_v = math.sqrt(noise), math.sqrt(slow)
+    m.fast_v = math.sqrt((tuning.FAST_ERRORS * circuit.error_v) ** 2 + s.misfit)
 
 
 @jit
