@@ -192,7 +192,7 @@ def _settled(
             below, above = (replace(track, soc=track.soc + by).error_v(cell) for by in (-_NUDGE, _NUDGE))
             columns.append(((below - above)[rows] / (2 * _NUDGE) * slope[:, rows]).T)
         allowed = spread + _HELD
-        if start.has_steps:
+        if have_steps(tracks):
             regression.weights /= _OVERCONFIDENCE**2
             # A log that is far off is likelier than a normal distribution would have it.
             allowed = np.hypot(allowed, 2 * (moves - usual))

@@ -15,7 +15,7 @@ from bdbattery.core.fitting.extension import covered, extended, warn_of_gaps
 from bdbattery.core.fitting.residuals import error_tables, with_unseen_steps
 from bdbattery.core.fitting.search import best_shape
 from bdbattery.core.fitting.solution import Solution, first_shape
-from bdbattery.core.fitting.tracks import Track, track
+from bdbattery.core.fitting.tracks import Track, have_steps, track
 from bdbattery.core.logs.log import Log
 from bdbattery.core.logs.readers import read_log
 from bdbattery.core.model import MAX_PAIRS
@@ -93,4 +93,4 @@ def fit_tracks(tracks: Sequence[Track], pairs: int, steady: bool = False) -> Cel
     if np.nanmedian(np.abs(np.concatenate(errors))) > 0.04:
         warn("the model is mostly over 40 mV off: check the capacity, the first SOC and the sign of current")
     cell = cell.changed(**error_tables(cell, tracks, errors), **covered(tracks))
-    return extended(cell if shape.has_steps else with_unseen_steps(cell))
+    return extended(cell if steady or have_steps(tracks) else with_unseen_steps(cell))

@@ -21,7 +21,7 @@ _SLOPE_STEP, _SOC_STEP, _LOW_SOC_STEP, _TEMPERATURE_STEP = 0.3, 0.15, 0.45, 0.3
 _R0_SPREAD, _PAIR_SPREAD = 10.0, 1.0
 _HYSTERESIS_STEP_V, _HYSTERESIS_V = 0.01, 0.05
 _LOW_SOC = 0.25
-# For logs with no steps of current. The shares are about the median of the cells in docs/accuracy.md.
+# For logs that show only the sum. The shares are about the median of the cells in docs/accuracy.md.
 _STEADY_SHARES = {0: [], 1: [1.0], 2: [0.5, 0.5], 3: [0.1, 0.45, 0.45]}
 _STEADY_LOOSENESS, _STEADY_SHARE_SPREAD = 0.1, 0.05
 
@@ -47,7 +47,7 @@ def prior(shape: Shape, last: Values) -> tuple[Matrix, Vector, Vector]:
     r0 = last.resistance_ohm[0]
     blocks = [_bends(shape, last.ocv_v)]
     for j, table in enumerate(last.resistance_ohm):
-        looseness = 1 if shape.has_steps or j == len(shape.tau_s) else _STEADY_LOOSENESS
+        looseness = _STEADY_LOOSENESS if shape.shows_only_sum and j < len(shape.tau_s) else 1
         size = looseness * np.abs(steps) @ (table + 0.2 * r0).ravel() / 2
         level = np.diag(1 / r0.ravel()) / ((_PAIR_SPREAD if j else _R0_SPREAD) * np.sqrt(knots))
         blocks.append(np.vstack([steps / (spread * size)[:, None], level]))
@@ -60,7 +60,7 @@ def prior(shape: Shape, last: Values) -> tuple[Matrix, Vector, Vector]:
     centre = np.concatenate([0 * rising, usual.ravel(), np.zeros(nodes * knots)])
     penalty = linalg.block_diag(*blocks)
     target = penalty @ centre
-    if not shape.has_steps:
+    if shape.shows_only_sum:
         shares = _shares(shape, r0.ravel())
         penalty, target = np.vstack([penalty, shares]), np.append(target, np.zeros(len(shares)))
     return (

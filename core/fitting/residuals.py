@@ -11,6 +11,7 @@ from bdbattery.core.native import Matrix, Vector
 
 _SLOW_S = 300.0
 _LOADED_C_RATE = 0.2
+_END_SOC = 0.08
 _UNSEEN_STEPS_SHARE = 0.15  # Of the steady drop at 1C.
 _LEAST_ERROR_V = 0.001
 
@@ -43,8 +44,12 @@ def error_tables(cell: Cell, tracks: Sequence[Track], errors: Sequence[Vector]) 
 
 
 def with_unseen_steps(cell: Cell) -> Cell:
-    """Steady currents leave a small error, which says nothing of the error under a load that changes."""
+    """Steady currents leave a small error, which says nothing of the error under a load that changes.
+
+    Only near full and empty did they start and stop.
+    """
     drop_v = sum(cell.circuit.grid(f"r{j}_ohm") for j in range(cell.pairs + 1)) * cell.capacity_ah
+    drop_v *= np.abs(np.array(cell.circuit.soc) - 0.5) < 0.5 - _END_SOC
     error_v = np.hypot(cell.circuit.grid("error_v"), _UNSEEN_STEPS_SHARE * drop_v)
     return cell.changed(error_v=error_v.round(5).tolist())
 

@@ -87,7 +87,7 @@ def first_shape(tracks: Sequence[Track], pairs: int, steady: bool = False) -> Sh
         capacity_ah=tracks[0].capacity_ah,
         activation_energy_j_per_mol=_USUAL_ACTIVATION_J_PER_MOL,
         usual_temperature_c=min(nodes, key=lambda t: abs(t - ROOM_TEMPERATURE_C)),
-        has_steps=steady or have_steps(tracks),
+        shows_only_sum=not have_steps(tracks) and len(working(tracks)) < len(tracks),
         tau_s=_FIRST_TAUS_S[pairs],
         ocv_soc=np.round(low + span * np.unique([*_OCV_KNOTS[::stride], 1]), 5),
         soc=np.round(low + span * knots, 5),

@@ -17,7 +17,8 @@ class Shape(Struct):
     hysteresis_rate: float
     hysteresis_charge_share: float = 1.0
     usual_temperature_c: float
-    has_steps: bool
+    shows_only_sum: bool
+    """Steady logs at two rates show the sum of the resistances at each SOC, and not its parts."""
     tau_s: Vector
     ocv_soc: Vector
     soc: Vector
