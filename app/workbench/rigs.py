@@ -28,6 +28,7 @@ def instruments(d: Diagram) -> list[Any]:
 
 
 def admit(name: str, folder: Folder) -> None:
+    """A rig's file may name another."""
     if can := load_rig(name).can:
         folder.admit(can.dbc)
 

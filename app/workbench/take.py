@@ -238,11 +238,13 @@ def wired(
     """No port is opened. An emulated bench lasts as long as `stack`."""
     given = document.given()
     options = model.options(given)
+    own = document.design.options.get("set", {}) if document.design else {}
+    for key, value in (*given.items(), *given.get("set", {}).items(), *own.items()):
+        if key.rpartition(".")[2] == "rig" and value != EMULATED:
+            rigs.admit(value, folder)
     if options.rig == EMULATED:
         given["rig"] = stack.enter_context(rigs.emulated(options))
-    elif "rig" in given:
-        rigs.admit(given["rig"], folder)
-    elif "log" in given and not options.follow:
+    elif "log" in given and not options.follow and options.rig is None:
         reading = json.dumps({name: given.pop(name) for name in READING if name in given})
         given["log"], doubts = _log(given["log"], stamp_of(given["log"]), reading)
         for doubt in doubts:

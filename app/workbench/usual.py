@@ -28,6 +28,8 @@ def usual_scopes(take: Take) -> list[str]:
     told = [
         shown_with(name, known) for name in told if name in states or name == "bleed" or quantity(name).unit
     ]
+    if not told and (health := [name for name in ("capacity_ah", "soh") if name in known]):
+        told = [name for name in ("soc_error", health[0], "r0_ohm") if name in known]
     usual = ["soc" if "soc" in known else "soc_true", "current_ampere", "voltage_volt"]
     extra = [name for name in dict.fromkeys(told) if name not in usual][: _MOST // 2]
     names = [name for name in usual if name in known][: room - len(extra)] + extra
