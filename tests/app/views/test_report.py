@@ -245,5 +245,5 @@ def test_a_machines_state_shows_by_name(show):
 
 
 def test_a_dotted_name_keeps_its_unit():
-    assert quantity("pack.rear.soc") == ("SOC in pack.rear", "%", 100)
+    assert quantity("pack.rear.soc") == ("SOC · pack.rear", "%", 100)
     assert quantity("speed_m_per_s") == ("Speed", "m/s", 1)
