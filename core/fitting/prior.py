@@ -18,7 +18,7 @@ _USUAL_OHM_AH = 0.06
 _USUAL_PAIR_SHARE = 0.4
 # Standard deviations: relative to the value, except for the hysteresis.
 _SLOPE_STEP, _SOC_STEP, _LOW_SOC_STEP, _TEMPERATURE_STEP = 0.3, 0.15, 0.45, 0.3
-_R0_SPREAD, _PAIR_SPREAD = 10.0, 1.0
+_R0_SPREAD, _PAIR_SPREAD, _PULSED_PAIR_SPREAD = 10.0, 1.0, 0.12
 _HYSTERESIS_STEP_V, _HYSTERESIS_V = 0.01, 0.05
 _LOW_SOC = 0.25
 # For logs that show only the sum. The shares are about the median of the cells in docs/accuracy.md.
@@ -45,11 +45,12 @@ def prior(shape: Shape, last: Values) -> tuple[Matrix, Vector, Vector]:
         np.full(len(over_temperature), _TEMPERATURE_STEP),
     )
     r0 = last.resistance_ohm[0]
+    pair_spread = _PULSED_PAIR_SPREAD if shape.shows_only_pulses else _PAIR_SPREAD
     blocks = [_bends(shape, last.ocv_v)]
     for j, table in enumerate(last.resistance_ohm):
         looseness = _STEADY_LOOSENESS if shape.shows_only_sum and j < len(shape.tau_s) else 1
         size = looseness * np.abs(steps) @ (table + 0.2 * r0).ravel() / 2
-        level = np.diag(1 / r0.ravel()) / ((_PAIR_SPREAD if j else _R0_SPREAD) * np.sqrt(knots))
+        level = np.diag(1 / r0.ravel()) / ((pair_spread if j else _R0_SPREAD) * np.sqrt(knots))
         blocks.append(np.vstack([steps / (spread * size)[:, None], level]))
     blocks.append(np.vstack([over_soc / _HYSTERESIS_STEP_V, np.eye(nodes * knots) / _HYSTERESIS_V]))
 

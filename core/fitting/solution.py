@@ -7,10 +7,11 @@ import numpy as np
 
 from bdbattery.core.cell import ROOM_TEMPERATURE_C, Cell
 from bdbattery.core.errors import InputError
+from bdbattery.core.fitting.extension import steady_c_rate
 from bdbattery.core.fitting.prior import usual_values
 from bdbattery.core.fitting.regression import Regression
 from bdbattery.core.fitting.tables import Shape, Values
-from bdbattery.core.fitting.tracks import Track, by_temperature, have_steps, working
+from bdbattery.core.fitting.tracks import SLOW_C_RATE, Track, by_temperature, have_steps, working
 from bdbattery.core.native import Vector
 
 # As shares of the SOC range that the data cover, and closest at its ends, where a cell changes fastest.
@@ -88,6 +89,8 @@ def first_shape(tracks: Sequence[Track], pairs: int, steady: bool = False) -> Sh
         activation_energy_j_per_mol=_USUAL_ACTIVATION_J_PER_MOL,
         usual_temperature_c=min(nodes, key=lambda t: abs(t - ROOM_TEMPERATURE_C)),
         shows_only_sum=not have_steps(tracks) and len(working(tracks)) < len(tracks),
+        shows_only_pulses=have_steps(tracks)
+        and all(steady_c_rate(tracks, way) < SLOW_C_RATE for way in (-1, 1)),
         tau_s=_FIRST_TAUS_S[pairs],
         ocv_soc=np.round(low + span * np.unique([*_OCV_KNOTS[::stride], 1]), 5),
         soc=np.round(low + span * knots, 5),

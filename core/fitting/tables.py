@@ -19,6 +19,8 @@ class Shape(Struct):
     usual_temperature_c: float
     shows_only_sum: bool
     """Steady logs at two rates show the sum of the resistances at each SOC, and not its parts."""
+    shows_only_pulses: bool
+    """Short pulses hardly charge a slow pair, so a small misfit would decide its resistance."""
     tau_s: Vector
     ocv_soc: Vector
     soc: Vector

@@ -19,7 +19,7 @@ from bdbattery.core.simulation.plant import free_run, relaxed
 _SHORTEST_CHARGE_S = 120.0
 _SOC_SLACK = 0.05
 _LOWEST_SOC = -0.3
-_SLOW_C_RATE = 0.15
+SLOW_C_RATE = 0.15
 _STEP_C_RATE, _ENOUGH_STEPS = 0.1, 6
 _MEAN_S = 600.0
 _SAME_TEMPERATURE_K = 6.0
@@ -43,7 +43,7 @@ class Track:
         """Charge that only the Ah counter tells of moves first, at 1C, since labs rest before a pulse."""
         current, rows = np.nan_to_num(self.rows.current_a), self.rows
         for gap in _stretches(rows.held & np.isnan(rows.voltage_v) & (current != 0), _MEAN_S / rows.dt):
-            if gap.stop < len(rows) and abs(current[gap.stop]) < _SLOW_C_RATE * self.capacity_ah:
+            if gap.stop < len(rows) and abs(current[gap.stop]) < SLOW_C_RATE * self.capacity_ah:
                 total = current[gap].sum()
                 count = min(math.ceil(abs(total) / self.capacity_ah + 1e-9), gap.stop - gap.start)
                 current[gap] = 0.0
@@ -81,7 +81,7 @@ class Track:
     @property
     def is_slow(self) -> bool:
         """Such a log shows the OCV, and next to nothing of the resistances."""
-        return self.usual(np.abs(self.c_rate)) < _SLOW_C_RATE
+        return self.usual(np.abs(self.c_rate)) < SLOW_C_RATE
 
     @property
     def steps(self) -> int:
