@@ -5,24 +5,24 @@ The measurements are not part of the repository. Set BDBATTERY_DATA to their fol
 
 import functools
 import os
-import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import scipy.io
 
 import bdbattery as bb
 from bdbattery.core.fitting.tracks import track
 from bdbattery.core.native import Vector
+from bdbattery.reproduce import datasets
+from bdbattery.reproduce.datasets import NASA_MODES, SPLIT_UDDS, rows_of, start_of_drive
 
 DATA = Path(os.environ.get("BDBATTERY_DATA", Path(__file__).parents[2] / "shared" / "data")).resolve()
 TRIALS = ("full", "hard")
-NASA_MODES = tuple(f"nasa_pcoe/B0005/{n}.csv" for n in ("05122", "05218", "05344", "05495", "05708"))
-SPLIT_UDDS = "panasonic_18650pf/25C_UDDS_trips_derived.mat"
+read, fitted, nasa_cell = (
+    functools.partial(each, DATA) for each in (datasets.read, datasets.fitted, datasets.nasa_cell)
+)
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Case:
         log = read(self.file)
         counted = track(log, self.capacity_ah)
         soc = np.interp(log.time_s, counted.rows.time_s, counted.soc)
-        first = _start_of_drive(log) if self.drive_only else 0
+        first = start_of_drive(log) if self.drive_only else 0
         if trial == "hard":
             first = int(np.flatnonzero((soc[:-1] >= 0.75) & (soc[1:] < 0.75))[0]) + 1
         cell = bb.load_cell(overrides.get("cell") or self.cell)
@@ -98,24 +98,6 @@ def case(group_name: str, name: str) -> Case:
     return next(each for each in group(group_name) if each.name == name)
 
 
-@functools.cache
-def read(file: str) -> bb.Log:
-    if file == SPLIT_UDDS:
-        trips = scipy.io.loadmat(DATA / file, simplify_cells=True)["udds_data"]
-        time, current, voltage = (
-            np.concatenate([t[key] for t in trips]) for key in ("Time_duration", "I", "V")
-        )
-        return bb.Log(time, current, voltage, name="25C_UDDS")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", bb.BatteryWarning)
-        return bb.read_log(DATA / file)
-
-
-def rows_of(log: bb.Log, rows: slice) -> bb.Log:
-    columns = {name: values[rows] for name, values in vars(log).items() if isinstance(values, np.ndarray)}
-    return replace(log, **columns)  # type: ignore[arg-type]
-
-
 def first_part(log: bb.Log, ah: float, after_ah: float = 0.0) -> bb.Log:
     """The rows of a discharge that deliver this much, once it has delivered `after_ah`."""
     delivered_ah = -np.cumsum(log.current_a[:-1] * np.diff(log.time_s)) / 3600
@@ -126,27 +108,11 @@ def first_part(log: bb.Log, ah: float, after_ah: float = 0.0) -> bb.Log:
 @functools.cache
 def nasa_discharges(battery: str) -> tuple[list[str], Vector]:
     """The files of every discharge of B0005 or B0007 in order of age, and NASA's capacity for each."""
-    table = pd.read_csv(DATA / "nasa_pcoe" / f"{battery}_discharges.csv")
-    return [f"nasa_pcoe/{battery}/{name}" for name in table["file"]], table["capacity_ah"].to_numpy()
+    table = datasets.nasa_discharges(DATA, battery)
+    return list(table["file"]), table["capacity_ah"].to_numpy()
 
 
 def nasa_case(battery: str, number: int) -> Case:
     """One discharge, counted from 1, with SOC on the axis of its own capacity."""
     files, capacities_ah = nasa_discharges(battery)
     return Case(battery, f"{battery} no. {number}", files[number - 1], NASA_MODES, capacities_ah[number - 1])
-
-
-@functools.cache
-def nasa_cell() -> bb.Cell:
-    return bb.fit_ageing([read(file) for file in NASA_MODES], 2.7, rated_capacity_ah=2.0)
-
-
-@functools.cache
-def fitted(files: tuple[str, ...], capacity_ah: float) -> bb.Cell:
-    return bb.fit([read(file) for file in files], capacity_ah)
-
-
-def _start_of_drive(log: bb.Log) -> int:
-    """The last row of the last long rest."""
-    loaded = np.flatnonzero(np.abs(log.current_a) > 0.01)
-    return int(loaded[np.flatnonzero(np.diff(log.time_s[loaded]) > 1800)[-1] + 1]) - 1

@@ -53,6 +53,8 @@ def spread(bank: Population, p: Settings, temperature_c: float, afresh: bool) ->
     """
     hypotheses, best = bank.hypotheses, bank.hypotheses[bank.leader]
     old_soc, old_variance = best.x[SOC], variance(best, SOC)
+    # With its own error, one that lay where the fit is poor would excuse the voltage that lost the estimate.
+    error_v = circuit_of(best, p, temperature_c).error_v
     if afresh:
         restart(best, BIAS, 0.0, p.bias_std_a)
         restart(best, FADE, 0.0, p.fade_std)
@@ -72,7 +74,7 @@ def spread(bank: Population, p: Settings, temperature_c: float, afresh: bool) ->
         restart(h, SOC, soc, std)
         circuit = circuit_of(h, p, temperature_c)
         restart(h, SLOW, 0.0, 1.0)
-        restart(h, FAST, 0.0, circuit.error_v)
+        restart(h, FAST, 0.0, circuit.error_v if afresh else error_v)
         hysteresis_v, hysteresis_std = h.x[HYSTERESIS], tuning.HYSTERESIS_STD
         past, past_a = 1.0, p.capacity_ah * tuning.PAST_LOAD_C
         if index == COUNT - 1:

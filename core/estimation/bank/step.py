@@ -126,7 +126,9 @@ def _doubt(s: State, p: Settings, miss_v: float, under_load_v: float) -> None:
 def _report(s: State, p: Settings, y: Outputs, r0_ohm: float) -> None:
     mean, variance = scratch(REPORTED), scratch(REPORTED)
     summarise(s.population, p, mean, variance)
-    report_soc(y, mean[SOC], variance[SOC])
+    # A SOC beyond 0 or 1 shows that the model is wrong by that much.
+    beyond = max(mean[SOC] - 1, -mean[SOC], 0.0)
+    report_soc(y, mean[SOC], variance[SOC] + tuning.ENDS_STD**2 + beyond**2)
     y.capacity = p.capacity_ah / (1 + mean[FADE])
     y.capacity_std = y.capacity * math.sqrt(variance[FADE] / (1 + mean[FADE]) ** 2 + tuning.GAIN_STD**2)
     y.r0, y.r0_std = r0_ohm * (1 + mean[GROWTH]), r0_ohm * math.sqrt(variance[GROWTH])

@@ -9,6 +9,7 @@ BIAS_STD_H = 100  # The bias of a usual sensor would empty the cell in this time
 CAPACITY_TRUST = 0.7  # The chance that the cell file's capacity is right, as it mostly is.
 BIAS_TRUST = 0.5  # The chance that the sensor has no bias worth the name; nothing tells beforehand.
 SMALL_BIAS_C, SMALL_FADE = 0.001, 0.003  # A bias, and a share of capacity, too small to move SOC much.
+ENDS_STD = 0.0015  # Two charges end about this far apart, so SOC is defined no more closely.
 GAIN_STD = 0.01  # Of a current sensor. Capacity is found in its amperes, so no data can show this error.
 
 # The hypotheses.
@@ -29,7 +30,7 @@ MOST_DECAYS = 16.0  # In time constants. Nothing is left by then, and numbers th
 
 # What came between the samples.
 LOAD_S = 5.0  # About as long as a vehicle's load lasts.
-ROUGH_C, ROUGH_SAMPLES = 0.05, 10.0  # Steps of this size, over this many samples, are of a varying load.
+ROUGH_C, ROUGH_SAMPLES = 0.02, 10.0  # Steps of this size, over this many samples, are of a varying load.
 UNSEEN_STD = 0.7  # Of the charge between two samples, in their difference: each is off by 1/√2 of that.
 RUN_ON_S = 200.0  # How long a load may last after its log has stopped.
 
