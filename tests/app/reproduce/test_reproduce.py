@@ -2,13 +2,14 @@
 
 import json
 import shutil
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import bdbattery as bb
-from bdbattery.reproduce import PAPERS, datasets, measures as m
+from bdbattery.reproduce import PAPERS, datasets, measures as m, runs
 from bdbattery.reproduce.bustos import KF, Life
 from bdbattery.reproduce.exhibits import Reproduction, figure, on
 from bdbattery.reproduce.page import render
@@ -25,7 +26,8 @@ def summary_of(cli, *arguments):
 
 
 @pytest.mark.parametrize("paper", PAPERS)
-def test_without_data_the_cell_is_simulated_and_all_say_so(paper, cli):
+def test_without_data_the_cell_is_simulated_and_all_say_so(paper, cli, monkeypatch):
+    monkeypatch.setattr(runs, "run", partial(bb.run, duration=900))  # Whole discharges would take 40 s.
     summary, printed, report = summary_of(cli, paper)
     assert (
         summary["simulated"] and "The cell is simulated" in printed and "Nothing here was measured" in report
@@ -44,8 +46,12 @@ def test_on_measurements_each_column_is_the_run_that_it_names(cli, data):
     options, row = datasets.CALCE_20R.case(data, "DST").options, summary["tables"][0]["rows"][0]
     assert "DST" in options["log"].name and "FUDS" in options["cell"].name
     assert options["true_soc0"] == pytest.approx(0.8, abs=0.002)
-    runs = {"published": ("sa-ffrls-ukf", True), "safeguards": ("sa-ffrls-ukf", False), "ekf": ("ekf", False)}
-    for column, (diagram, published) in runs.items():
+    columns = {
+        "published": ("sa-ffrls-ukf", True),
+        "safeguards": ("sa-ffrls-ukf", False),
+        "ekf": ("ekf", False),
+    }
+    for column, (diagram, published) in columns.items():
         result = bb.run(diagram, published=published, **options)
         error = 100 * np.abs(result["soc"] - result["soc_true"])
         assert row[column] == pytest.approx([error.mean(), error[600:].max()], abs=1e-4)

@@ -31,13 +31,12 @@ def test_a_filter_alone_refuses_a_cell_with_no_circuit(cell):
 
 @pytest.mark.parametrize(
     "trouble",
-    [Trouble(0.03 * np.sign(DRIVE + 0.8)), Trouble(added_v=0.03 * NOISE[0, -SECONDS:])],
-    ids=["too little current to settle R0", "a voltage that no circuit explains"],
+    [PLAIN.having(identifier_cell_spread=1e-5), Trouble(added_v=0.03 * NOISE[0, -SECONDS:])],
+    ids=["a file that outweighs the data", "a voltage that no circuit explains"],
 )
 def test_a_circuit_that_the_data_do_not_show_is_not_valid(cell, trouble):
-    settings = {"identifier.cell_spread": 0.02} if trouble.current.max() < 1e-1 else {}
-    assert trouble.run(cell, "ffrls-ekf", settings)["params_valid"][1000:].mean() < 0.05
-    assert PLAIN.run(cell, "ffrls-ekf", settings)["params_valid"][1000:].mean() > 0.95
+    assert trouble.run(cell, "ffrls-ekf", {})["params_valid"][1000:].mean() < 0.05
+    assert PLAIN.run(cell, "ffrls-ekf", {})["params_valid"][1000:].mean() > 0.95
 
 
 def test_with_no_data_forgetting_leads_back_to_the_cells_own_circuit(cell):
