@@ -73,7 +73,7 @@ def command(
         discharges = [discharge_to(log, cutoff) for log in measured]
         runs = [(f"{t.name} ({ah:.3f} Ah)", t, t.error_v(modes[ah])) for ah, t in discharges]
     elif not ageing and cutoff is None and capacity is not None:
-        unseen = tracks_of(others, capacity, true_soc0, dt)
+        unseen = [aligned([track])[0] for track in tracks_of(others, capacity, true_soc0, dt)]
         tracks = aligned(tracks_of(measured, capacity, true_soc0, dt))
         cell = fit_tracks(tracks, rc)
         runs = [(track.name, track, track.error_v(cell)) for track in tracks]
@@ -85,7 +85,7 @@ def command(
     words = ["bdbattery", "fit", *names[: len(logs)], *(["--ageing"] if ageing else [])]
     words += [word for flag, value in numbers.items() if value is not None for word in (flag, f"{value:g}")]
     words += [word for celsius in temperature or () for word in ("--temperature", f"{celsius:g}")]
-    if len(temperature or ()) > 1:
+    if temperature:
         words += [word for name in names[len(logs) :] for word in ("--holdout", name)]
     for name, given in reading.items():
         texts = [f"{role}={value}" for role, value in given.items()] if isinstance(given, dict) else [given]
