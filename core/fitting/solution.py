@@ -23,7 +23,7 @@ _USUAL_ACTIVATION_J_PER_MOL = 22_000.0
 _FIRST_TAUS_S = {0: [], 1: [40.0], 2: [12.0, 250.0], 3: [3.0, 35.0, 500.0]}
 _ROUGH_ROWS = 8_000
 _LOCAL_S = 300.0
-_COUNT_SLIP = 0.01
+_COUNT_SLIP = 0.01  # A share of the charge since full.
 _WORKING_C_RATE = 0.5
 _LEAST_USUAL_ERROR_V = 0.002
 _INDEPENDENT_S = 20.0
@@ -64,7 +64,9 @@ class Solution:
             if each.is_slow:
                 # Where the OCV is steep, a slip in the count would pass for a large resistance.
                 slope = np.gradient(self.values.ocv_v, self.shape.ocv_soc)
-                variance += (_COUNT_SLIP * np.interp(each.soc, self.shape.ocv_soc, slope)) ** 2
+                variance += (
+                    _COUNT_SLIP * (1 - each.soc) * np.interp(each.soc, self.shape.ocv_soc, slope)
+                ) ** 2
             # Hours of rest or of a trickle say no more than the charge that they move.
             pace = np.clip(each.smoothed(np.abs(each.c_rate)) / _WORKING_C_RATE, 0.03, 1)
             weights.append(each.rows.dt * pace / _INDEPENDENT_S / variance)
