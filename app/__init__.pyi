@@ -10,6 +10,7 @@ from .core.logs.log import Log as Log
 from .core.logs.readers import read_log as read_log
 from .engine.control import balance as balance, control as control
 from .engine.diagram import Diagram as Diagram
+from .firmware import export as export
 from .health import track_health as track_health
 from .models import model as model
 from .result import Result as Result

@@ -163,6 +163,9 @@ class Diagram:
             given |= {} if period is None or "period" in accepted else {"period": period}
         else:
             period = self._scope.period
+        fixed = getattr(kind, "names_code", ())
+        for key in self.settings.of(name).keys() & fixed:  # A setting can come from a data file or a page.
+            raise WiringError(f"{name}.{key} chooses code to run, so only a Python model can give it", name)
         given |= self.settings.take(name, [*accepted, "period"])
         for key in given.keys() - accepted.keys() - {"cells", "period"}:
             raise _at(name, unknown(f"parameter of {name}", key, accepted.keys() - {"clock", "cells"}))
@@ -171,7 +174,8 @@ class Diagram:
         if issubclass(kind, KernelBlock) and any(map(self._per_cell, [*signals, *ports.values()])):
             arguments["cells"] = self.cells
         self.arguments[name], self.given[name] = arguments | given, given
-        self.parameters[name] = accepted if "period" in accepted else accepted | {"period": PERIOD}
+        settable = {key: each for key, each in accepted.items() if key not in fixed}
+        self.parameters[name] = settable if "period" in accepted else settable | {"period": PERIOD}
         arguments |= given
         period = period if "period" in accepted else arguments.pop("period", period)
         try:

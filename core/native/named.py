@@ -20,12 +20,16 @@ class Ports(Struct):
     rows: Matrix
 
 
-def named_ports(names: Sequence[str], width: int = 1) -> Struct:
-    """A struct with a vector of zeros for each name. A kernel takes it as `Ports`."""
+def named_ports(names: Sequence[str], width: int | Sequence[int] = 1) -> Struct:
+    """A struct with a vector of zeros for each name. A kernel takes it as `Ports`.
+
+    Given a width for each name, it has them all in one row.
+    """
+    widths = np.broadcast_to(width, len(names))
+    shape = (len(names), width) if isinstance(width, int) else (1, widths.sum())
     start = _HEADER_SLOTS + _VECTOR_SLOTS * len(names)
-    places = [(start + row * width, width) for row in range(len(names))]
-    buffer = np.concatenate([[start, len(names), width], np.ravel(places), np.zeros(len(names) * width)])
-    return _over(tuple(names), buffer)
+    places = np.column_stack([start + np.cumsum(widths) - widths, widths])
+    return _over(tuple(names), np.concatenate([[start, *shape], places.ravel(), np.zeros(widths.sum())]))
 
 
 def _over(names: tuple[str, ...], buffer: Vector) -> Struct:

@@ -1,0 +1,1 @@
+"""Translating kernels to C99 from their Python source."""
