@@ -27,19 +27,19 @@ class CCode(Declared, KernelBlock):
     """
 
     header: _Path = parameter(REQUIRED, "the .h file")
-    sources: _Path | Sequence[_Path] | None = parameter(
+    files: _Path | Sequence[_Path] | None = parameter(
         None, ".c files and libraries; by default the .c file of the header's name"
     )
     flags: str | Sequence[str] = parameter((), "more arguments for the compiler, such as -DLIMIT=45")
     cells: int = CELLS
 
-    names_code = ("header", "sources", "flags")
+    names_code = ("header", "files", "flags")
 
     def __init__(self, clock: Clock, *arguments: Any, **keywords: Any) -> None:
         blockargs = self.take(arguments, keywords)
         self.header = header = Path(self.header).absolute()
-        given = header.with_suffix(".c") if self.sources is None else self.sources
-        self.sources = [
+        given = header.with_suffix(".c") if self.files is None else self.files
+        self.files = [
             Path(each).absolute() for each in ([given] if isinstance(given, str | os.PathLike) else given)
         ]
         self.flags = shlex.split(self.flags) if isinstance(self.flags, str) else list(self.flags)
@@ -50,13 +50,13 @@ class CCode(Declared, KernelBlock):
     def _load(self) -> Any:
         from bdbattery.core.translation.loading import load
 
-        return load(self.header, self.sources, self.flags)  # type: ignore[arg-type]
+        return load(self.header, self.files, self.flags)  # type: ignore[arg-type]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Another process has the C at another address."""
         vars(self).update(state)
         for kernel in self.kernels:
-            kernel.p.address = self._load().address  # type: ignore[attr-defined]
+            kernel.p.function = self._load().address  # type: ignore[attr-defined]
 
 
 CCode.__signature__ = CCode.signature("clock")  # type: ignore[attr-defined]

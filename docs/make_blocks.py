@@ -35,6 +35,7 @@ _STAND_INS: dict[str, Any] = {
     "transitions": ["off -> on when key"],
     "log": {"time_s": [0, 1], "current_a": [0, 0], "voltage_v": [4, 4]},
     "function": lambda: 0.0,
+    "header": Path(__file__).parents[1] / "examples" / "fan.h",
     "steps": "Rest for 1 second",
     "rig": Rig.checked(
         {
@@ -114,6 +115,8 @@ def sample(kind: type[Block]) -> Block:
 
 
 def _ports(kind: type[Block]) -> str:
+    if hasattr(kind, "names_code"):
+        return "- Inputs and outputs: as its header declares them"
     block = sample(kind)
     inputs = [block.inport_name(port) for port in range(block.nin)]
     if isinstance(block, KernelBlock):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bdbattery.core.estimation.measurements import Ammeter, Measurements
+from bdbattery.core.estimation.measurements import Ammeter, Measurements, counted
 from bdbattery.core.model import CIRCUIT, MAX_PAIRS, Circuit, Model, hysteresis_step, ocv, rc_step, soc_change
 from bdbattery.core.native import Matrix, Struct, Vector, jit, scratch
 
@@ -22,6 +22,7 @@ class FilterState(Struct):
     P: Matrix
     hysteresis_v: float
     mean_innovation_v: float
+    uncounted: float
     ammeter: Ammeter
 
 
@@ -75,7 +76,7 @@ def predict(s: FilterState, p: FilterSettings, circuit: Circuit, current: float,
     x, P, moved = s.x, s.P, soc_change(p.model, current, p.dt, capacity_ah)
     A = scratch(STATES)
     A[0] = 1.0
-    x[0] += moved
+    x[0], s.uncounted = counted(x[0], moved, s.uncounted)
     for j in range(1, len(x)):
         A[j], b = rc_step(circuit, j - 1, p.dt)
         x[j] = A[j] * x[j] + b * current

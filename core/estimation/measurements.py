@@ -63,3 +63,14 @@ def starting_hysteresis(model: Model, soc: float, u: Measurements) -> float:
     if model.hysteresis_rate > 0 and usable(u):
         soc = max(soc, soc_from_voltage(model, u.current, u.voltage, u.temperature))
     return first_hysteresis(circuit_at(model, soc, u.temperature), soc)
+
+
+@jit
+def counted(soc: float, moved: float, uncounted: float) -> tuple[float, float]:
+    """SOC once it has moved, and what rounding kept out of it, which is `uncounted` at the next sample.
+
+    In single precision, a sample moves SOC by little more than its last digit.
+    """
+    moved += uncounted
+    after = soc + moved
+    return after, moved - (after - soc) if math.isfinite(after) else 0.0

@@ -62,12 +62,12 @@ class Memory(Struct):
 
 
 class Entry(Struct):
-    address: int
+    function: int
 
 
 @jit
 def run_c(u: Ports, s: Memory, p: Entry, y: Ports) -> None:
-    call_c(p.address, s.data, u.rows, y.rows)
+    call_c(p.function, s.data, u.rows, y.rows)
 
 
 class Loaded(NamedTuple):
@@ -86,7 +86,7 @@ class Loaded(NamedTuple):
             run_c,
             inputs,
             Memory(data=np.zeros(math.ceil(self.state_bytes / 8))),
-            Entry(address=self.address),
+            Entry(function=self.address),
             outputs,
         )
 
@@ -135,7 +135,7 @@ def _built(header: Path, sources: Sequence[Path], flags: list[str]) -> Loaded:
             library = ctypes.CDLL(str(built))
         except OSError as error:
             raise InputError(
-                f"{str(error).removeprefix(f'{built}: ')}. Is a file missing from sources?"
+                f"{str(error).removeprefix(f'{built}: ')}. Is a file missing from its files?"
             ) from None
     state_bytes, *widths = (ctypes.c_longlong * (1 + len(inputs) + len(outputs))).in_dll(
         library, "bdbattery_sizes"
