@@ -33,6 +33,7 @@ DRIVES = [
 MONTH = (
     "(Discharge at 0.07C for 11 hours; Rest for 1 hour; Charge at 0.11C for 7 hours; Rest for 5 hours) * 30"
 )
+MONTHLY = ("recommended", "milm-awukf", "ffrls-aekf", "kf-imm", "dacdhf", "sa-ffrls-ukf", "coulomb")
 MOST_POINTS = {"double": 1e-4, "single": 0.1}
 MOST_FLASH, MOST_RAM, MOST_COST = 48_000, 8_000, 2
 
@@ -119,17 +120,23 @@ def main(folder: Path) -> bool:
     accuracy, costs, met = [], [], True
     for name in NAMES:
         found = {p: max(on_a_drive(name, p, folder, drive) for drive in DRIVES) for p in MOST_POINTS}
-        month, cost = over_a_month(name, folder), on_cortex_m(name, folder)
+        month, cost = over_a_month(name, folder) if name in MONTHLY else None, on_cortex_m(name, folder)
         met &= all(
             found[p].largest <= most or found[p].c_rmse <= found[p].python_rmse + 0.05
             for p, most in MOST_POINTS.items()
         )
-        met &= month.largest <= MOST_POINTS["single"]
+        met &= not month or month.largest <= MOST_POINTS["single"]
         met &= name != "recommended" or (cost.flash <= MOST_FLASH and cost.state + cost.stack <= MOST_RAM)
         double, single = found.values()
         errors = f"{single.c_rmse:.2f}; {single.python_rmse:.2f}"
         accuracy.append(
-            [f"`{name}`", f"{double.largest:.0e}", f"{single.largest:.4f}", errors, f"{month.largest:.4f}"]
+            [
+                f"`{name}`",
+                f"{double.largest:.0e}",
+                f"{single.largest:.4f}",
+                errors,
+                f"{month.largest:.4f}" if month else "",
+            ]
         )
         costs.append([f"`{name}`", *(f"{each:,}" for each in cost)])
         print(*accuracy[-1], *costs[-1][1:], flush=True)

@@ -60,7 +60,7 @@ def export(
     if chosen.rig is not None and chosen.log is None:
         raise InputError("an export never starts a bench: take its test vectors from a --profile or a --log")
     if chosen.profile is None and chosen.log is None:
-        options["profile"] = "udds"  # With none, a run starts from the wrong guess of the demonstration.
+        options["profile"] = "us06"  # With none, a run starts from the wrong guess of the demonstration.
     d, source = prepare(model, **options)
     selection = select(d, blocks)
     program = translate(d, selection, name, is_single=precision == "single")

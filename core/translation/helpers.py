@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 LARGEST_INDEX = 2**30
 
 
@@ -64,6 +66,10 @@ def real_modulo(a: Any, b: Any) -> Any:
     """With the sign of b."""
     rest = math.fmod(a, b)
     return rest + b if rest != 0 and (rest < 0) != (b < 0) else rest
+
+
+def real_floor_divide(a: Any, b: Any) -> Any:
+    return np.rint((a - real_modulo(a, b)) / b) if b != 0 else a / b
 
 
 def total(values: Any) -> float:

@@ -9,12 +9,14 @@ from typing import Any
 from bdbattery.core.translation import helpers
 from bdbattery.core.translation.unit import Unit, item_names
 from bdbattery.core.translation.values import (
+    AND,
     ATOM,
     BITS,
     BOOL,
     CHOICE,
     COMPARISON,
     INT,
+    OR,
     PRODUCT,
     READS,
     REAL,
@@ -23,6 +25,7 @@ from bdbattery.core.translation.values import (
     SUM,
     UNARY,
     UNSIGNED,
+    WRITES,
     Array,
     Bundle,
     Scalar,
@@ -47,6 +50,10 @@ ARITHMETIC: dict[type, tuple[str, int, Callable[[Any, Any], Any]]] = {
     ast.BitAnd: ("&", BITS, operator.and_),
     ast.BitOr: ("|", BITS, operator.or_),
     ast.BitXor: ("^", BITS, operator.xor),
+}
+_DIVISIONS: dict[type, tuple[Any, Any]] = {
+    ast.FloorDiv: (helpers.floor_divide, helpers.real_floor_divide),
+    ast.Mod: (helpers.modulo, helpers.real_modulo),
 }
 _COMPARISONS: dict[type, tuple[str, Callable[[Any, Any], bool]]] = {
     ast.Lt: ("<", operator.lt),
@@ -97,16 +104,10 @@ class Operators:
 
     def math(self, name: str, *arguments: Value) -> Value:
         """A function of C's library."""
-        is_test, listed = (
-            name.startswith("is"),
-            ", ".join(each.text for each in self.common(*arguments, least=REAL)),
-        )
-        text = f"{name}{'f' * (self.unit.is_single and not is_test)}({listed})"
-        return (
-            joined(text, BOOL if is_test else REAL, ATOM, *arguments)
-            if not is_test
-            else joined(f"{text} != 0", BOOL, COMPARISON, *arguments)
-        )
+        listed = ", ".join(each.text for each in self.common(*arguments, least=REAL))
+        if name.startswith("is"):
+            return joined(f"{name}({listed}) != 0", BOOL, COMPARISON, *arguments)
+        return joined(f"{name}{'f' * self.unit.is_single}({listed})", REAL, ATOM, *arguments)
 
     def arithmetic(self, op: type, left: Value, right: Value) -> Value:
         if op is ast.Pow:
@@ -116,19 +117,17 @@ class Operators:
         symbol, rank, compute = ARITHMETIC[op]
         left, right = self.common(left, right, least=REAL if op is ast.Div else BOOL if rank == BITS else INT)
         is_known = left.type is not REAL and None not in (left.constant, right.constant)
-        is_known &= right.constant != 0 or op not in (ast.FloorDiv, ast.Mod)
+        is_known &= right.constant != 0 or op not in _DIVISIONS
         constant = compute(left.constant, right.constant) if is_known else None
-        if is_known and (
-            op in (ast.FloorDiv, ast.Mod) or abs(constant) >= 2**31 or (left.text + right.text).isdigit()
-        ):
+        if is_known and (op in _DIVISIONS or abs(constant) >= 2**31 or (left.text + right.text).isdigit()):
             return whole(constant)
         if op is ast.Add and "0" in (left.text, right.text):
             return right if left.text == "0" else left
-        if op is ast.FloorDiv and left.type is REAL:
-            return self.math("floor", self.arithmetic(ast.Div, left, right))
-        if op in (ast.FloorDiv, ast.Mod) and left.type is not UNSIGNED:
-            modulo = helpers.real_modulo if left.type is REAL else helpers.modulo
-            return self.call(modulo if op is ast.Mod else helpers.floor_divide, left, right)
+        if op in _DIVISIONS and left.type is not UNSIGNED:
+            return self.call(_DIVISIONS[op][left.type is REAL], left, right)
+        if left.type is BOOL and op is not ast.BitXor and right.effect < WRITES:
+            text = f"{left.at(COMPARISON)} {2 * symbol} {right.at(COMPARISON)}"
+            return joined(text, BOOL, AND if op is ast.BitAnd else OR, left, right)
         # Compilers ask for brackets around the operands of shifts and bit operations.
         ranks = (UNARY, UNARY) if rank <= SHIFT else (rank, rank + 1)
         text = f"{left.at(ranks[0])} {symbol} {right.at(ranks[1])}"

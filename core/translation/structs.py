@@ -59,7 +59,7 @@ def member(owner: Value, field: str) -> Value:
     record = owner.type
     assert isinstance(record, Record)
     if field not in record.kind.fields:
-        raise Untranslatable(f"{record.kind.__name__} has no field {field}")
+        raise Untranslatable(f"`.{field}` has no translation")
     _, kind, shape = next(each for each in record.members if each.name == field)
     text = f"{owner.text}{'->' if owner.is_pointer else '.'}{field_names(record.kind.fields)[field]}"
     sizes = tuple(map(whole, shape))
@@ -84,7 +84,8 @@ def _constants(unit: Unit, record: Record, structs: list[Struct], hint: str, is_
         return "\n".join(braced(head, lines or ["0"])) + ";"
 
     key = (record, is_list, *(struct.buffer.tobytes() for struct in structs))
-    return unit.define(CONSTANTS, key, hint, code) if structs else "NULL"
+    unit.settings.add(name := unit.define(CONSTANTS, key, hint, code) if structs else "NULL")
+    return name
 
 
 def _initialiser(unit: Unit, record: Record, struct: Struct, hint: str) -> list[str]:

@@ -1,6 +1,7 @@
 """One C file in the making: its types, constant tables and functions, each defined once."""
 
 import math
+import re
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any, NamedTuple
 
@@ -28,6 +29,7 @@ from bdbattery.core.translation.values import (
 
 TYPES, CONSTANTS, FUNCTIONS = SECTIONS = ("Types", "Constants", "Functions")
 _SIZES = {1: ("len",), 2: ("rows", "columns"), 3: ("layers", "rows", "columns")}
+_SETTING = re.compile(r"^ +(?:\.(\w+) = .*,|\w.*?(\w+);)\n", re.M)
 
 
 class Definition(NamedTuple):
@@ -59,22 +61,47 @@ class Unit:
             f"{prefix}_{each}"
             for each in ("state", "inputs", "outputs", "saved", "init", "step", "save", "restore")
         }
+        self.settings: set[str] = set()
+        """The names of the constant structs, and of their types."""
+        self._type_names: set[str] = set()
         self._named: dict[Hashable, str] = {}
 
     def define(self, section: str, key: Hashable, hint: str, code: Callable[[str], str]) -> str:
         """The name of what `key` stands for. If it is new, `code` defines it under a name like `hint`."""
         if key not in self._named:
-            name = identifier(hint, self.names | self.local_names)
-            while section == TYPES and (name := f"{name}_t") in self.names:
-                name = identifier(f"{hint}_{len(self.names)}")
+            if section == TYPES:
+                self._type_names.add(name := identifier(hint, self._type_names))
+                name = f"{name.rstrip('_')}_t"
+            else:
+                name = identifier(hint, self.names | self.local_names)
             self.names.add(name)
             self.definitions[name], self._named[key] = Definition(section, code(name)), name
         return self._named[key]
 
     def needed_by(self, code: str) -> dict[str, Definition]:
-        """The definitions that `code` refers to, directly or not, each after those that it needs."""
+        """The definitions that `code` refers to, directly or not, each after those that it needs.
+
+        Settings that nothing reads are left out, and so are their tables.
+        """
+        functions = self._reached(code, self.definitions).values()
+        read = set(
+            re.findall(
+                r"(?:->|\.)(\w+)", " ".join([code, *(f.code for f in functions if f.section == FUNCTIONS)])
+            )
+        )
+
+        def pruned(code: str) -> str:
+            return _SETTING.sub(lambda line: line[0] * ((line[1] or line[2]) in read), code)
+
+        kept = {
+            n: d._replace(code=pruned(d.code)) if n in self.settings else d
+            for n, d in self.definitions.items()
+        }
+        return self._reached(code, kept)
+
+    def _reached(self, code: str, definitions: dict[str, Definition]) -> dict[str, Definition]:
         wanted, found = names_in(code), {}
-        for name, definition in reversed(self.definitions.items()):
+        for name, definition in reversed(definitions.items()):
             if name in wanted:
                 found[name] = definition
                 wanted |= names_in(definition.code)
@@ -125,6 +152,8 @@ class Unit:
             ]
         if isinstance(kind, Array):
             return self.type(kind.item)
+        if kind in self._named:
+            return self._named[kind]
         if isinstance(kind, Record):
             fields, source = self._members(kind), kind.kind
         else:
@@ -139,7 +168,10 @@ class Unit:
         def code(name: str) -> str:
             return "\n".join([*above, *braced("typedef struct", fields or ["char unused;"])]) + f" {name};"
 
-        return self.define(TYPES, kind, f"{self.prefix}_{hint or snake(source.__name__)}", code)
+        name = self.define(TYPES, kind, f"{self.prefix}_{hint or snake(source.__name__)}", code)
+        if isinstance(kind, Record) and kind.is_constant:
+            self.settings.add(name)
+        return name
 
     def _members(self, record: Record) -> list[str]:
         lines, names = [], field_names(record.kind.fields)

@@ -76,9 +76,9 @@ def test_two_exports_share_a_program_and_a_state_outlives_only_its_own_power_cyc
         }
     """)
     first, second, checksum, *restored, state = tool(build(tmp_path)).split()
-    at_rest = bb.run("ekf", log=bb.Log([0, 1], [0, 0], [3.7, 3.7], temperature_c=[25, 25]))["soc"][0]
-    assert float(first) == pytest.approx(at_rest, abs=1e-6), "it starts from the voltage, not from a guess"
-    assert float(second) == pytest.approx(at_rest, abs=0.02)
+    at_rest = bb.Log([0, 1], [0, 0], [3.7, 3.7], temperature_c=[25, 25])
+    from_the_voltage = [bb.run(diagram, log=at_rest)["soc"][0] for diagram in ("ekf", "ukf")]
+    assert [float(first), float(second)] == pytest.approx(from_the_voltage, abs=1e-6)
     assert restored == ["1", "0", "0"]
     assert int(checksum) == zlib.crc32(bytes.fromhex(state))
 
@@ -126,7 +126,8 @@ def test_a_block_that_would_raise_is_named_by_the_step(build, tool, tmp_path):
 
     bb.export(table, tmp_path, name="t")
     Path("main.c").write_text("""#include "t.h"
-        int main(void) { t_state s; t_inputs in = {0, 6, 25}; t_outputs out; t_init(&s); return t_step(&s, &in, &out); }
+        int main(void) { t_state s; t_inputs in = {0, 6, 25}; t_outputs out;
+            t_init(&s); return t_step(&s, &in, &out); }
     """)
     tool(build(tmp_path), status=1)
     assert "1: table" in Path("t.h").read_text()

@@ -50,9 +50,12 @@ def test_the_plant_is_valid_and_follows_python_at_any_communication_step(cli):
         assert found["temperature[1]"] == pytest.approx(run["temperature_true_celsius"][:, 0], abs=1e-3)
 
 
-def test_two_instances_keep_apart_and_one_can_go_back():
+def test_two_instances_keep_apart_and_one_can_go_back(tmp_path):
     bb.export("plant", "cell.fmu", name="cell")
-    description, folder = fmpy.read_model_description("cell.fmu"), fmpy.extract("cell.fmu", "unzipped")
+    description, folder = (
+        fmpy.read_model_description("cell.fmu"),
+        fmpy.extract("cell.fmu", tmp_path / "unzipped"),
+    )
     at = {each.name: [each.valueReference] for each in description.modelVariables}
     units = [
         FMU2Slave(guid=description.guid, unzipDirectory=folder, modelIdentifier="cell", instanceName=n)

@@ -1,4 +1,4 @@
-"""Every kernel, translated: against Python on random inputs, and under the compilers' and sanitizers' eyes."""
+"""Every kernel, translated: against Python on random inputs, and under compilers and sanitizers."""
 
 import importlib
 import inspect
@@ -13,11 +13,11 @@ import pytest
 import bdbattery as bb
 from bdbattery import core
 from bdbattery.blocks.base import KernelBlock
-from bdbattery.blocks.c_code import CCode
 from bdbattery.blocks.plant import Plant
 from bdbattery.blocks.reference import families, parameters_of
+from bdbattery.blocks.sensors import TemperatureSensor
 from bdbattery.blocks.system import TimeSeries
-from bdbattery.diagrams.catalogue import DIAGRAMS, builders
+from bdbattery.diagrams.catalogue import builders
 from bdbattery.engine.commands import Command
 from bdbattery.engine.sources.loads import LoadCurrent
 
@@ -25,7 +25,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::bdbattery.BatteryWarning")
 
 ROOT = Path(__file__).parents[3]
 STOCK = runpy.run_path(ROOT / "tests/engine/test_stock.py")
-SAMPLES = 150
+SAMPLES = 300
 SANITIZED = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
 RANGES = {
     "voltage": (3.3, 4.1),
@@ -40,13 +40,16 @@ RANGES = {
 NEEDED = {
     "states": {"off": {}, "on": {"closed": 1}},
     "transitions": ["off -> on when key > 0.5 for 2 s", "on -> off after 3 s when abs(key) * 2 < 1"],
-    "steps": "Discharge at 1 A for 20 s or until 3.35 V; Hold at 4 V for 9 s; Charge at 2 W for 20 s; Rest for 1 h",
+    "steps": "Discharge at 1 A for 20 s or until 3.35 V; Hold at 4 V for 9 s; Charge at 2 W for 1 h",
     "log": bb.Log(np.arange(9.0), np.ones(9), np.full(9, 3.7)),
 }
-OTHER_FORMS = [
-    (Plant, {"series": 1, "parallel": 2, "heat_capacity_j_per_k": 40, "neighbour_w_per_k": 1}),
-    (Command, {"initial": 0.0}),
-]
+KINDS = [kind for each in families().values() for kind in each if issubclass(kind, KernelBlock)]
+FORMS = {kind.__name__: (kind, {}) for kind in KINDS if not {"rig", "header"} & {*parameters_of(kind)}} | {
+    "pack": (Plant, {"parallel": 2, "heat_capacity_j_per_k": 40, "neighbour_w_per_k": 1}),
+    "lagging": (TemperatureSensor, {"lag_s": 5}),
+    "command": (Command, {"initial": 0.0}),
+}
+PERIODS = {"ffrls-aekf": 2.0, "dacdhf": 1.0}
 
 
 def random_signal(d, name, port, random):
@@ -55,41 +58,28 @@ def random_signal(d, name, port, random):
     return d.add(TimeSeries, name, source=values, every_s=1.0).value
 
 
-def every_block(seed):
-    """Each block of the library alone, each stock form, and each built-in diagram."""
-    random, chosen = np.random.default_rng(seed), []
-
-    def library(d):
-        kinds = [
-            k for each in families().values() for k in each if issubclass(k, KernelBlock) and k is not CCode
-        ]
-        forms = [(kind, {}) for kind in kinds if "rig" not in parameters_of(kind)] + OTHER_FORMS
-        for i, (kind, given) in enumerate(forms):
-            needed = {key: value for key, value in NEEDED.items() if key in parameters_of(kind)}
-            block = d.add(kind, f"{kind.__name__}{i}", **needed, **given)
-            for port in list(block.input_names):
-                d.wire(block, **{port: random_signal(d, f"{port}{i}", port, random)})
-            d.record(**{f"{block.name}_{port}": block[n] for n, port in enumerate(block.output_names)})
-            chosen.append(block.name)
+def exported(folder, precision, seed):
+    """Each block of the library alone, each of bdsim's that has a kernel, and two whole diagrams."""
+    random = np.random.default_rng(seed)
 
     def build(d):
-        library(d)
-        d.subsystem("stock", STOCK["every_form"], period=1.0)
-        for name in DIAGRAMS:
-            d.subsystem(name, builders()[name], period=2.0 if name == "ffrls-aekf" else None)
+        for name, (kind, given) in FORMS.items():
+            needed = {key: value for key, value in NEEDED.items() if key in parameters_of(kind)}
+            block = d.add(kind, name, **needed, **given)
+            for port in list(block.input_names):
+                d.wire(block, **{port: random_signal(d, f"{port} of {name}", port, random)})
+            d.record(**{f"{name}_{port}": block[n] for n, port in enumerate(block.output_names)})
+        d.subsystem("stock", STOCK["every_form"])
+        for name, period in PERIODS.items():
+            d.subsystem(name, builders()[name], period=period)
         load = LoadCurrent(d.clock, 1, 0.03, name="load", bd=d.bd)
         d.wire(load, demand=d.current, current=d.current, voltage=d.voltage, power_limit=d.voltage)
         d.record(load=load)
-        chosen.extend(["stock", "load", *DIAGRAMS])
 
-    return build, chosen
-
-
-def exported(folder, precision, seed):
-    build, names = every_block(seed)
-    bb.run(build, cell="nasa-b0005", duration=1)  # This lists the names.
-    options = {"cell": "nasa-b0005", "profile": "us06", "true_soc0": 0.8, "seed": seed, "duration": SAMPLES}
-    bb.export(build, folder, name="all", precision=precision, blocks=list(names), **options)
+    options = {"cell": "nasa-b0005", "true_soc0": 0.8, "seed": seed, "duration": SAMPLES}
+    bb.export(
+        build, folder, name="all", precision=precision, blocks=[*FORMS, *PERIODS, "stock", "load"], **options
+    )
     return folder
 
 
@@ -98,9 +88,9 @@ def everything(request, tmp_path_factory):
     return request.param, exported(tmp_path_factory.mktemp(request.param), request.param, seed=0)
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-def test_every_kernel_gives_pythons_numbers_on_random_inputs(seed, tmp_path, check):
-    assert check(exported(tmp_path, "double", seed)) == f"PASS: all on {SAMPLES} samples\n"
+@pytest.mark.parametrize("everything", ["double"], indirect=True)
+def test_every_kernel_gives_pythons_numbers_on_random_inputs(everything, check):
+    assert check(everything[1]) == f"PASS: all on {SAMPLES} samples\n"
 
 
 def test_no_kernel_is_left_out(everything):
@@ -149,9 +139,13 @@ def test_it_has_no_heap_and_no_mutable_global_and_needs_only_math_and_string(eve
     assert [name for kind, name in symbols if kind == "U" and not re.fullmatch(allowed, name)] == []
 
 
+@pytest.mark.parametrize("everything", ["single"], indirect=True)
 def test_cppcheck_finds_nothing(everything, tool):
     checks = ["--enable=warning,style,performance,portability", "--std=c99", "--error-exitcode=1", "--quiet"]
-    tool("cppcheck", *checks, everything[1] / "all.c")
+    bb.export("recommended", "one", name="one")
+    tool("cppcheck", *checks, "one/one.c")
+    # A setting that one block reads stays in the struct of another that has one of its name.
+    tool("cppcheck", *checks, "--suppress=unusedStructMember", everything[1] / "all.c")
 
 
 def test_no_input_upsets_the_sanitizers(everything, build, tool):

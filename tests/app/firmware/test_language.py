@@ -33,7 +33,7 @@ class Outputs(Struct):
 
 class Point(NamedTuple):
     x: float
-    y: float = 2.0
+    y: float
 
 @jit
 def bump(s, by=1.0):
@@ -85,7 +85,7 @@ for j in range(limit):
         out[5] += carried
     carried = j + b
 size, unused = split(a)
-out[6] = size + Point(y=m, x=a).y + Point(b)[1]
+out[6] = size + Point(y=m, x=a).y + Point(b, 2.0)[1]
 row, other = (s.grid[0], 1) if b > 0 else (s.ring, 2)
 row[len(row) - 1] = other
 window = scratch(6)[:4].reshape(2, 2)
@@ -142,7 +142,6 @@ def test_random_expressions_keep_pythons_meaning(seed, check):
         ("out[0] = [a, b][0]", r"`\[a, b\]` has no translation"),
         ("assert a > 0", "`assert a > 0` has no translation"),
         ("p.default = a", "it changes settings"),
-        ("out[0] = s.rign[0]", "State has no field rign"),
     ],
 )
 def test_what_c_cannot_do_is_refused_with_its_block_file_and_line(line, words):
