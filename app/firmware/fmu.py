@@ -36,8 +36,8 @@ def write_fmu(files: Files, path: Path) -> None:
             archive.writestr(name, data)
 
 
-def _variables(files: Files) -> list[dict[str, str]]:
-    """The inputs start as in the first test vector. FMI counts an array's elements from 1."""
+def _variables(files: Files) -> list[tuple[str, str, str | None]]:
+    """Names, units and the inputs' first test vector. FMI counts an array's elements from 1."""
     _, inputs, outputs = files.context["selection"]
     starts = [
         repr(float(x)).replace("nan", "NaN").replace("inf", "INF") for x in files.context["vectors"].inputs[0]
@@ -46,13 +46,8 @@ def _variables(files: Files) -> list[dict[str, str]]:
     ports = inputs + [
         port._replace(name=f"{port.name}_out") if port.name in taken else port for port in outputs
     ]
-    each = [
-        (port.name + f"[{i + 1}]" * (port.width > 1), port.unit) for port in ports for i in range(port.width)
-    ]
-    return [
-        {"name": name, "unit": unit, "start": start}
-        for (name, unit), start in zip_longest(each, starts, fillvalue="")
-    ]
+    names = [port.name + f"[{i + 1}]" * (port.width > 1) for port in ports for i in range(port.width)]
+    return list(zip_longest(names, [port.unit for port in ports for _ in range(port.width)], starts))
 
 
 def _binary(sources: dict[str, str]) -> bytes:

@@ -17,7 +17,7 @@ from bdbattery.core.translation import helpers
 from bdbattery.core.translation.operators import Operators
 from bdbattery.core.translation.structs import member
 from bdbattery.core.translation.text import comment
-from bdbattery.core.translation.unit import CONSTANTS
+from bdbattery.core.translation.unit import CONSTANTS, scalar_of
 from bdbattery.core.translation.values import (
     AND,
     ATOM,
@@ -82,7 +82,7 @@ class Expressions(Operators):
             case ast.Attribute(owner, name):
                 return self._attribute(self.value(owner), name)
             case ast.Subscript(owner, ast.Slice(start, stop, None)):
-                ends = (each and self.value(each) for each in (start, stop))
+                ends = (self.value(each) if each else None for each in (start, stop))
                 return self.sliced(self.value(owner), *ends)
             case ast.Subscript(owner, index):
                 first, *indices = self.values(
@@ -218,7 +218,7 @@ class Expressions(Operators):
             (node.id, self.module) if isinstance(node, ast.Name) else (node.attr, self.outer(node.value))
         )
         if isinstance(found, np.ndarray) and 1 <= found.ndim <= 3:
-            kind = Array(unit.number(found.dtype.type(0)).type, found.ndim)
+            kind = Array(scalar_of(found), found.ndim)
             return Value(unit.table(found, name), kind, sizes=tuple(map(whole, found.shape)))
         value, initialiser = self._literal(found)
         if value.type is BOOL or not (value.parts or math.isfinite(found)):

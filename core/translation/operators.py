@@ -4,7 +4,7 @@ import ast
 import functools
 import operator
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, cast
 
 from bdbattery.core.translation import helpers
 from bdbattery.core.translation.unit import Unit, item_names
@@ -79,7 +79,7 @@ class Operators:
         """Numbers, in the one type that holds them all."""
         if not all(isinstance(each.type, Scalar) for each in values):
             raise Untranslatable("only single numbers can be computed with: write a loop over an array")
-        kind = functools.reduce(widest, (each.type for each in values), least)
+        kind = max(least, *(cast(Scalar, each.type) for each in values))
         return [self.converted(each, kind) for each in values]
 
     def converted(self, value: Value, kind: Type) -> Value:
@@ -118,7 +118,7 @@ class Operators:
         left, right = self.common(left, right, least=REAL if op is ast.Div else BOOL if rank == BITS else INT)
         is_known = left.type is not REAL and None not in (left.constant, right.constant)
         is_known &= right.constant != 0 or op not in _DIVISIONS
-        constant = compute(left.constant, right.constant) if is_known else None
+        constant: Any = compute(left.constant, right.constant) if is_known else None
         if is_known and (op in _DIVISIONS or abs(constant) >= 2**31 or (left.text + right.text).isdigit()):
             return whole(constant)
         if op is ast.Add and "0" in (left.text, right.text):
@@ -188,8 +188,8 @@ class Operators:
             raise Untranslatable("only a tuple can be unpacked")
         if value.parts:
             return list(value.parts)
-        value = self.held(value) if "(" in value.text else value
         names = zip(item_names(value.type), value.type.items, strict=True)
+        value = self.held(value) if "(" in value.text else value
         return [Value(f"{value.text}.{name}", kind, effect=value.effect) for name, kind in names]
 
     def length(self, value: Value) -> Value:

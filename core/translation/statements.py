@@ -182,20 +182,19 @@ class Statements(Expressions):
         self.lines += [*indented(body), "}"]
 
     def _for(self, node: ast.For) -> None:
-        source, target, function = node.iter, node.target, None
-        if isinstance(source, ast.Call) and isinstance(source.func, ast.Name) and not source.keywords:
-            function = self.outer(source.func)
-        if function is range:
-            assert isinstance(source, ast.Call)
-            limits = list(map(self.integer, self.values(source.args)))
-            start, stop, step = [whole(0), *limits, whole(1)] if len(limits) == 1 else [*limits, whole(1)][:3]
-            index, item, items = target, None, None
-        else:
-            is_numbered = function is enumerate and isinstance(target, ast.Tuple) and len(target.elts) == 2
-            index, item = target.elts if is_numbered else (None, target)  # type: ignore[attr-defined]
-            items = self.value(source.args[0] if is_numbered else source)  # type: ignore[attr-defined]
+        index: ast.expr | None = None
+        item, items = node.target, None
+        match node.iter, node.target:
+            case ast.Call(ast.Name("range"), arguments, []), _:
+                index, limits = node.target, list(map(self.integer, self.values(arguments)))
+            case ast.Call(ast.Name("enumerate"), [source], []), ast.Tuple([index, item]):
+                items = self.value(source)
+            case _:
+                items = self.value(node.iter)
+        if items:
             items = self.held(items) if "(" in items.text and not items.is_reference else items
-            start, stop, step = whole(0), self.length(items), whole(1)
+            limits = [self.length(items)]
+        start, stop, step = [whole(0), *limits, whole(1)] if len(limits) == 1 else [*limits, whole(1)][:3]
         if not step.constant:
             raise Untranslatable("the step of a range must be a constant other than 0")
         if None not in (start.constant, stop.constant) and not range(
@@ -217,9 +216,7 @@ class Statements(Expressions):
         test = f"{name} {'<' if step.constant > 0 else '>'} {stop.at(SUM)}"
         self.emit(f"for ({self.unit.type(count.type)} {name} = {start.text}; {test}; {name}{move}) {{", name)
         given = [(index, count)] if index else []
-        self._close(
-            self.block(node.body, given + ([(item, self.indexed(items, [count]))] if item and items else []))
-        )
+        self._close(self.block(node.body, given + ([(item, self.indexed(items, [count]))] if items else [])))
 
     def is_visible(self, name: str) -> bool:
         raise NotImplementedError

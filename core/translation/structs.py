@@ -35,7 +35,7 @@ def as_compiled(struct: Struct) -> Struct:
 def record_of(unit: Unit, struct: Struct, is_constant: bool = False) -> Record:
     struct, members = as_compiled(struct), []
     for name, field in struct.fields.items():
-        value, shape = getattr(struct, name), ()
+        value, shape = getattr(struct, name), tuple[int, ...]()
         if isinstance(value, Struct):
             kind: Any = record_of(unit, value, is_constant)
         elif isinstance(value, list):
@@ -112,7 +112,7 @@ def filling(
     """The statements that give `place` the values of `struct`, where it has those of `before` or zeros."""
     struct, lines = as_compiled(struct), []
     for field, name in field_names(struct.fields).items():
-        value, old = getattr(struct, field), before and getattr(as_compiled(before), field)
+        value, old = getattr(struct, field), getattr(before and as_compiled(before), field, None)
         if name in without:
             continue
         if isinstance(value, Struct):

@@ -41,6 +41,10 @@ def size_names(name: str, ndim: int) -> list[str]:
     return [f"{name}_{size}" for size in _SIZES[ndim]]
 
 
+def scalar_of(array: Any) -> Scalar:
+    return REAL if array.dtype.kind == "f" else BOOL if array.dtype.kind == "b" else INT
+
+
 def field_names(names: Iterable[str]) -> dict[str, str]:
     found: dict[str, str] = {}
     for name in names:
@@ -133,7 +137,7 @@ class Unit:
     def table(self, numbers: Any, hint: str) -> str:
         """The name of a constant array."""
         array = np.asarray(numbers)
-        kind = REAL if array.dtype.kind == "f" else BOOL if array.dtype.kind == "b" else INT
+        kind = scalar_of(array)
 
         def code(name: str) -> str:
             rows = [
