@@ -139,6 +139,16 @@ def in_the_field() -> str:
     return table(header, map(line, field.ROWS))
 
 
+def plett() -> str:
+    def cell(row: field.Row, celsius: int) -> str:
+        own = [trial.score("recommended") for trial in row.trials if trial.name.startswith(f"{celsius} °C")]
+        return "{0.rmse:.1f}, σ {0.median_std:.1f}".format(field.together(own))
+
+    rows = [row for row in field.ROWS if row.name.startswith(("Plett", "Field: Plett"))]
+    header = ["Left out of the fit", *(f"{celsius} °C".replace("-", "−") for celsius in field.PLETT)]
+    return table(header, ([row.name, *(cell(row, celsius) for celsius in field.PLETT)] for row in rows))
+
+
 def every_diagram(cases: list[trials.Case]) -> str:
     def cell(diagram: str, case: trials.Case) -> str:
         return " / ".join(f"{summary(diagram, case, trial)[RMSE]:.2f}" for trial in trials.TRIALS)
@@ -160,6 +170,7 @@ if __name__ == "__main__":
         capacity_percent=100 * np.mean([abs(capacity_error(case)) for case in groups[WARM]]),
         free_running_mv=1000 * np.mean([free_running_error_v(case) for case in groups[WARM]]),
         field=in_the_field(),
+        plett=plett(),
         cs2=field.cs2_capacity(),
         health=health(),
         groups={name: every_diagram(cases) for name, cases in groups.items()},

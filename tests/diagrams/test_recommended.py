@@ -1,6 +1,7 @@
 """The accuracy targets, on measurements that the cell was not fitted to."""
 
 import accuracy
+import field
 import numpy as np
 import pytest
 import trials
@@ -26,3 +27,26 @@ def test_free_running_voltage():
 @pytest.mark.parametrize(("battery", "limit"), accuracy.PART_TARGETS_AH.items())
 def test_capacity_from_partial_discharges(battery, limit):
     assert accuracy.health_error_ah("recommended", battery, accuracy.PART_AH) <= limit
+
+
+@pytest.mark.parametrize("battery", accuracy.PART_TARGETS_AH)
+def test_capacity_from_the_middle_of_a_discharge(battery):
+    error_ah = accuracy.health_error_ah(
+        "recommended", battery, accuracy.PART_AH, 20, accuracy.MIDDLE_AFTER_AH
+    )
+    assert error_ah <= accuracy.MIDDLE_TARGET_AH
+
+
+# The other rows take minutes to fit.
+QUICK = ("Field: Panasonic, 25 °C", "Field: CALCE", "Leaf", "Steady start: Leaf", "Car")
+
+
+@pytest.mark.parametrize("row", [r for r in field.ROWS if r.name.startswith(QUICK)], ids=lambda row: row.name)
+def test_in_the_field(row):
+    assert row.is_met(), row.score()
+    assert row.score().rmse < row.score("coulomb").rmse
+
+
+def test_a_fading_cell_is_followed_over_its_life():
+    assert field.CS2.score().rmse <= field.CS2.target
+    assert min(field.CS2.score().within, field.cs2_capacity().within) >= field.LEAST_WITHIN

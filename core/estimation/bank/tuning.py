@@ -37,10 +37,10 @@ RUN_ON_S = 200.0  # How long a load may last after its log has stopped.
 # The voltage's errors. A circuit is wrong by a share of its own polarisation, and for minutes at a time.
 # Believing each sample as far as the sensor deserves would turn that error into SOC.
 NOISE_V, NOISE_OF_LOAD = 0.02, 0.25  # Of one second's mean: at rest, and as a share of the polarisation.
-NOISE_ERRORS = 2.0  # Where the model is poor, so is its answer to each pulse.
+NOISE_ERRORS = 1.5  # Where the model is poor, so is its answer to each pulse.
 NOISE_OF_STEP = 1.5  # In R0 times a step of current, since the two sensors do not sample at once.
 NOISE_OF_PAST = 5.0  # In the polarisation of a past load that the first seconds only suggest.
-FAST_ERRORS, FAST_S = 1.5, 100.0  # The error that follows the load. In use it is larger than in the fit.
+FAST_ERRORS, FAST_S = 1.3, 100.0  # The error that follows the load. In use it is larger than in the fit.
 SLOW_ERRORS, LEAST_SLOW_V = 2.0, 0.002  # The OCV's error, which even a perfect fit has on another cell.
 SLOW_SOC, SLOW_S = 0.25, 8000.0  # It is renewed by moving along the table, or by a long relaxation.
 AHEAD_H = 0.1  # The surface of an electrode is ahead of its bulk by this long of a steady current.
