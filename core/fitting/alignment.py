@@ -19,7 +19,7 @@ from scipy import linalg
 from bdbattery.core.cell import Cell
 from bdbattery.core.errors import warn
 from bdbattery.core.fitting.search import best_shape, with_hysteresis
-from bdbattery.core.fitting.solution import Solution, first_shape
+from bdbattery.core.fitting.solution import LEAST_SPAN, Solution, first_shape
 from bdbattery.core.fitting.tables import Shape
 from bdbattery.core.fitting.tracks import (
     Track,
@@ -36,6 +36,8 @@ _SHIFT, _STRETCH, _OFFSET_C_RATE = 0.1, 0.03, 0.002
 """The usual size of each."""
 _LEAST_SHIFT, _LEAST_LOADED_SHIFT = 0.03, 0.08
 _BOTH_WAYS_SOC = 0.5
+_SHORT_SOC, _WIDE = 0.1, 0.3
+"""A shorter log shows no capacity. One that spans less than this share of the widest sets no scale."""
 _OVERCONFIDENCE = 5.0
 """A model's errors last for many samples, so the samples know this much less than their weights say."""
 _HELD, _NUDGE, _SETTLED = 1e-9, 0.002, 0.0005
@@ -49,22 +51,20 @@ Two drives of one week can seem some points apart, above all in the cold. Neithe
 _MOST_CHANGE, _MOST_SLOW_CHANGE = 0.07, 0.12
 """Of capacity. A cell that has aged this much has other resistances too, which a slow log hardly shows."""
 _MOST_OFFSET_C_RATE = 0.01
-_NEARLY_FULL, _SLOW_C_RATE, _SAME_V = 0.99, 0.1, 0.04
+_NEARLY_FULL, _GENTLE_C_RATE, _SAME_V = 0.99, 0.1, 0.04
 _CONFLICT_V, _CONFLICT_RATIO = 0.025, 3.0
 
 
 def aligned(tracks: Sequence[Track]) -> list[Track]:
     """The tracks on one scale of SOC. One that cannot be reconciled is left out, with a warning."""
     tracks = [_without_offset(track) for track in tracks]
-    base = max(
-        tracks, key=lambda track: np.ptp(track.soc) + 0.3 * track.is_anchored + 0.15 * (not track.anchor)
-    )
+    # The others are placed by the log that spans the most, with a bonus for a surer SOC.
+    base = max(tracks, key=lambda t: np.ptp(t.soc) + 0.3 * t.is_anchored + 0.15 * (not t.anchor))
     if not any(track.is_anchored or not track.anchor for track in tracks):
         warn(f"{base.name} neither starts full nor has a full charge, so its fullest point is taken as SOC 1")
-    kept = [
-        max(group, key=lambda t: (have_steps([t]), -tracks.index(t)))
-        for group in by_temperature(working(tracks))
-    ]
+    wide = [track for track in working(tracks) if np.ptp(track.soc) >= _WIDE * np.ptp(base.soc)]
+    groups = by_temperature(wide or [base])
+    kept = [max(group, key=lambda t: (have_steps([t]), -tracks.index(t))) for group in groups]
     unsure = [track for track in tracks if track is not base and not track.is_anchored]
     cell = _rough_cell([base]) if unsure else None
     shifts = {track: _shift(track, cell) if cell and track in unsure else 0.0 for track in tracks}
@@ -114,13 +114,13 @@ def _fulls(track: Track) -> dict[int, float]:
     """The samples at which the cell is full, or nearly, and its SOC there."""
     rows, anchor = track.rows, track.anchor
     fulls = dict.fromkeys(ends_of_full_charges(rows, track.capacity_ah), 1.0)
-    if track.soc[anchor] < 1 or abs(track.c_rate[anchor]) > _SLOW_C_RATE:
+    if track.soc[anchor] < 1 or abs(track.c_rate[anchor]) > _GENTLE_C_RATE:
         return fulls
     # A slow charge needs no taper: it comes back to the voltage of the full cell, or counts past it.
     for charge in charges(rows, track.capacity_ah):
         end, top_v = min(charge.stop, len(rows) - 1), np.nanmax(rows.voltage_v[charge])
         is_back = abs(top_v - rows.voltage_v[anchor]) < _SAME_V or (track.is_anchored and track.soc[end] > 1)
-        is_slow = track.c_rate[charge].max() < _SLOW_C_RATE and np.ptp(track.soc[charge]) > _BOTH_WAYS_SOC
+        is_slow = track.c_rate[charge].max() < _GENTLE_C_RATE and np.ptp(track.soc[charge]) > _BOTH_WAYS_SOC
         if is_back and is_slow and charge.start > anchor:
             fulls = {anchor: 1.0, end: _NEARLY_FULL} | fulls
     return fulls
@@ -146,7 +146,7 @@ def _shift(track: Track, cell: Cell) -> float:
     errors = np.array(
         [min(error_v(shift, stretch) for stretch in (-0.06, 0, 0.06, 0.12)) for shift in shifts]
     )
-    least = _LEAST_SHIFT if abs(track.c_rate[track.anchor]) < _SLOW_C_RATE else _LEAST_LOADED_SHIFT
+    least = _LEAST_SHIFT if abs(track.c_rate[track.anchor]) < _GENTLE_C_RATE else _LEAST_LOADED_SHIFT
     is_better = errors.min() < 0.6 * errors[shifts > -least].min() - 0.001
     return float(shifts[errors.argmin()]) if is_better else 0.0
 
@@ -154,7 +154,7 @@ def _shift(track: Track, cell: Cell) -> float:
 def _spread(track: Track, is_kept: bool, is_shifted: bool) -> Vector:
     """The usual size of this track's shift, stretch and offset, with 0 for what is not to be found."""
     shift, stretch, offset = _SHIFT * is_shifted, _STRETCH, 0.0 if track.notes else _OFFSET_C_RATE
-    if is_kept:
+    if is_kept or np.ptp(track.soc) < _SHORT_SOC:
         return np.array([shift, 0, 0])
     changes = np.diff(track.soc)
     if min(changes[changes > 0].sum(), -changes[changes < 0].sum()) < _BOTH_WAYS_SOC:
@@ -238,10 +238,10 @@ def _misfit(
     together = _rough_cell(found)
     for track in found:
         error_v = _typical_error_v(track, together)
-        if error_v > _CONFLICT_V and error_v > _CONFLICT_RATIO * _typical_error_v(
-            track, _rough_cell([track])
-        ):
-            trusted = _rough_cell([each for index, each in enumerate(found) if index not in others])
+        if error_v < _CONFLICT_V:
+            continue
+        if error_v > _CONFLICT_RATIO * _typical_error_v(track, _own_cell([track], together)):
+            trusted = _own_cell([each for index, each in enumerate(found) if index not in others], together)
             miss_v, worst = max((_typical_error_v(found[index], trusted), index) for index in others)
             return tracks[worst], f"its voltage is {1000 * miss_v:.0f} mV away, even when it is aligned"
     changes = 1 / (1 + moves[:, 1]) - 1
@@ -251,6 +251,12 @@ def _misfit(
         side = "higher" if changes[worst] > 0 else "lower"
         return tracks[worst], f"it would need a capacity over {100 * limits[worst]:.0f} % {side}"
     return None
+
+
+def _own_cell(tracks: Sequence[Track], otherwise: Cell) -> Cell:
+    """Pulses at one SOC are too little for a model of their own."""
+    soc = np.concatenate([track.soc[track.measured] for track in tracks])
+    return _rough_cell(tracks) if np.ptp(soc) >= LEAST_SPAN else otherwise
 
 
 def _typical_error_v(track: Track, cell: Cell) -> float:

@@ -14,7 +14,7 @@ _TREND_SOC = 0.1
 _PAST_EMPTY, _PAST_FULL = 0.05, 0.005
 _LEAST_RISE_V = 0.02
 _UNSEEN_SOC, _UNSEEN_ERROR_V = 0.2, 0.1
-_ROOM_C = [20.0, 30.0]
+_ROOM_C = np.array([20.0, 30.0])
 _LEAST_STEADY_C_RATE = 0.02
 _SOC_BINS = 10
 
@@ -24,7 +24,9 @@ def covered(tracks: Sequence[Track]) -> dict[str, list[float]]:
     soc = np.concatenate([track.soc[track.measured] for track in tracks])
     rate = np.concatenate([track.c_rate[track.measured] for track in tracks])
     celsius = [
-        np.nan_to_num(np.percentile(track.temperature_c[track.current_a != 0], [1, 99]), nan=_ROOM_C)
+        _ROOM_C
+        if np.isnan(track.temperature_c[0])
+        else np.percentile(track.temperature_c[track.current_a != 0], [1, 99])
         for track in working(tracks)
         if track.current_a.any()
     ]
@@ -39,7 +41,8 @@ def covered(tracks: Sequence[Track]) -> dict[str, list[float]]:
 def steady_c_rate(tracks: Sequence[Track], direction: int) -> float:
     """The highest mean current of ten minutes that was measured in a third of the range of SOC, at least."""
     # A discharge that is known only from the Ah counter has no voltage, and shows nothing.
-    means = [t.smoothed(np.where(np.isfinite(t.rows.voltage_v), t.c_rate, 0))[t.measured] for t in tracks]
+    seen = [np.where(np.isfinite(track.rows.voltage_v), track.c_rate, 0) for track in tracks]
+    means = [t.smoothed(rate, beyond="constant")[t.measured] for t, rate in zip(tracks, seen, strict=True)]
     soc = np.concatenate([track.soc[track.measured] for track in tracks])
     bins = np.minimum((soc - soc.min()) / np.ptp(soc) * _SOC_BINS, _SOC_BINS - 1).astype(int)
     highest = np.zeros(_SOC_BINS)

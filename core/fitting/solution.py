@@ -21,6 +21,7 @@ _CIRCUIT_KNOTS = np.array([0, 0.02, 0.05, 0.09, 0.15, 0.23, 0.33, 0.47, 0.62, 0.
 _STEADY_KNOTS = np.array([0, 0.02, 0.05, 0.1, 0.2, 0.4])
 _USUAL_ACTIVATION_J_PER_MOL = 22_000.0
 _FIRST_TAUS_S = {0: [], 1: [40.0], 2: [12.0, 250.0], 3: [3.0, 35.0, 500.0]}
+LEAST_SPAN = 0.02
 _ROUGH_ROWS = 8_000
 _LOCAL_S = 300.0
 _COUNT_SLIP = 0.01  # A share of the charge since full.
@@ -79,7 +80,7 @@ class Solution:
 def first_shape(tracks: Sequence[Track], pairs: int, steady: bool = False) -> Shape:
     soc = np.concatenate([track.soc[track.measured] for track in tracks])
     low, span = soc.min(), np.ptp(soc)
-    if span < 0.02:
+    if span < LEAST_SPAN:
         raise InputError(f"the logs move SOC by only {100 * span:.2g} points, which is too little to fit")
     stride = 1 if span > 0.3 else 3
     knots = _STEADY_KNOTS if steady else np.unique([*_CIRCUIT_KNOTS[::stride], 1])

@@ -75,8 +75,9 @@ class Track:
         """A log with no temperature is taken to be from a room."""
         return float(np.nan_to_num(self.usual(self.temperature_c), nan=ROOM_TEMPERATURE_C))
 
-    def smoothed(self, values: Vector, seconds: float = _MEAN_S) -> Vector:
-        return ndimage.uniform_filter1d(values, max(1, round(seconds / self.rows.dt)))
+    def smoothed(self, values: Vector, seconds: float = _MEAN_S, beyond: str = "reflect") -> Vector:
+        """A running mean. `beyond` is scipy's mode for the log's ends."""
+        return ndimage.uniform_filter1d(values, max(1, round(seconds / self.rows.dt)), mode=beyond)
 
     @property
     def is_slow(self) -> bool:

@@ -79,3 +79,11 @@ def test_steady_discharges_share_out_the_resistance_and_doubt_it(cell, drive):
     assert found.r0_ohm == pytest.approx(0.03, rel=0.25)
     assert 0.003 < rms(track(drive, 2.0).error_v(fitted)) < found.error_v
     assert (fitted.fitted_steady_c_rate, fitted.fitted_temperature_c) == ([-1, 0], [20, 30])
+
+
+def test_pulses_at_one_soc_are_placed_on_a_slow_log(cell):
+    pulses = f"({REST}; Discharge at 2C for 10 seconds) * 5; {REST}"
+    slow = track(measured(cell, SLOW, 60)[0], 2.0)
+    placed, kept = aligned([track(measured(cell, pulses, 2, true_soc0=0.6)[0], 2.0), slow])
+    assert kept is slow
+    assert placed.soc[0] == pytest.approx(0.6, abs=0.01)
