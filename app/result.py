@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from bdbattery.core.errors import InputError
+from bdbattery.core.errors import InputError, warn
 from bdbattery.core.files.writing import along_with, replacing
 from bdbattery.core.logs.bdf import write_bdf
 from bdbattery.core.native import Vector
@@ -53,10 +53,17 @@ class Result(Run):
         summary = json.dumps(self.summary | verdicts, indent=2) + "\n"
         with along_with({folder / "report.html": render([self]), folder / "summary.json": summary}):
             (_write_parquet if parquet else write_bdf)(folder / signals_file(parquet), columns)
+        if (other := folder / signals_file(not parquet)).is_file() and not self._is_recording(other):
+            warn(f"{other} was there before, and is left as it is. This run wrote {signals_file(parquet)}")
 
     def save_state(self, path: str | os.PathLike[str]) -> None:
         """Write the state that the diagram's own blocks ended in, for `run(resume=...)`."""
         save_memory(self.diagram, self._source, self.summary["samples"], self._outcome.states, path)
+
+    def _is_recording(self, path: Path) -> bool:
+        """On the bench, signals.csv starts as a second name of the run's own recording."""
+        recording = self.summary.get("recording", "")
+        return bool(recording) and Path(recording).exists() and path.samefile(recording)
 
     def _columns(self) -> dict[str, Vector]:
         """One column a number. BDF has one voltage, so a string's is the sum, with each cell's after it."""

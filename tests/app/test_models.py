@@ -1,10 +1,12 @@
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import bdbattery as bb
+from bdbattery.hardware.emulators import EmulatedBench
 
 CAR = """
 import bdbattery as bb
@@ -81,6 +83,27 @@ def test_thinning_stores_less_and_judges_all(tmp_path, parquet):
     assert table["test_time_second"].tolist() == [*range(0, 95, 10), 95]
     assert table["current_true_ampere"].min() == 0
     assert json.loads((tmp_path / "summary.json").read_text())["samples"] == 96
+
+
+@pytest.mark.parametrize(("parquet", "older"), [(True, "signals.csv"), (False, "signals.parquet")])
+def test_older_signals_in_the_other_format_are_kept_with_a_warning(tmp_path, parquet, older):
+    with warnings.catch_warnings(action="error", category=bb.BatteryWarning):
+        for _ in range(2):
+            bb.run("coulomb", profile="us06", duration=9, parquet=not parquet, out=tmp_path)
+    before = (tmp_path / older).read_bytes()
+    with pytest.warns(bb.BatteryWarning, match=f"{older} was there before"):
+        bb.run("coulomb", profile="us06", duration=5, parquet=parquet, out=tmp_path)
+    assert (tmp_path / older).read_bytes() == before
+    assert len(list(tmp_path.glob("signals.*"))) == 2
+
+
+def test_a_benchs_own_recording_is_not_taken_for_older_signals(tmp_path):
+    with (
+        EmulatedBench(fast=True) as bench,
+        warnings.catch_warnings(action="error", category=bb.BatteryWarning),
+    ):
+        bb.run("coulomb", rig=bench.rig, profile="Rest for 3 s", parquet=True, out=tmp_path)
+    assert (tmp_path / "signals.csv").samefile(tmp_path / "recording.bdf.csv")
 
 
 def test_a_studys_report_has_its_models_requirements(tmp_path):
