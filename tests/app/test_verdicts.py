@@ -102,6 +102,14 @@ def test_a_command_that_is_no_number_is_flagged(engine, bad):
     np.testing.assert_array_equal(result["commanded_demand_ampere"], [1, 1, 1, bad, bad, 1, 1])
 
 
+@pytest.mark.parametrize("engine", ENGINES)
+def test_an_input_that_does_not_start_at_zero_keeps_its_last_good_command(engine):
+    build = driving(lambda time: math.nan if 2 <= time < 4 else 30.0 + time, "ambient")
+    with pytest.warns(bb.BatteryWarning, match="got the last good value"):
+        result = bb.run(build, profile="none", duration=6, true_soc0=0.5, engine=engine)
+    assert result["temperature_true_celsius"][1:].tolist() == [30, 31, 31, 31, 34]
+
+
 @pytest.mark.parametrize("kind", [PowerLimit, Protection, SocWindow])
 def test_a_limiter_does_not_hide_a_nan(kind):
     def build(d):
