@@ -75,7 +75,7 @@ class Case:
             # They would advise on options that are fixed here.
             warnings.simplefilter("ignore", BatteryWarning)
             result = run(method.diagram, published=column == PUBLISHED, **options)
-        signals = {name: np.array(result[name], dtype=np.float32) for name in _KEPT if name in result}
+        signals: dict[str, Any] = {name: result[name].astype(np.float32) for name in _KEPT if name in result}
         # A filter that does not estimate capacity keeps its guess.
         guess_ah = options.get("capacity0") or result.diagram.cell.capacity_ah
         signals.setdefault("capacity_ah", np.full_like(signals["soc"], guess_ah))

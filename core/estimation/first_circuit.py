@@ -5,7 +5,7 @@ import numpy as np
 from bdbattery.core.model import COLUMNS, Model
 
 _USUAL_OHM_AH = 0.1  # R0 times capacity. Cells lie within a factor of five of it.
-_USUAL_PAIRS = ([], [(0.7, 100.0)], [(0.4, 25.0), (0.3, 400.0)], [(0.1, 3.0), (0.4, 30.0), (0.3, 400.0)])
+_USUAL_PAIRS = {1: [(0.7, 100.0)], 2: [(0.4, 25.0), (0.3, 400.0)], 3: [(0.1, 3.0), (0.4, 30.0), (0.3, 400.0)]}
 """For each number of pairs, their resistances over R0 and their time constants."""
 _SPLIT_RATIO = 8  # Of the time constants of a pair that is split: far enough apart to tell.
 _SPLIT_SHARE = 0.1  # Of its resistance, for the new pair. The file may well be right without it.

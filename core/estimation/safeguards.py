@@ -44,6 +44,7 @@ _STEADY_CHARGE_C = 0.1  # The mean current from which all of that applies; a slo
 _DOUBT_S = 20.0  # The span of the mean innovation, which outlasts the error of a pulse.
 _DOUBT_SHARE = 0.2  # The most that one sample adds to that mean, so that none decides alone.
 _DOUBT_ERRORS, _DOUBT_STDS = 5, 3  # The errors of the fit and deviations of SOC that chance may explain.
+_DOUBT_OF_PAIRS = 0.5  # Of the RC voltages. Near empty, a long load polarises more than a fit's drives did.
 _LEAST_ERROR_V = 0.005  # No fit is trusted to be better than this in use.
 _MOST_REOPENED_SOC = 0.3  # As unsure as a first guess; on a flat OCV there would be no bound.
 _ERROR_OVER_SLOW = 3  # A fit has few samples where it is worst, so a third of its error is taken to last.
@@ -90,6 +91,8 @@ def reopen(s: FilterState, p: FilterSettings, circuit: Circuit, innovation: floa
     s.mean_innovation_v += min(p.dt / _DOUBT_S, _DOUBT_SHARE) * (innovation - s.mean_innovation_v)
     slope = ocv_and_slope(p.model, s.x[0])[1]
     of_fit_v = _DOUBT_ERRORS * max(circuit.error_v, _LEAST_ERROR_V)
+    for j in range(1, len(s.x)):
+        of_fit_v += _DOUBT_OF_PAIRS * abs(s.x[j])
     if abs(s.mean_innovation_v) <= of_fit_v + _DOUBT_STDS * slope * math.sqrt(s.P[0, 0]):
         return False
     s.P[0, 0] += min(abs(s.mean_innovation_v) / slope, _MOST_REOPENED_SOC) ** 2

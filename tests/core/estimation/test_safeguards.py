@@ -33,6 +33,12 @@ def test_only_a_large_and_lasting_innovation_reopens_soc(innovations, opens):
     assert s.P[0, 0] == pytest.approx(opens * 0.05**2, rel=0.1)
 
 
+@pytest.mark.parametrize(("rc_v", "opens"), [(0.0, True), (-0.12, False)])
+def test_an_innovation_that_a_large_polarisation_may_explain_reopens_nothing(rc_v, opens):
+    s, p = FilterState(x=[0.5, rc_v], P=np.zeros((2, 2))), FilterSettings(dt=1, model=MODEL)
+    assert any(reopen(s, p, CIRCUIT, -0.1) for _ in range(200)) == opens
+
+
 def test_a_lasting_error_averages_away_no_faster_at_a_higher_rate():
     slow, fast = (lasting_variance(MODEL, CIRCUIT, dt) - 0.01**2 for dt in (1.0, 0.1))
     assert fast == pytest.approx(10 * slow) == pytest.approx(0.05)
