@@ -91,8 +91,8 @@ def reopen(s: FilterState, p: FilterSettings, circuit: Circuit, innovation: floa
     s.mean_innovation_v += min(p.dt / _DOUBT_S, _DOUBT_SHARE) * (innovation - s.mean_innovation_v)
     slope = ocv_and_slope(p.model, s.x[0])[1]
     of_fit_v = _DOUBT_ERRORS * max(circuit.error_v, _LEAST_ERROR_V)
-    for j in range(1, len(s.x)):
-        of_fit_v += _DOUBT_OF_PAIRS * abs(s.x[j])
+    for j in range(len(s.x) - 1):  # From the load, since the RC states would absorb a wrong SOC.
+        of_fit_v += _DOUBT_OF_PAIRS * circuit.r_ohm[j] * abs(s.ammeter.recent_a)
     if abs(s.mean_innovation_v) <= of_fit_v + _DOUBT_STDS * slope * math.sqrt(s.P[0, 0]):
         return False
     s.P[0, 0] += min(abs(s.mean_innovation_v) / slope, _MOST_REOPENED_SOC) ** 2

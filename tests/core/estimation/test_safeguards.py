@@ -33,10 +33,11 @@ def test_only_a_large_and_lasting_innovation_reopens_soc(innovations, opens):
     assert s.P[0, 0] == pytest.approx(opens * 0.05**2, rel=0.1)
 
 
-@pytest.mark.parametrize(("rc_v", "opens"), [(0.0, True), (-0.12, False)])
-def test_an_innovation_that_a_large_polarisation_may_explain_reopens_nothing(rc_v, opens):
-    s, p = FilterState(x=[0.5, rc_v], P=np.zeros((2, 2))), FilterSettings(dt=1, model=MODEL)
-    assert any(reopen(s, p, CIRCUIT, -0.1) for _ in range(200)) == opens
+@pytest.mark.parametrize(("load_a", "opens"), [(0.0, True), (-3.0, False)])
+def test_an_innovation_that_a_large_polarisation_may_explain_reopens_nothing(load_a, opens):
+    s = FilterState(x=[0.5, -0.12], P=np.zeros((2, 2)), ammeter=Ammeter(recent_a=load_a))
+    p, circuit = FilterSettings(dt=1, model=MODEL), CIRCUIT._replace(r_ohm=(0.04, 0.0, 0.0))
+    assert any(reopen(s, p, circuit, -0.1) for _ in range(200)) == opens
 
 
 def test_a_lasting_error_averages_away_no_faster_at_a_higher_rate():
