@@ -10,7 +10,7 @@ from bdbattery.core.cell import Cell
 from bdbattery.core.errors import warn
 from bdbattery.core.judging.scores import difference
 from bdbattery.core.logs.flow import plain
-from bdbattery.core.model import circuit_at
+from bdbattery.core.model import FULL_SOC, circuit_at
 from bdbattery.core.native import Vector, jit
 
 _SOC, _TEMPERATURE, _RATE, _STEADY_RATE = (
@@ -39,6 +39,8 @@ class Coverage:
             _STEADY_RATE: cell.fitted_steady_c_rate,
         }
         self._seconds: dict[str, float] = defaultdict(float)
+        saw_full = cell.fitted_soc and cell.fitted_soc[1] > FULL_SOC
+        self._highest_v = cell.max_voltage_v + _FAR_OFF_V if saw_full else math.inf
         self._steady_rate = 0.0
         self._steps, self._volt_amps, self._square_amps = 0, 0.0, 0.0
 
@@ -55,7 +57,9 @@ class Coverage:
                 if celsius is None or np.isnan(celsius).all():
                     self._note_steps(current, batch)
         if "voltage_model_volt" in batch:
-            miss = np.abs(difference(batch["voltage_model_volt"], batch["voltage_volt"]))
+            # Past full, the OCV is so steep that a filter could explain any voltage there.
+            model_v = np.minimum(batch["voltage_model_volt"], self._highest_v)
+            miss = np.abs(difference(model_v, batch["voltage_volt"]))
             self._count("compared", np.isfinite(miss))
             self._count("far off", miss > _FAR_OFF_V)
 
