@@ -108,9 +108,9 @@ def _battery_power_w(schedule: str) -> Vector:
 
 
 def _from_file(path: Path, cell: Cell, reading: Reading) -> Pattern:
-    from bdbattery.core.logs.readers import loads
+    from bdbattery.core.logs.readers import read_load
 
-    load = loads.read_demand(path, *reading)
+    load = read_load(path, *reading)
     intervals = np.diff(load.time_s)
     if not intervals.any():
         raise InputError(f"{path}: a profile needs rows at two different times")

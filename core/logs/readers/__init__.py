@@ -29,6 +29,8 @@ class Load:
     time_s: NDArray[np.float64]
     values: NDArray[np.float64]
     unit: Literal["A", "W", "C"]
+    taken: str = ""
+    """How its file was read, in words."""
 
 
 def read_log(
@@ -68,8 +70,13 @@ def read_log(
     )
 
 
-def read_load(path: str | os.PathLike[str]) -> Load:
+def read_load(
+    path: str | os.PathLike[str],
+    columns: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    sign: str | None = None,
+) -> Load:
     """Read a table of time and current, power or C-rate, in any form that `read_log` takes."""
     from bdbattery.core.logs.readers import loads
 
-    return Load(*loads.read(path))
+    return loads.read(path, columns, units, sign)

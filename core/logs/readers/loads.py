@@ -4,43 +4,30 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
 from bdbattery.core.errors import unknown, warn
+from bdbattery.core.logs.readers import Load
 from bdbattery.core.logs.readers.headers import Column, plain_unit
 from bdbattery.core.logs.readers.numbers import numbers
 from bdbattery.core.logs.readers.signs import SIGNS, charging_current
 from bdbattery.core.logs.readers.sources import open_table
-from bdbattery.core.logs.readers.table import Floats, Request
+from bdbattery.core.logs.readers.table import Request
 from bdbattery.core.logs.readers.times import find_clock, read_time
 from bdbattery.core.logs.readers.vocabulary import UNITS
 
-Unit = Literal["A", "W", "C"]
-_UNITS: dict[str, Unit] = {"current": "A", "power": "W", "rate": "C"}
+_UNITS: dict[str, Literal["A", "W", "C"]] = {"current": "A", "power": "W", "rate": "C"}
 _NEEDED = "a profile is a table with time_s and one of current_a, power_w or c_rate"
 
 
-class Demand(NamedTuple):
-    """Positive values charge. `taken` says how the file was read."""
-
-    time_s: Floats
-    values: Floats
-    unit: Unit
-    taken: str
-
-
-def read(path: str | os.PathLike[str]) -> tuple[Floats, Floats, Unit]:
-    return read_demand(path)[:3]
-
-
-def read_demand(
+def read(
     path: str | os.PathLike[str],
-    columns: Mapping[str, str] | None = None,
-    units: Mapping[str, str] | None = None,
-    sign: str | None = None,
-) -> Demand:
+    columns: Mapping[str, str] | None,
+    units: Mapping[str, str] | None,
+    sign: str | None,
+) -> Load:
     columns, units = _for_roles("columns", columns, "voltage", "state"), _for_roles("units", units)
     if sign is not None and sign not in SIGNS:
         raise unknown("sign", str(sign), SIGNS)
@@ -67,7 +54,7 @@ def read_demand(
     used = (
         f"{_described(times, units.get('time'), 's')} and {_described(column, units.get(role), _UNITS[role])}"
     )
-    return Demand(
+    return Load(
         time, values, _UNITS[role], "; ".join([f"{request.name}: from {used}", *request.notes[said:]])
     )
 

@@ -25,7 +25,7 @@ class Request:
     """What the file should hold, as the end of an error message."""
     chosen: Mapping[str, str] = field(default_factory=dict)
     is_log: bool = True
-    """Otherwise it is a profile, for which no option names columns or units."""
+    """Otherwise it is a profile or a time series, which may have been typed, and can spare no row."""
     units: Mapping[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     _warnings: list[str] = field(default_factory=list)
