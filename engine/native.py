@@ -60,10 +60,8 @@ class _Hosted:
         direct = block.direct_call(u, y) if isinstance(block, Controller) and is_plain else None
         self.values = None if direct else self.values
         # The loop has only their addresses, so the calls are kept alive here.
-        self._step, self._latch = (
-            direct or (self._sink if isinstance(block, SinkBlock) else self._output),
-            self._next,
-        )
+        self._step = direct or (self._sink if isinstance(block, SinkBlock) else self._output)
+        self._latch = self._next
         self.steps = python_call(self._step)
         self.latches = python_call(self._latch) if block.hasstate and not direct else _NO_CALLS
 
@@ -161,11 +159,8 @@ class _Loop:
     @contextlib.contextmanager
     def started(self, end_s: float) -> Iterator[None]:
         self.simstate.T = self.simstate.tf = end_s
-        self.simstate.options, self.simstate.watchlist, self.simstate.watchnamelist = (
-            simulator().options,
-            [],
-            [],
-        )
+        self.simstate.options = simulator().options
+        self.simstate.watchlist, self.simstate.watchnamelist = [], []
         with contextlib.ExitStack() as stack:
             for block in (part.block for part in self.hosted):
                 with _naming(lambda: block):  # noqa: B023 (called before the next block)
@@ -196,11 +191,11 @@ def run_compiled(d: Diagram, probes: Sequence[Probe], samples: int, emit: Emit) 
                 loop.at[CALL] = -1
     except _Stopped:
         return Ending("a STOP block", {})
-    states = {str(b.name): _states(b, part) for b, part in loop.parts.items() if isinstance(b, KernelBlock)}
+    states = {str(b.name): _states(part) for b, part in loop.parts.items() if isinstance(b, KernelBlock)}
     return Ending(stops[stop][0] if stop >= 0 else None, states)
 
 
-def _states(block: KernelBlock, part: _Native | _Hosted) -> list[Struct]:
+def _states(part: _Native | _Hosted) -> list[Struct]:
     return part.copies.states() if isinstance(part, _Native) else []
 
 

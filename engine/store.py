@@ -53,7 +53,7 @@ class Store:
             raise TooLarge(
                 f"{rows:,} samples of {self._width:,} numbers need {needed / 1e9:,.1f} GB, too much of "
                 f"this machine's {memory_bytes() / 1e9:,.1f} GB of memory. Choose a longer --dt or a "
-                "shorter --duration, or in Python keep fewer signals with keep=[...]"
+                "shorter --duration, or keep fewer signals with --keep"
             )
 
 

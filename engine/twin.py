@@ -1,6 +1,6 @@
 """The twin of a run: where it joins the diagram, its figures, and the reasons to doubt them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from bdbattery.blocks.twin import Twin
 from bdbattery.core.errors import InputError
 from bdbattery.core.estimation.measurements import HOLD_S
 from bdbattery.core.judging.scores import rms
+from bdbattery.core.judging.verdicts import Signals
 from bdbattery.core.model import circuit_at, ocv, soc_at_ocv
 from bdbattery.core.native import Vector
 from bdbattery.engine.diagram import Diagram
@@ -17,8 +18,6 @@ RESIDUAL, TEMPERATURE_RESIDUAL = "voltage_residual_volt", "temperature_residual_
 _RESTING_C_RATE = 0.1
 _UNRELAXED_V = 0.005
 _SOC_SLACK = 0.05
-
-Signals = Mapping[str, Vector]
 
 
 def add_twin(d: Diagram) -> None:
@@ -44,9 +43,9 @@ def bleed_twin(d: Diagram) -> None:
 
 def twin_figures(signals: Signals, d: Diagram) -> dict[str, float]:
     """Over the whole run: a twin has no time in which to settle."""
-    found = {}
     if (twin := _twin_of(d)) is None:
         return {}
+    found = {}
     if (known := _known(signals, RESIDUAL)).size:
         found["free_running_rmse_mv"] = 1000 * rms(known)
         found["free_running_mean_mv"] = 1000 * float(known.mean())

@@ -30,7 +30,7 @@ class Witness:
         self._dt, self._series = d.dt, source.series or d.cells
         self._ports = [port for port in d.commands if commanded(port) in d.watched]
         self._flags = {str(block.name): flags for block in d.bd.blocklist if (flags := _trip_flags(block))}
-        recorded = d.probes | d.watched | d.probes
+        recorded = d.probes | d.watched | d.probes  # The model's own come first, and win a shared name.
         derived = ["pack_voltage_volt", "power_watt", "energy_wh", *["command_invalid"] * bool(self._ports)]
         self.names = list(dict.fromkeys([TIME, *recorded, *derived]))
         self.probes = recorded | {

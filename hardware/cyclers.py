@@ -50,9 +50,8 @@ class Keithley2400(ScpiCycler):
     def drive(self, current_a: float, voltage_v: float) -> None:
         limit_a = max(abs(current_a), _LEAST_CURRENT_A)
         self._voltage_v = voltage_v if current_a else self._voltage_v
-        if (
-            not self._confirmed
-        ):  # After a failure its range is unknown, and only the lowest is always allowed.
+        if not self._confirmed:
+            # After a failure its range is unknown, and only the lowest is always allowed.
             self._limit_a = _LEAST_CURRENT_A
             self.send(":SENS:CURR:RANG", plain(self._limit_a))
         # It refuses a range above the limit's, and a limit below a thousandth of the range. In this order,

@@ -16,7 +16,7 @@ _OPEN_WIRE_RUNS = 10
 """Enough at 7 kHz for the usual 100 nF filters."""
 _OPEN_WIRE_V = -0.4
 _SELF_TESTS = {Command.CVST_1: 0x9555, Command.CVST_2: 0x6AAA}
-_REFERENCE_V = (2.985, 3.015)
+_REFERENCE_LOW_V, _REFERENCE_HIGH_V = 2.985, 3.015
 _MUXFAIL, _THSD = 0x02, 0x01
 
 T = TypeVar("T")
@@ -144,13 +144,12 @@ class Ltc6811(Monitor):
                     "digital_supply_v": volts(digital),
                 }
             )
+            reference_is_good = _REFERENCE_LOW_V <= reference_v <= _REFERENCE_HIGH_V
             failed = {
                 "fails its ADC self-test": not adc_works[chip],
                 "fails its multiplexer self-test": last >> 8 & _MUXFAIL,
                 "has had a thermal shutdown": last >> 8 & _THSD,
-                f"has its reference at {reference_v} V": not _REFERENCE_V[0]
-                <= reference_v
-                <= _REFERENCE_V[1],
+                f"has its reference at {reference_v} V": not reference_is_good,
             }
             faults += [f"chip {chip + 1} {fault}" for fault, found in failed.items() if found]
         return chips, faults

@@ -2,7 +2,7 @@
 
 import functools
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import bdsim.blocks
@@ -98,11 +98,16 @@ def starter(name: str) -> dict[str, Any]:
     """A new block of this type, as a design holds it."""
     values = _STARTERS.get(name.upper(), {})
     found = _ports(kind_of(name), values)
-    return {"type": name, "parameters": values, "inputs": {}, "record": is_estimator(found)}
+    return {
+        "type": name,
+        "parameters": values,
+        "inputs": {},
+        "record": is_estimator(found.inputs, found.outputs),
+    }
 
 
-def is_estimator(found: Ports) -> bool:
-    return "current" in found.inputs and bool({"soc", "circuit", "capacity"} & {*found.outputs})
+def is_estimator(inputs: Collection[str], outputs: Collection[str]) -> bool:
+    return "current" in inputs and bool({"soc", "circuit", "capacity"} & {*outputs})
 
 
 def ports(name: str, values: Mapping[str, Any]) -> Ports:

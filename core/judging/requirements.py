@@ -73,10 +73,8 @@ def _form(text: str, words: str) -> Requirement:
         when = dict(zip(parts[::2], parts[1::2], strict=True))
         if 2 * len(when) < len(parts):
             raise InputError("it may have each of 'while', 'after' and 'until' once")
-        start_s, end_s = (
-            _seconds(when.get("after", "0 s")),
-            _seconds(when["until"]) if "until" in when else math.inf,
-        )
+        start_s = _seconds(when.get("after", "0 s"))
+        end_s = _seconds(when["until"]) if "until" in when else math.inf
         if start_s > end_s:
             raise InputError("its period ends before it begins")
         return Stays(

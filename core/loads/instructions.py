@@ -17,6 +17,7 @@ from bdbattery.core.native import Kernel
 _DAY_S = 24 * 3600.0
 _LONGEST_DRIVE_S = 30 * _DAY_S
 _MOST_CAPACITIES = 3.0
+"""A step that has had the time to pass this much charge is given up."""
 _OVERCHARGED = 1.1
 
 Patterns = Mapping[object, Pattern]

@@ -10,9 +10,16 @@ from bdbattery.core.errors import within
 from bdbattery.core.limits import MAX_SAMPLES
 from bdbattery.core.native import Vector
 from bdbattery.engine.diagram import Diagram
-from bdbattery.engine.sources.loads import Load, ProfileLike, States, add_load, current_of, describe, is_none
-
-_LONGEST_S = 30 * 24 * 3600.0
+from bdbattery.engine.sources.loads import (
+    LONGEST_S,
+    Load,
+    ProfileLike,
+    States,
+    add_load,
+    current_of,
+    describe,
+    is_none,
+)
 
 
 class Source(ABC):
@@ -61,7 +68,7 @@ class NoLoad:
 
     def close(self, d: Diagram, plant: Any) -> int:
         """With nothing to end it, a run needs a duration."""
-        return min(math.ceil(_LONGEST_S / d.dt), MAX_SAMPLES) if d.stops else 0
+        return min(math.ceil(LONGEST_S / d.dt), MAX_SAMPLES) if d.stops else 0
 
     def failure(self, states: States) -> None:
         return None

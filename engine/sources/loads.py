@@ -27,8 +27,10 @@ ProfileLike = os.PathLike[str] | StepsLike
 States = Mapping[str, list[Any]]
 """The state that each block ended a run in, by its name."""
 
+LONGEST_S = 30 * 24 * 3600.0
+"""How long a run may wait for an end that might never come."""
 _MOST_CAPACITIES = 2.0
-_LONGEST_S = 30 * 24 * 3600.0
+"""A repeated profile that has moved this much charge without a cut-off ends there."""
 
 
 def is_none(profile: object) -> bool:
@@ -82,7 +84,7 @@ class Repeated:
         d.stop_when(cutoff.reached, "the cut-off")
         period_s, mean_a = self.pattern.seconds.sum(), abs(self.mean_a)
         to_cutoff_s = 3600 * d.cell.capacity_ah / mean_a if mean_a else math.inf
-        longest_s = max(period_s, _MOST_CAPACITIES * to_cutoff_s) if to_cutoff_s < _LONGEST_S else period_s
+        longest_s = max(period_s, _MOST_CAPACITIES * to_cutoff_s) if to_cutoff_s < LONGEST_S else period_s
         return math.ceil(longest_s / d.dt)
 
     def failure(self, states: States) -> None:
@@ -165,13 +167,9 @@ class LoadCurrent(KernelBlock):
 
     def __init__(self, clock: Clock, cells: int, r_ohm: float, **blockargs: Any) -> None:
         zeros = np.zeros(cells)
-        inputs, state = (
-            drawn.DrawnInputs(voltage=zeros, resistance=zeros + r_ohm),
-            drawn.DrawnState(inner_v=zeros),
-        )
-        super().__init__(
-            clock, Kernel(drawn.drawn, inputs, state, Empty(), drawn.DrawnOutputs()), **blockargs
-        )
+        inputs = drawn.DrawnInputs(voltage=zeros, resistance=zeros + r_ohm)
+        kernel = Kernel(drawn.drawn, inputs, drawn.DrawnState(inner_v=zeros), Empty(), drawn.DrawnOutputs())
+        super().__init__(clock, kernel, **blockargs)
 
 
 def current_of(d: Diagram, commands: Mapping[str, Plug]) -> Plug:

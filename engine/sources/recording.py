@@ -17,6 +17,7 @@ from bdbattery.engine.diagram import Diagram
 from bdbattery.engine.sources.base import Source
 
 _MOST_CAPACITIES = 3.0
+"""A log that moves more charge than this casts doubt on a unit that was assumed."""
 
 
 class Recording(Source):

@@ -89,9 +89,8 @@ class Receiver:
         if self.decoder.damaged:
             return f"{channel} was never heard, and {self.decoder.damaged} frames do not fit the DBC file"
         others = ", ".join(f"{each:#x}" for each in sorted(self.others.copy())[:8])
-        return f"{channel} ({channel.message.frame_id:#x}) was never heard" + f", only {others}" * bool(
-            others
-        )
+        instead = f", only {others}" if others else ""
+        return f"{channel} ({channel.message.frame_id:#x}) was never heard{instead}"
 
     def _take(self, frame: can.Message, now: float) -> bool:
         self.frames += not frame.is_error_frame

@@ -43,9 +43,8 @@ def stack(columns: list[list[Node]], framed: set[Node]) -> None:
         if other == now:
             continue
         # A worse arrangement is accepted ever more rarely, which lets a block pass another.
-        if (other_cost := problem.cost(other)) <= cost + chance.expovariate(1) * _JOG * (
-            1 - trial / trials
-        ) ** 2:
+        allowance = chance.expovariate(1) * _JOG * (1 - trial / trials) ** 2
+        if (other_cost := problem.cost(other)) <= cost + allowance:
             now, cost = other, other_cost
             if cost < least:
                 best, least = now, cost
@@ -140,11 +139,8 @@ class _Problem:
         # For the gap after each column: the net of each wire, and its heights at the left and the right.
         gaps: dict[int, set[tuple[int, int, int]]] = defaultdict(set)
         for net, start, start_row, end, end_row in self.forward:
-            first, last, ends = (
-                self.column_of[start],
-                self.column_of[end],
-                (y[start] + start_row, y[end] + end_row),
-            )
+            first, last = self.column_of[start], self.column_of[end]
+            ends = y[start] + start_row, y[end] + end_row
             between = [(y[i], bottoms[i]) for column in self.columns[first + 1 : last] for i in column]
             if first < self.span[0] and self.span[1] < last:
                 between.append((high, low))

@@ -11,7 +11,7 @@ from bdbattery.blocks.base import CELLS, KernelBlock
 from bdbattery.blocks.reference import families, parameters_of
 from bdbattery.blocks.signals import Delay
 from bdbattery.core.parameters import REQUIRED
-from bdbattery.designs.catalogue import MEASURED
+from bdbattery.designs.catalogue import MEASURED, is_estimator
 
 FORMAT = 1
 SOURCE, RECORD, DRIVE, END = "SOURCE", "RECORD", "DRIVE", "ENDRUN"
@@ -91,6 +91,6 @@ def _entry(family: str, kind: Any) -> Entry:
         for name, each in declared.items()
         if name != "clock"
     }
-    is_estimator = "current" in inputs and bool({"soc", "circuit", "capacity"} & {*outputs})
-    parameters["record"] = Parameter(is_estimator, "keep the outputs in the result, under their usual names")
+    records = is_estimator(inputs, outputs)
+    parameters["record"] = Parameter(records, "keep the outputs in the result, under their usual names")
     return Entry(family, inputs, outputs, parameters, kind)
