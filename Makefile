@@ -38,7 +38,7 @@ lint: $(INSTALLED)
 	$(BIN)/lint-imports
 
 docs: $(INSTALLED)
-	for script in docs/make_*.py benchmarks/accuracy.py benchmarks/papers.py benchmarks/identification.py; do \
+	for script in docs/make_*.py $(patsubst %.md.jinja,%.py,$(wildcard benchmarks/*.md.jinja)); do \
 		BDBATTERY_DATA=$(DATA) $(BIN)/python $$script || exit; \
 	done
 

@@ -26,12 +26,6 @@ DATA = Path(os.environ.get("BDBATTERY_DATA", Path(__file__).parents[2] / "shared
 RUN = {"diagram": "ffrls-aekf", "profile": "us06", "soc0": 0.6}
 
 # Both are parts of the real report.
-_OVERVIEW = """
-main { padding: 12px; }
-main > header, .card:has(table), .results, nav, details,
-.plot:not(:nth-child(1), :nth-child(4)) { display: none; }
-.plot.across { grid-column: auto; }
-"""
 _REPORT = ".card:has(.diagram), details, .plot:nth-child(n + 5) { display: none; }"
 _PLOTS = """
 main { padding: 12px; }
@@ -103,5 +97,4 @@ if __name__ == "__main__":
     with sync_playwright() as playwright:
         chromium = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         tutorial(chromium)
-        save("overview.png", screenshot(chromium, render([car]), _OVERVIEW))
         save("report.png", screenshot(chromium, render([result]), _REPORT))
