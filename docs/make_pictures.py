@@ -25,7 +25,7 @@ FOLDER = Path(__file__).resolve().with_name("pictures")
 DATA = Path(os.environ.get("BDBATTERY_DATA", Path(__file__).parents[2] / "shared" / "data"))
 RUN = {"diagram": "ffrls-aekf", "profile": "us06", "soc0": 0.6}
 
-# Both are parts of the real report.
+# These are parts of the real report.
 _REPORT = ".card:has(.diagram), details, .plot:nth-child(n + 5) { display: none; }"
 _PLOTS = """
 main { padding: 12px; }
