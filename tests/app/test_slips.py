@@ -96,7 +96,7 @@ def control(voltage):
     "require": [
         "voltage_true_volt always above 3.18",
         "current_true_ampere always below -3.9 after 2 s until 5 minutes",
-        "whenever voltage_true_volt below 3.195, current_true_ampere above -0.05 happens within 2 s if ever",
+        "whenever voltage_volt below 3.2, current_true_ampere above -0.05 happens within 2 s",
         "current_true_ampere always above -0.05 after 20 minutes",
         "current_true_ampere always above -0.05 while soc_true below 0.08 if ever",
         "energy_wh below -9 Wh happens before 20 minutes",
