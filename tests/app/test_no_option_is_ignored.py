@@ -62,7 +62,7 @@ COMMON = {"duration": 6.0, "dt": 1.5}
 
 
 def table(amperes):
-    rows = (f"{t},{amperes * (t % 2)},{3.7 + 0.05 * amperes * (t % 2)},{-0.3 * (t % 2)}\n" for t in range(30))
+    rows = (f"{t},{amperes * (t % 2)},{3.7 + 0.03 * amperes * (t % 2)},{-0.3 * (t % 2)}\n" for t in range(30))
     return "time_s,current_a,voltage_v,spare\n" + "".join(rows)
 
 
