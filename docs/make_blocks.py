@@ -61,11 +61,12 @@ this one describes each block to it, and then gives the name back to the real cl
 
 def page() -> str:
     index, sections = ["| Block | What it does |", "|---|---|"], []
-    found = families()
+    found, shown = families(), set()
     for module in sorted(found, key=lambda each: _place(each.__name__.rpartition(".")[2])):
         sections += [f"## `{module.__name__}`", inspect.cleandoc(module.__doc__ or "")]
-        for base in dict.fromkeys(filter(None, map(_family_base, found[module]))):
-            if base.__module__ == module.__name__:
+        for base in (base for kind in found[module] for base in _family_bases(kind)):
+            if base not in shown:
+                shown.add(base)
                 sections += [f"### {base.__name__}", "What the family shares.", *_description(base)]
                 sections += _parameters(base)
         for kind in found[module]:
@@ -97,9 +98,10 @@ def _place(family: str) -> int:
     return (*_ORDER, family).index(family)
 
 
-def _family_base(kind: type[Block]) -> type[Block] | None:
-    """The base class whose parameters a block shares with others."""
-    return next((base for base in kind.__mro__[:0:-1] if getattr(base, "declared", None)), None)
+def _family_bases(kind: type[Block]) -> list[type[Block]]:
+    """The base classes whose parameters a block shares with others, from the most general."""
+    blocks = {each for kinds in families().values() for each in kinds}
+    return [base for base in kind.__mro__[:0:-1] if getattr(base, "declared", None) and base not in blocks]
 
 
 def _description(kind: type[Block]) -> list[str]:
@@ -130,7 +132,7 @@ def _ports(kind: type[Block]) -> str:
 
 
 def _parameters(kind: type[Block]) -> list[str]:
-    base = _family_base(kind)
+    base = next(reversed(_family_bases(kind)), None)
     rows = [
         f"| `{name}` | {_default(each)} | {each.unit} | {each.range} | {_cell(each.meaning)} |"
         for name, each in parameters_of(kind).items()

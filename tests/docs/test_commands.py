@@ -34,6 +34,11 @@ def commands(script):
             yield shlex.split(found[1], comments=True), int(found[2] or 0)
 
 
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", BLOCK.sub("", page.read_text(encoding="utf-8")))
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 def parse(arguments):
     group = typer.main.get_command(application())
     if arguments != ["--help"]:
@@ -74,8 +79,12 @@ def test_what_a_page_shows_works(page, drive, cli, tmp_path, monkeypatch, reques
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
-    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", prose)
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose)
+    targets = [(page.parent / file if file else page, anchor) for file, anchor in links]
+    assert [file for file, _ in targets if not file.exists()] == []
+    assert [
+        f"{file.name}#{anchor}" for file, anchor in targets if anchor and anchor not in anchors(file)
+    ] == []
 
 
 def test_the_command_line_page_has_every_command_and_option():
