@@ -6,7 +6,7 @@ from hypothesis import given, strategies as st
 
 import bdbattery as bb
 from bdbattery.core.data import cell_names
-from bdbattery.core.model import circuit_at, ocv, soc_at_ocv, unseen_load_error_v
+from bdbattery.core.model import circuit_at, hysteresis_step, ocv, soc_at_ocv, unseen_load_error_v
 from bdbattery.core.simulation.plant import free_run, relaxed
 
 SMALLEST = """format = 1
@@ -123,3 +123,9 @@ def test_a_load_adds_error_only_beyond_the_fitted_currents_and_directions(cell):
     assert error_v([-1, 0.5], -4, -4) == pytest.approx(0.25 * 2 * 0.035)
     for unseen in (error_v([-1, 0], 0.2, 0.2), error_v([0, 1], -0.2, -0.2), error_v(None, 0.2, 0.2)):
         assert unseen == pytest.approx(0.015, rel=0.01)
+
+
+def test_hysteresis_moves_at_its_share_of_the_rate_in_charge(cell):
+    model = cell.changed(hysteresis_v=0.02, hysteresis_rate=40, hysteresis_charge_share=0.25).model
+    kept = [hysteresis_step(model, circuit_at(model, 0.5, 25), moved)[0] for moved in (-0.025, 0.1)]
+    assert kept == pytest.approx([1 / math.e] * 2)
