@@ -9,7 +9,7 @@ from bdsim.components import Block
 from bdbattery.blocks.base import KernelBlock
 from bdbattery.core.errors import InputError
 from bdbattery.core.native import Struct
-from bdbattery.core.translation import structs
+from bdbattery.core.translation import helpers, structs
 from bdbattery.core.translation.functions import location, translated
 from bdbattery.core.translation.text import braced, comment, counting, identifier, names_in
 from bdbattery.core.translation.unit import Unit
@@ -156,7 +156,9 @@ class Program:
         )
 
     def _copy(self, place: str, kind: Scalar, value: str, given: Scalar) -> str:
-        if kind != given:
+        if given is REAL and kind not in (REAL, BOOL):
+            value = f"{translated(self.unit, helpers.to_index, [REAL]).name}({value})"
+        elif kind != given:
             value = f"{value} != 0" if kind is BOOL else f"({self.unit.type(kind)}){value}"
         return f"{place} = {value};"
 

@@ -54,6 +54,9 @@ def select(d: Diagram, names: Collection[str] = ()) -> Selection:
         raise InputError(
             f"{d.name} has nothing to export: none of its blocks is recorded or drives the battery"
         )
+    for name in () if is_plant else names:
+        if needed.isdisjoint(_chosen(d, [name])):
+            raise InputError(f"{name} has nothing to export: record one of its outputs")
     blocks = [block for group in d.bd.plan for block in group if block in needed]
     if is_plant:
         inputs: dict[str, Probe | None] = {

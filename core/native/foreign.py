@@ -47,14 +47,13 @@ def build_library(arguments: Sequence[str], library: Path) -> Path:
 
 @intrinsic
 def call_c(typing_context: Any, address: Any, first: Any, second: Any, third: Any) -> Any:
-    """Call `void f(double *, double *, double *)` on three arrays."""
+    """Call `int f(double *, double *, double *)` on three arrays."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        function = builder.inttoptr(arguments[0], ir.FunctionType(ir.VoidType(), [POINTER] * 3).as_pointer())
+        function = builder.inttoptr(arguments[0], ir.FunctionType(ir.IntType(32), [POINTER] * 3).as_pointer())
         arrays = zip(signature.args[1:], arguments[1:], strict=True)
-        builder.call(
+        return builder.call(
             function, [context.make_array(kind)(context, builder, each).data for kind, each in arrays]
         )
-        return context.get_dummy_value()
 
-    return types.none(types.int64, first, second, third), build
+    return types.int32(types.int64, first, second, third), build

@@ -2,7 +2,6 @@
 
 import ast
 import builtins
-import functools
 import inspect
 import math
 import re
@@ -12,9 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from bdbattery.core.native import scratch
 from bdbattery.core.translation import helpers
-from bdbattery.core.translation.operators import Operators
+from bdbattery.core.translation.library import Library
 from bdbattery.core.translation.structs import member
 from bdbattery.core.translation.text import comment
 from bdbattery.core.translation.unit import CONSTANTS, scalar_of
@@ -25,15 +23,12 @@ from bdbattery.core.translation.values import (
     COMPARISON,
     INT,
     OR,
-    PRODUCT,
     REAL,
     UNARY,
-    UNSIGNED,
     WRITES,
     Array,
     Bundle,
     Record,
-    Scalar,
     Untranslatable,
     Value,
     flag,
@@ -41,24 +36,11 @@ from bdbattery.core.translation.values import (
     whole,
 )
 
-_IN_BOTH = (
-    "ceil copysign cos cosh exp expm1 fabs floor fmod hypot isfinite isinf isnan log log10 log1p log2 sin "
-    "sinh sqrt tan tanh trunc"
-)
-_MATH = (
-    {getattr(module, name): name for name in _IN_BOTH.split() for module in (math, np)}
-    | {getattr(math, name): name for name in ("acos", "asin", "atan", "atan2", "erf", "erfc", "pow")}
-    | {np.arccos: "acos", np.arcsin: "asin", np.arctan: "atan", np.arctan2: "atan2", np.rint: "rint"}
-)
-_CASTS: dict[Any, Scalar] = {float: REAL, np.float64: REAL, bool: BOOL, np.uint64: UNSIGNED}
-_REDUCTIONS = {"sum": helpers.total, "mean": helpers.mean, "min": helpers.least, "max": helpers.greatest}
-_OF_AN_ARRAY = {sum: "sum", np.sum: "sum", np.mean: "mean", np.min: "min", np.max: "max"}
-
 Pending = list[tuple[str, str]]
 """What must be evaluated first: a temporary's declaration, or nothing, and an expression."""
 
 
-class Expressions(Operators):
+class Expressions(Library):
     module: ModuleType | None
     outside: Mapping[str, Any]
     """The function's globals and closure."""
@@ -66,9 +48,6 @@ class Expressions(Operators):
     at_the_top: list[str]
 
     def local(self, name: str) -> Value | None:
-        raise NotImplementedError
-
-    def scratch(self, size: Value) -> Value:
         raise NotImplementedError
 
     def value(self, node: ast.expr) -> Value:
@@ -95,8 +74,16 @@ class Expressions(Operators):
                 return self._unary(op, operand)
             case ast.BoolOp():
                 return self._logical(node, self.value)
+            case ast.Compare(left, [ast.In() | ast.NotIn() as op], [right]):
+                item, among = self.values([left, right])
+                item, is_absent = self.once(item), isinstance(op, ast.NotIn)
+                tests = [
+                    self.compared(ast.NotEq if is_absent else ast.Eq, item, p) for p in self.parts(among)
+                ]
+                return self._all(is_absent, tests)
             case ast.Compare(left, ops, others):
                 sides = self.values([left, *others])
+                sides[1:-1] = map(self.once, sides[1:-1])
                 return self._all(
                     True, [self.compared(type(op), *sides[i : i + 2]) for i, op in enumerate(ops)]
                 )
@@ -129,7 +116,8 @@ class Expressions(Operators):
         is_ordered = acts and sum(bool(pending or value.effect) for pending, value in each) > 1
         for node, (pending, value) in zip(nodes, each, strict=True):
             self.pending += pending
-            value = self.held(value) if is_ordered and value.effect and not value.is_reference else value
+            if is_ordered and value.effect and not value.is_reference:
+                value = self.held(value)
             found += self.parts(value) if isinstance(node, ast.Starred) else [value]
         return found
 
@@ -158,7 +146,10 @@ class Expressions(Operators):
             if re.fullmatch(r"is\w+\([^()]*\) != 0", value.text):
                 return value.but(text=value.text.replace("!= 0", "== 0"))
             return joined(f"!{value.at(UNARY)}", BOOL, UNARY, value)
-        (value,) = self.common(self.value(operand), least=INT)
+        value = self.value(operand)
+        if isinstance(op, ast.Invert) and value.type is BOOL:  # As in NumPy.
+            return self.compared(ast.Eq, value, flag(False))
+        (value,) = self.common(value, least=INT)
         if isinstance(op, ast.UAdd):
             return value
         if isinstance(op, ast.Invert):
@@ -219,7 +210,7 @@ class Expressions(Operators):
         )
         if isinstance(found, np.ndarray) and 1 <= found.ndim <= 3:
             kind = Array(scalar_of(found), found.ndim)
-            return Value(unit.table(found, name), kind, sizes=tuple(map(whole, found.shape)))
+            return Value(unit.table(found, name.upper()), kind, sizes=tuple(map(whole, found.shape)))
         value, initialiser = self._literal(found)
         if value.type is BOOL or not (value.parts or math.isfinite(found)):
             return value
@@ -247,13 +238,13 @@ class Expressions(Operators):
         if self._is_global(node.func):
             function = self.outer(node.func)
             is_tuple = isinstance(function, type) and hasattr(function, "_fields")
-            if is_tuple or hasattr(function, "py_func") or (self.module is helpers and function in _OWN):
-                return self._construct_or_call(function, is_tuple, arguments, keywords)
-            if not keywords and (value := self._built_in(function, arguments)):
+            if not keywords and (value := self.built_in(function, arguments)):
                 return value
+            if is_tuple or hasattr(function, "py_func") or self.module is helpers:
+                return self._construct_or_call(function, is_tuple, arguments, keywords)
         elif isinstance(node.func, ast.Attribute):
             owner = self.value(node.func.value)
-            if not keywords and (value := self._method(owner, node.func.attr, arguments)):
+            if not keywords and (value := self.method(owner, node.func.attr, arguments)):
                 return value
         raise Untranslatable(f"this call of `{ast.unparse(node.func):.60}` has no translation")
 
@@ -275,64 +266,6 @@ class Expressions(Operators):
             [self.converted(v, REAL) if k is float else v for v, k in zip(values, kinds, strict=True)],
             function,
         )
-
-    def _built_in(self, function: Any, arguments: list[Value]) -> Value | None:
-        first, *others = arguments or [flag(False)]
-        if function in _MATH:
-            return self.math(_MATH[function], *arguments)
-        if function in (min, max) and others:
-            helper, values = (
-                helpers.lesser if function is min else helpers.greater,
-                self.common(*arguments, least=INT),
-            )
-            if all(each.constant is not None for each in values):
-                return function(values, key=lambda each: each.constant)
-            return functools.reduce(functools.partial(self.call, helper), values).but(
-                low=function(each.low for each in values)
-            )
-        if function is helpers.quotient:
-            return joined(f"{first.text} / {others[0].text}", first.type, PRODUCT)
-        if len(arguments) != 1:
-            return None
-        if function in _OF_AN_ARRAY:
-            return self._method(first, _OF_AN_ARRAY[function], [])
-        if function in _CASTS:
-            is_literal = function is np.uint64 and first.constant is not None
-            return (
-                self.unit.number(np.uint64(first.constant))
-                if is_literal
-                else self.converted(first, _CASTS[function])
-            )
-        if function in (int, np.int64, round):
-            return self.integer(
-                self.math("rint", first) if function is round and first.type is REAL else first
-            )
-        if function in (abs, np.abs):
-            return (
-                self.math("fabs", first)
-                if first.type is REAL
-                else self.call(helpers.magnitude, self.integer(first))
-            )
-        if function is helpers.cast:
-            return joined(f"(int32_t){first.at(UNARY)}", INT, UNARY)
-        return self.length(first) if function is len else self.scratch(first) if function is scratch else None
-
-    def _method(self, owner: Value, name: str, arguments: list[Value]) -> Value | None:
-        if not isinstance(owner.type, Array):
-            return None
-        if name in _REDUCTIONS and not arguments:
-            return self.call(_REDUCTIONS[name], self.view(owner, whole(0), [self.size(owner.sizes)]))
-        if name == "reshape" and arguments:
-            sizes = self.parts(arguments[0]) if isinstance(arguments[0].type, Bundle) else arguments
-            if len(sizes) <= 3 and all(each.constant != -1 for each in sizes):
-                return self.view(owner, whole(0), list(map(self.integer, sizes)))
-        return None
-
-
-_OWN = {each for each in vars(helpers).values() if inspect.isfunction(each)} - {
-    helpers.cast,
-    helpers.quotient,
-}
 
 
 def _source(module: Any) -> str:

@@ -38,6 +38,8 @@ from bdbattery.core.translation.values import (
 
 NOTHING = Bundle(())
 _MOST_PASSES = 100
+_TARGET = re.compile(r"^(?P<margin> *)(?P<type>(const )?\w+ )?(?P<name>\w+)(?=(\[.*?\])? = )")
+"""The start of a line that declares or assigns a variable."""
 
 
 class Signature(NamedTuple):
@@ -87,7 +89,7 @@ class _Function(Statements):
             source = textwrap.dedent(inspect.getsource(function))
             (self.tree,) = (each for each in ast.parse(source).body if isinstance(each, ast.FunctionDef))
         except (OSError, SyntaxError, ValueError):
-            raise Untranslatable(f"{function.__name__} must be a `def` in a file") from None
+            raise Untranslatable(f"{function.__name__} must be a `def` in a file", self.where) from None
         tokens = tokenize.generate_tokens(io.StringIO(source).readline)
         self.remarks = {
             t.start[0]: t.string[1:]
@@ -96,11 +98,7 @@ class _Function(Statements):
         }
         given = list(inspect.signature(function).parameters)
         self.homes, self.names = scopes.homes(self.tree.body, set(given)), set[str]()
-        self.spelt = {
-            name: self._new_name(name)
-            for name in (*given, *scopes.stored(self.tree))
-            if name not in self.names
-        }
+        self.spelt = {name: self._new_name(name) for name in dict.fromkeys(given + scopes.stored(self.tree))}
         self.variables = {(name, 0): Variable(self.spelt[name]) for name in given}
         self.parameters = list(self.variables.values())
         for parameter, kind in zip(self.parameters, kinds, strict=True):
@@ -127,7 +125,7 @@ class _Function(Statements):
         head = f"static {'bool' if self.can_fail else result} %s({listed})"
 
         def code(name: str) -> str:
-            return "\n".join([*said, head % name, "{", *indented(passes[-1][0]), "}"])
+            return "\n".join([*said, head % name, "{", *indented(_excusing_unread(passes[-1][0])), "}"])
 
         name = self.unit.define(FUNCTIONS, (self.function, self.kinds), self._hint(), code)
         return Signature(
@@ -156,14 +154,16 @@ class _Function(Statements):
             variable.is_used = variable in self.read
         return self.at_the_top + lines, (self.result, [dict(vars(each)) for each in variables])
 
-    def _new_name(self, hint: str, *taken: str) -> str:
-        name = identifier(hint, {*self.unit.names, *self.names, *taken})
-        self.unit.local_names.add(name)
-        self.names |= set() if taken else {name}
+    def _new_name(self, hint: str) -> str:
+        self.names.add(name := self._free_name(hint))
+        return name
+
+    def _free_name(self, hint: str, *taken: str) -> str:
+        self.unit.local_names.add(name := identifier(hint, {*self.unit.names, *self.names, *taken}))
         return name
 
     def _temporary(self, hint: str) -> str:
-        self.temporaries.add(name := self._new_name(hint, "", *self.temporaries))
+        self.temporaries.add(name := self._free_name(hint, *self.temporaries))
         return name
 
     def block(self, body: scopes.Block, given: Sequence[tuple[ast.expr, Value]] = ()) -> list[str]:
@@ -192,7 +192,7 @@ class _Function(Statements):
                     if not (is_set and isinstance(node, ast.Assign | ast.AnnAssign)):
                         self._declare(variable, is_set)
             self.statement(node)
-            if self.lines and self.lines[-1].startswith(("return", "break;", "continue;")):
+            if self.lines and re.match(r"(return|break|continue)\b", self.lines[-1]):
                 break
         lines, self.lines, self.visible = self.lines, outer, around
         return lines
@@ -237,14 +237,13 @@ class _Function(Statements):
         self.lines += placed
         self.pending = []
 
-    def held(self, value: Value) -> Value:
+    def held(self, value: Value, hint: str = "") -> Value:
         if value.constant is not None:
             return value
         if value.is_reference or not value.text:
             raise Untranslatable("arrays and structs cannot be swapped or shared in one statement")
-        name = self._temporary(
-            "result" if value.effect == WRITES or isinstance(value.type, Bundle) else "held"
-        )
+        is_result = value.effect == WRITES or isinstance(value.type, Bundle)
+        name = self._temporary(hint or ("result" if is_result else "before"))
         self.pending.append((f"{self.unit.type(value.type)} {name}", value.text))
         return Value(name, value.type, low=value.low)
 
@@ -266,7 +265,8 @@ class _Function(Statements):
         if not variable.is_used:
             self.discard(value)
         elif variable in self.declared:
-            self.emit(assignment(variable.name, self._as_stored(variable, value)), variable.name)
+            if (new := self._as_stored(variable, value)).text != variable.name:
+                self.emit(assignment(variable.name, new), variable.name)
         elif (
             value.text == f"@{''.join(size.text for size in value.sizes)}@" and not variable.is_assigned_again
         ):
@@ -337,6 +337,8 @@ class _Function(Statements):
 
     def leave(self, value: Value | None, has_failed: bool = False) -> None:
         if value is None or value.type == NOTHING:
+            if self.result is not None:
+                raise Untranslatable("a function that returns a number must always do so")
             self.discard(value or Value("", NOTHING))
             self.emit(f"return {'false' if has_failed else 'true'};" if self.can_fail else "return;")
             return
@@ -360,3 +362,14 @@ class _Function(Statements):
             is_state = argument.is_reference and bool(argument.roots)
             effect = max(effect, argument.effect, WRITES if parameter.written_at else CALLS * is_state)
         return joined(signature.applied_to(passed), signature.result, ATOM).but(effect=effect)
+
+
+def _excusing_unread(lines: list[str]) -> list[str]:
+    """Compilers warn of a temporary that nothing reads, and of scratch space that is only written."""
+    read = {name for line in lines for name in names_in(_TARGET.sub("", line))}
+    excused = []
+    for line in lines:
+        excused.append(line)
+        if (found := _TARGET.match(line)) and found["type"] and found["name"] not in read:
+            excused.append(f"{found['margin']}(void){found['name']};")
+    return excused

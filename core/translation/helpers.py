@@ -28,6 +28,28 @@ def greater(a: Any, b: Any) -> Any:
     return b if b > a else a
 
 
+def minimum(a: Any, b: Any) -> Any:
+    """NaN if either is."""
+    return b if b < a or math.isnan(b) else a
+
+
+def maximum(a: Any, b: Any) -> Any:
+    """NaN if either is."""
+    return b if b > a or math.isnan(b) else a
+
+
+def sign(x: Any) -> Any:
+    return 1 if x > 0 else -1 if x < 0 else x
+
+
+def radians(angle: float) -> float:
+    return angle * (math.pi / 180)
+
+
+def degrees(angle: float) -> float:
+    return angle * (180 / math.pi)
+
+
 def magnitude(n: Any) -> Any:
     return -n if n < 0 else n
 
@@ -87,7 +109,7 @@ def least(values: Any) -> Any:
     """NaN if any is."""
     result = values[0]
     for value in values:
-        result = value if value < result or math.isnan(value) else result
+        result = minimum(result, value)
     return result
 
 
@@ -95,8 +117,57 @@ def greatest(values: Any) -> Any:
     """NaN if any is."""
     result = values[0]
     for value in values:
-        result = value if value > result or math.isnan(value) else result
+        result = maximum(result, value)
     return result
+
+
+def first_least(values: Any) -> Any:
+    """As Python's min, which passes over a NaN unless it comes first."""
+    result = values[0]
+    for value in values:
+        result = min(result, value)
+    return result
+
+
+def first_greatest(values: Any) -> Any:
+    """As Python's max, which passes over a NaN unless it comes first."""
+    result = values[0]
+    for value in values:
+        result = max(result, value)
+    return result
+
+
+def place_of(wanted: Any, values: Any) -> int:
+    for i, value in enumerate(values):
+        if value == wanted or math.isnan(value):
+            return i
+    return 0
+
+
+def place_of_least(values: Any) -> int:
+    return place_of(least(values), values)
+
+
+def place_of_greatest(values: Any) -> int:
+    return place_of(greatest(values), values)
+
+
+def dot(a: Any, b: Any) -> float:
+    result = 0.0
+    for i in range(min(len(a), len(b))):
+        result += a[i] * b[i]
+    return result
+
+
+def interpolate(x: float, knots: Any, values: Any) -> float:
+    """Level beyond the ends."""
+    if x < knots[0]:
+        return values[0]
+    for i in range(1, min(len(knots), len(values))):
+        if x < knots[i]:
+            slope = (values[i] - values[i - 1]) / (knots[i] - knots[i - 1])
+            return values[i - 1] + slope * (x - knots[i - 1])
+    return x if math.isnan(x) else values[-1]
 
 
 def fill(target: Any, value: float) -> None:

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bdbattery.core.errors import InputError
+from bdbattery.core.errors import InputError, RunError
 from bdbattery.core.native import Kernel, Struct, Vector, jit
 from bdbattery.core.native.foreign import LIBRARY_SUFFIX, build_library, call_c, run_compiler
 from bdbattery.core.native.named import Ports, named_ports
@@ -29,8 +29,8 @@ _ADAPTER = """
 #define FIELD(side, field) ((({name}_##side *)0)->field)
 typedef struct {{ {name}_state state; int is_started; }} bdbattery_memory;
 VISIBLE const long long bdbattery_sizes[] = {{sizeof(bdbattery_memory), {widths}}};
-VISIBLE void bdbattery_step(double *memory, const double *given, double *found);
-void bdbattery_step(double *memory, const double *given, double *found)
+VISIBLE int bdbattery_step(double *memory, const double *given, double *found);
+int bdbattery_step(double *memory, const double *given, double *found)
 {{
     bdbattery_memory *own = (bdbattery_memory *)memory;
     static const {name}_outputs zeros;
@@ -41,8 +41,9 @@ void bdbattery_step(double *memory, const double *given, double *found)
         own->is_started = 1;
     }}
     {reading}
-    (void){name}_step(&own->state, &in, &out);
+    const int failed = ({name}_step(&own->state, &in, &out){verdict});
     {writing}
+    return failed;
 }}
 """
 
@@ -67,7 +68,8 @@ class Entry(Struct):
 
 @jit
 def run_c(u: Ports, s: Memory, p: Entry, y: Ports) -> None:
-    call_c(p.function, s.data, u.rows, y.rows)
+    if call_c(p.function, s.data, u.rows, y.rows):
+        raise RunError("the step of a C block returned a number other than 0")
 
 
 class Loaded(NamedTuple):
@@ -115,9 +117,12 @@ def _built(header: Path, sources: Sequence[Path], flags: list[str]) -> Loaded:
     ]
     included = {Path(name) for text in texts for name in re.findall(r'^# \d+ "([^<].*)"', text, re.M)}
     stamps = _stamps([header, *sources, *included])
-    name, inputs, outputs = _interface(re.sub(r"^#.*", "", texts[0], flags=re.M), header)
+    declared = re.sub(r"^#.*", "", texts[0], flags=re.M)
+    name, inputs, outputs = _interface(declared, header)
+    # A bool could mean either, so only a number tells of a failure.
+    has_status = not re.search(rf"\b(void|bool|_Bool)\s+{name}_step\b", declared)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        (adapter := Path(folder, "adapter.c")).write_text(_adapter(name, inputs, outputs))
+        (adapter := Path(folder, "adapter.c")).write_text(_adapter(name, inputs, outputs, has_status))
         # The adapter is not the user's to keep clean, and the state lies among floats.
         run_compiler(
             "-c", "-fPIC", "-O2", *reading, "-w", "-include", str(header), str(adapter), "-o", f"{adapter}.o"
@@ -176,7 +181,7 @@ def _interface(text: str, header: Path) -> tuple[str, dict[str, bool], dict[str,
     return names[0], inputs, outputs
 
 
-def _adapter(name: str, inputs: dict[str, bool], outputs: dict[str, bool]) -> str:
+def _adapter(name: str, inputs: dict[str, bool], outputs: dict[str, bool], has_status: bool) -> str:
     def width(side: str, field: str, is_array: bool) -> str:
         return f"sizeof FIELD({side}, {field}) / sizeof *FIELD({side}, {field})" if is_array else "1"
 
@@ -195,4 +200,7 @@ def _adapter(name: str, inputs: dict[str, bool], outputs: dict[str, bool]) -> st
         copies("inputs", inputs, "in.{} = *given++;"),
         copies("outputs", outputs, "*found++ = out.{};"),
     )
-    return _ADAPTER.format(name=name, widths=", ".join(widths), reading=reading, writing=writing)
+    verdict = " != 0" if has_status else ", 0"
+    return _ADAPTER.format(
+        name=name, verdict=verdict, widths=", ".join(widths), reading=reading, writing=writing
+    )

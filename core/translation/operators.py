@@ -16,6 +16,7 @@ from bdbattery.core.translation.values import (
     CHOICE,
     COMPARISON,
     INT,
+    LONG,
     OR,
     PRODUCT,
     READS,
@@ -63,6 +64,7 @@ _COMPARISONS: dict[type, tuple[str, Callable[[Any, Any], bool]]] = {
     ast.Eq: ("==", operator.eq),
     ast.NotEq: ("!=", operator.ne),
 }
+_LARGE_FACTOR = 1000
 
 
 class Operators:
@@ -71,9 +73,13 @@ class Operators:
     def call(self, function: Any, *arguments: Value) -> Value:
         raise NotImplementedError
 
-    def held(self, value: Value) -> Value:
+    def held(self, value: Value, hint: str = "") -> Value:
         """Evaluate it now, into a temporary variable."""
         raise NotImplementedError
+
+    def once(self, value: Value) -> Value:
+        """For a value whose text is about to be written twice."""
+        return self.held(value) if value.effect == WRITES else value
 
     def common(self, *values: Value, least: Scalar = BOOL) -> list[Value]:
         """Numbers, in the one type that holds them all."""
@@ -94,7 +100,7 @@ class Operators:
         if kind is REAL and value.constant is not None and not value.text.isupper():
             return self.unit.number(float(value.constant))
         if value.type is REAL:
-            value = self.call(helpers.to_index, value)
+            value = self.call(helpers.to_index, value).but(low=-1)
         if value.type == kind or (value.constant is not None and kind not in (REAL, UNSIGNED)):
             return value.but(type=kind)
         return value.but(text=f"({self.unit.type(kind)}){value.at(UNARY)}", type=kind, rank=UNARY)
@@ -112,10 +118,14 @@ class Operators:
     def arithmetic(self, op: type, left: Value, right: Value) -> Value:
         if op is ast.Pow:
             return self._power(left, right)
+        if op is ast.MatMult and left.type == right.type == Array(REAL):
+            return self.call(helpers.dot, left, right)
         if op not in ARITHMETIC:
             raise Untranslatable("this operator has no translation")
         symbol, rank, compute = ARITHMETIC[op]
-        left, right = self.common(left, right, least=REAL if op is ast.Div else BOOL if rank == BITS else INT)
+        if rank <= SHIFT:  # `math.floor`, for one, gives an integer in Python and a real number in C.
+            left, right = (self.integer(each) if each.type is REAL else each for each in (left, right))
+        left, right = self.common(left, right, least=_least_type(op, left, right))
         is_known = left.type is not REAL and None not in (left.constant, right.constant)
         is_known &= right.constant != 0 or op not in _DIVISIONS
         constant: Any = compute(left.constant, right.constant) if is_known else None
@@ -124,7 +134,10 @@ class Operators:
         if op is ast.Add and "0" in (left.text, right.text):
             return right if left.text == "0" else left
         if op in _DIVISIONS and left.type is not UNSIGNED:
-            return self.call(_DIVISIONS[op][left.type is REAL], left, right)
+            low = min(0, right.low, left.low if op is ast.FloorDiv else 0)
+            return self.call(_DIVISIONS[op][left.type is REAL], left, right).but(low=low)
+        if op is ast.LShift and left.type is LONG and left.constant is not None:
+            left = left.but(text=f"(int64_t){left.at(UNARY)}", rank=UNARY)
         if left.type is BOOL and op is not ast.BitXor and right.effect < WRITES:
             text = f"{left.at(COMPARISON)} {2 * symbol} {right.at(COMPARISON)}"
             return joined(text, BOOL, AND if op is ast.BitAnd else OR, left, right)
@@ -149,7 +162,7 @@ class Operators:
 
     def compared(self, op: type, left: Value, right: Value) -> Value:
         if op not in _COMPARISONS:
-            raise Untranslatable("`in` and `is` have no translation")
+            raise Untranslatable("this comparison has no translation")
         (symbol, compute), (left, right) = _COMPARISONS[op], self.common(left, right)
         if left.constant is not None and right.constant is not None:
             return flag(compute(left.constant, right.constant))
@@ -181,7 +194,8 @@ class Operators:
         if parts and not any(each.is_reference or not each.text for each in parts):
             listed = ", ".join(each.text for each in parts)
             text = f"({self.unit.type(bundle)}){{{f'{{{listed}}}' if bundle.is_array else listed}}}"
-        return joined(text, bundle, UNARY, *parts, parts=tuple(parts))
+        low = min((each.low for each in parts if each.type is not REAL), default=0)
+        return joined(text, bundle, UNARY, *parts, parts=tuple(parts), low=low)
 
     def parts(self, value: Value) -> list[Value]:
         if not isinstance(value.type, Bundle):
@@ -190,7 +204,9 @@ class Operators:
             return list(value.parts)
         names = zip(item_names(value.type), value.type.items, strict=True)
         value = self.held(value) if "(" in value.text else value
-        return [Value(f"{value.text}.{name}", kind, effect=value.effect) for name, kind in names]
+        return [
+            Value(f"{value.text}.{name}", kind, effect=value.effect, low=value.low) for name, kind in names
+        ]
 
     def length(self, value: Value) -> Value:
         if not isinstance(value.type, Array | Bundle):
@@ -199,6 +215,9 @@ class Operators:
 
     def size(self, sizes: Sequence[Value]) -> Value:
         return functools.reduce(functools.partial(self.arithmetic, ast.Mult), sizes)
+
+    def flat(self, array: Value) -> Value:
+        return self.view(array, whole(0), [self.size(array.sizes)])
 
     def indexed(self, owner: Value, indices: Sequence[Value]) -> Value:
         kind = owner.type
@@ -219,12 +238,12 @@ class Operators:
             if owner.parts:
                 return owner.parts[index.constant]
             name = item_names(kind)[index.constant]
-            return joined(f"{owner.at(ATOM)}.{name}", kind.items[index.constant], ATOM, owner)
+            return joined(f"{owner.at(ATOM)}.{name}", kind.items[index.constant], ATOM, owner, low=owner.low)
         if not kind.is_array or index.constant is not None:
             raise Untranslatable("a tuple of mixed types takes only a constant index, within its length")
         owner = self.held(owner) if "(" in owner.text else owner
         text = f"{owner.text}.at[{self._within(index, self.length(owner)).text}]"
-        return joined(text, kind.items[0], ATOM, owner, index)
+        return joined(text, kind.items[0], ATOM, owner, index, low=owner.low)
 
     def _within(self, index: Value, size: Value) -> Value:
         index = self.integer(index)
@@ -257,6 +276,17 @@ class Operators:
             return owner.but(type=kind, sizes=tuple(sizes))
         text = f"&{owner.at(ATOM)}[{offset.text}]"
         return joined(text, kind, UNARY, owner, offset, sizes=tuple(sizes), roots=owner.roots)
+
+
+def _least_type(op: type, left: Value, right: Value) -> Scalar:
+    """Python's integers do not overflow, so what is likely to outgrow 32 bits gets 64."""
+    if op is ast.Div:
+        return REAL
+    if ARITHMETIC[op][1] == BITS:
+        return BOOL
+    constants = [abs(each.constant) for each in (left, right) if each.constant is not None]
+    is_large = op is ast.LShift or (op is ast.Mult and max(constants, default=0) >= _LARGE_FACTOR)
+    return LONG if is_large and len(constants) < 2 else INT
 
 
 def _lowest(op: type, left: Value, right: Value) -> int:

@@ -13,6 +13,7 @@ from bdbattery.core.translation.values import (
     BOOL,
     CALLS,
     INT,
+    LONG,
     REAL,
     SUM,
     UNARY,
@@ -30,6 +31,8 @@ from bdbattery.core.translation.values import (
 
 class Statements(Expressions):
     lines: list[str]
+    line: int
+    """The line of the Python that is being translated."""
 
     def emit(self, line: str, defines: str = "") -> None:
         """Add a line, after what is pending."""
@@ -40,6 +43,12 @@ class Statements(Expressions):
         raise NotImplementedError
 
     def variable(self, name: str) -> Variable:
+        raise NotImplementedError
+
+    def is_visible(self, name: str) -> bool:
+        raise NotImplementedError
+
+    def declares(self, body: Block) -> bool:
         raise NotImplementedError
 
     def store(self, variable: Variable, value: Value) -> None:
@@ -71,6 +80,8 @@ class Statements(Expressions):
                 for target in targets:
                     self.assign(target, shared)
             case ast.AugAssign(target, op, value):
+                if self.in_place(self.value, target).effect == WRITES:
+                    raise Untranslatable("this index changes the state: give it a line of its own")
                 self._widen_if_counter(target, whole_value := ast.BinOp(target, op, value))
                 self.assign(target, self.value(whole_value))
             case ast.If():
@@ -103,6 +114,8 @@ class Statements(Expressions):
         else:
             if value.effect == WRITES and isinstance(target, ast.Subscript):
                 value = self.held(value)
+            if value.type is LONG:
+                self._widen(target)
             self._write(self.value(target), value)
 
     def _write(self, place: Value, value: Value) -> None:
@@ -112,11 +125,13 @@ class Statements(Expressions):
         elif not (isinstance(place.type, Array) and place.type.item is REAL):
             raise Untranslatable("a struct cannot be assigned whole: assign its fields")
         elif value.type == place.type:
+            sizes = [(a.constant, b.constant) for a, b in zip(place.sizes, value.sizes, strict=True)]
+            if any(a != b and None not in (a, b) for a, b in sizes):
+                raise Untranslatable("the two arrays differ in size")
             count = self.size(place.sizes).at(UNARY)
             self.emit(f"memmove({place.text}, {value.text}, (size_t){count} * sizeof({self.unit.real}));")
         else:
-            flat = self.view(place, whole(0), [self.size(place.sizes)])
-            self.discard(self.call(helpers.fill, flat, *self.common(value, least=REAL)))
+            self.discard(self.call(helpers.fill, self.flat(place), *self.common(value, least=REAL)))
 
     def _unpack(self, targets: list[ast.expr], value: Value) -> None:
         if not value.parts and all(
@@ -149,10 +164,17 @@ class Statements(Expressions):
 
     def _widen_if_counter(self, target: ast.expr, value: ast.expr) -> None:
         """A field that is computed from itself may outgrow 32 bits, as a count of samples does."""
-        grows = isinstance(value, ast.BinOp) and isinstance(
-            value.op, ast.Add | ast.Sub | ast.Mult | ast.LShift
-        )
-        if grows and isinstance(target, ast.Attribute) and ast.unparse(target) in ast.unparse(value):
+        match value:
+            case ast.IfExp(_, first, second):
+                self._widen_if_counter(target, first)
+                self._widen_if_counter(target, second)
+            case ast.BinOp(op=ast.Add() | ast.Sub() | ast.Mult()) if ast.unparse(target) in ast.unparse(
+                value
+            ):
+                self._widen(target)
+
+    def _widen(self, target: ast.expr) -> None:
+        if isinstance(target, ast.Attribute):
             record = self.in_place(self.value, target.value).type
             if isinstance(record, Record) and (target.attr, INT, ()) in record.members:
                 self.unit.counters.add((record.kind, target.attr))
@@ -164,11 +186,9 @@ class Statements(Expressions):
         self.lines += indented(self.block(node.body))
         match node.orelse:
             case [ast.If() as inner] if not self.declares(node.orelse):
+                self.line = inner.lineno
                 return self._if(inner, self.in_place(self.truth, inner.test), "} else if")
         return self._decided(node.orelse, "} else if")
-
-    def declares(self, body: Block) -> bool:
-        raise NotImplementedError
 
     def _decided(self, body: Block, head: str) -> None:
         """The last branch of an if statement, or the only one that the sizes leave."""
@@ -192,7 +212,7 @@ class Statements(Expressions):
             case _:
                 items = self.value(node.iter)
         if items:
-            items = self.held(items) if "(" in items.text and not items.is_reference else items
+            items = self.held(items, "items") if "(" in items.text and not items.is_reference else items
             limits = [self.length(items)]
         start, stop, step = [whole(0), *limits, whole(1)] if len(limits) == 1 else [*limits, whole(1)][:3]
         if not step.constant:
@@ -206,7 +226,7 @@ class Statements(Expressions):
             raise Untranslatable("the loop assigns to what it goes through")
         # Python works the end out once.
         if stop.effect or changed & names_in(stop.text):
-            stop = self.held(stop)
+            stop = self.held(stop, "end")
         name = self.counter(node, index.id if isinstance(index, ast.Name) else None)
         start, stop = self.common(start, stop)
         count = Value(
@@ -217,9 +237,6 @@ class Statements(Expressions):
         self.emit(f"for ({self.unit.type(count.type)} {name} = {start.text}; {test}; {name}{move}) {{", name)
         given = [(index, count)] if index else []
         self._close(self.block(node.body, given + ([(item, self.indexed(items, [count]))] if items else [])))
-
-    def is_visible(self, name: str) -> bool:
-        raise NotImplementedError
 
 
 def assignment(place: str, value: Value) -> str:

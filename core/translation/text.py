@@ -11,7 +11,9 @@ MOST_NAME = 60
 _KEYWORDS = (
     "asm auto bool break case char const continue default do double else enum errno extern false float for "
     "goto if inline int linux long register restrict return short signed sizeof static struct switch true "
-    "typedef typeof union unix unsigned void volatile while class delete new this"
+    "typedef typeof union unix unsigned void volatile while "
+    "class delete new this catch explicit friend namespace operator private protected public template throw "
+    "using virtual"
 )
 _LIBRARY = (
     "a?(cos|sin|tan)h?|atan2|cbrt|ceil|copysign|erfc?|exp(2|m1)?|fabs|floor|fmod|hypot|log(2|10|1p)?|pow|rint|"

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Collection, Hashable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,10 +45,11 @@ def scalar_of(array: Any) -> Scalar:
     return REAL if array.dtype.kind == "f" else BOOL if array.dtype.kind == "b" else INT
 
 
-def field_names(names: Iterable[str]) -> dict[str, str]:
+def field_names(names: Collection[str]) -> dict[str, str]:
     found: dict[str, str] = {}
+    sizes = {f"{name}_{size}" for name in names for each in _SIZES.values() for size in each}
     for name in names:
-        found[name] = identifier(name, found.values())
+        found[name] = identifier(name, {*found.values(), *sizes})
     return found
 
 

@@ -74,6 +74,17 @@ def test_a_changed_header_is_compiled_again():
     assert bb.run(ticking(), duration=1)["count"][0] == 5
 
 
+@pytest.mark.parametrize("engine", ["compiled", "bdsim"])
+def test_a_step_that_returns_an_error_ends_the_run(engine):
+    Path("tick.h").write_text(HEADER.replace("void tick_step", "int tick_step"))
+    source = SOURCE.replace("void tick_step", "int tick_step")
+    Path("tick.c").write_text(source.replace("-0.5;", "-0.5; return s->count < -3 ? 7 : 0;"))
+    bb.run(ticking(), duration=3, engine=engine)
+    with pytest.raises(bb.RunError, match="returned a number other than 0") as caught:
+        bb.run(ticking(), duration=4, engine=engine)
+    assert caught.value.block == "tick"
+
+
 def test_a_shared_library_serves_as_well():
     Path("lib").mkdir()
     subprocess.run(

@@ -178,6 +178,11 @@ def test_exporting_needs_no_compiler(monkeypatch):
             "block f: it is a Python",
         ),
         (lambda d: None, {}, "nothing to export"),
+        (
+            lambda d: (d.record(x=d.add("GAIN", "a", d.current, K=2)), d.add("GAIN", "b", d.current, K=3)),
+            {"blocks": ["a", "b"]},
+            "b has nothing to export",
+        ),
         ("ekf", {"name": "a;b"}, "the name must be"),
         ("ekf", {"name": "math"}, "the name must be"),
         ("ekf", {"precision": "half"}, "unknown precision"),

@@ -8,23 +8,32 @@ import pytest
 
 import bdbattery as bb
 
+STRICT = ["-std=c99", "-Wall", "-Wextra", "-Werror", "-pedantic"]
 MODEL = """
 import math
 from typing import NamedTuple
+import numba
 import numpy as np
 from bdbattery.blocks import KernelBlock
 from bdbattery.blocks.system import TimeSeries
 from bdbattery.core.native import Kernel, Matrix, Struct, Vector, jit, scratch
 
 GAIN, TABLE, ORDER = 1.5, np.array([[1.0, 2, 3], [4, 5, 6]]), (2, 0, 1)
+gamma, DEBUG = np.array([-2.0, 0, 0.5, 2]), False
 
 class Inputs(Struct):
     a: float
     b: float
+    mode: int
+    is_on: bool
 
 class State(Struct):
     calls: int
     default: float
+    seed: int
+    copied: int
+    ticks: int
+    ring_len: int = 4
     ring: Vector = np.arange(5.0)
     grid: Matrix = np.ones((2, 3))
 
@@ -46,6 +55,15 @@ def split(x):
         return 1, True
     return x, False
 
+def scaling(gain):
+    @numba.njit
+    def scaled(x, unused=0):
+        x = float(x)
+        return gain * x
+    return scaled
+
+twice, thrice = scaling(2), scaling(3.0)
+
 @jit
 def again(x):
     return again(x - 1) if x > 0 else 0.0
@@ -60,7 +78,7 @@ def build(d):
     values = np.random.default_rng(0).choice([*np.linspace(-3, 3, 25), 0.37, -1.11, np.nan], (2, 200))
     a, b = (d.add(TimeSeries, name, source=each, every_s=1.0).value for name, each in zip("ab", values))
     block = KernelBlock(d.clock, Kernel(step, Inputs(), State(), State(), Outputs()), name="own", bd=d.bd)
-    d.wire(block, a, b)
+    d.wire(block, a, b, b, a)
     d.record(out=block.out)
 """
 AWKWARD = """
@@ -101,11 +119,41 @@ for place, value in enumerate(s.ring):
 int_, float_ = a or b, (a > 0) + (b > 0)
 out[10] = int_ + float_ + round(a * 2.5) if math.isfinite(a) else -(-GAIN)
 """
+ORDINARY = """
+out[0] = np.sign(a) + np.minimum(a, 1) + math.radians(a) * math.pi + np.square(m) + pow(a, 3)
+out[1] = np.maximum(0.5, b) + math.asinh(a)
+out[2] = np.interp(a, gamma, p.ring[:p.ring_len])
+s.ring[1:] = s.ring[:-1]
+s.ring[0] = a
+out[3] = np.argmax(s.ring) + 10 * s.ring.argmin()
+out[4] = max(s.ring) - min(s.ring) + max((a, 1.0))
+out[5] = np.dot(gamma, s.ring[1:]) + gamma @ gamma
+if DEBUG:
+    out[6] = -1
+elif m in (1, 2):
+    out[6] = twice(a)
+elif GAIN > 1:
+    out[6] = thrice(a) + (n not in ORDER) + ~(a > 0)
+else:
+    out[6] = -2
+_x, x, return_a = a, b, 0.0
+return_a += _x - x
+out[7] = return_a + (u.mode if math.isfinite(b) else 0) + u.is_on
+first, second, idle = a, b, scratch(2)
+idle[0] = 1.0
+first, second = second, first
+out[8] = first + (0 < bump(s) < 100) + s.default + p.ring[int(b if b > -9 else 0)] + p.ring[n // 2]
+s.seed = (s.seed * 1103515245 + 12345) % 2**31
+s.ticks = s.ticks + 2**29 if m else s.ticks
+s.copied = s.ticks
+out[9], out[10] = s.seed, s.copied
+out[11] = (1 << (m + 40)) % 1001 + (math.floor(m / 2) & 1)
+"""
 
 
-def exported(body, count=1):
+def exported(body, count=1, **options):
     Path("model.py").write_text(MODEL.format(body=textwrap.indent(body.strip(), "    "), count=count))
-    bb.export("model.py", "c", name="own", duration=200)
+    bb.export("model.py", "c", name="own", duration=200, **options)
     return Path("c")
 
 
@@ -126,6 +174,14 @@ def test_statements_keep_pythons_meaning(check):
     assert check(folder, "-O2", "-fsanitize=address,undefined") == "PASS: own on 200 samples\n"
 
 
+def test_what_users_reach_for_keeps_its_meaning_and_compiles_cleanly(check, tool):
+    sanitized = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
+    assert check(exported(ORDINARY, 12), *sanitized) == "PASS: own on 200 samples\n"
+    bb.export("model.py", "c", name="own", duration=1, precision="single")
+    for compiler in ("gcc", "clang"):
+        tool(compiler, *STRICT, "-Wdouble-promotion", "-O2", "-c", "c/own.c")
+
+
 @pytest.mark.parametrize("seed", range(2))
 def test_random_expressions_keep_pythons_meaning(seed, check):
     choose = random.Random(seed).choice
@@ -141,6 +197,8 @@ def test_random_expressions_keep_pythons_meaning(seed, check):
         ("out[0] = (s.ring * 2)[0]", "only single numbers"),
         ("out[0] = [a, b][0]", r"`\[a, b\]` has no translation"),
         ("assert a > 0", "`assert a > 0` has no translation"),
+        ("out[int(bump(s))] += 1", "this index changes the state"),
+        ("s.ring[:] = s.grid[0][:1]", "the two arrays differ in size"),
         ("p.default = a", "it changes settings"),
     ],
 )
