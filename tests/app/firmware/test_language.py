@@ -83,7 +83,7 @@ def build(d):
 """
 AWKWARD = """
 out[0] = s.default + bump(s) * bump(s, by=-0.5) - s.default
-out[1] = a > 0 and bump(s) - bump(s) < 0
+out[1] = (a > 0 and bump(s) - bump(s) < 0) + math.atan2(bump(s), bump(s, -0.75))
 s.default *= 0.5
 s.ring[m % 5], s.ring[n % 5] = s.ring[n % 5] + 1, s.ring[m % 5]
 for i in range(5):
