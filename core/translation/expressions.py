@@ -95,6 +95,10 @@ class Expressions(Library):
                 )
             case ast.Tuple(items):
                 return self.bundle(self.values(items))
+            case ast.Call(ast.Name("float"), [ast.Constant("nan" | "inf" | "-inf" as text)]):
+                return self.unit.number(float(text))
+            case ast.Slice():
+                raise Untranslatable("a slice can be only of the first index, with no step: write a loop")
             case ast.Call():
                 return self._call(node)
         raise Untranslatable(f"`{ast.unparse(node):.60}` has no translation")

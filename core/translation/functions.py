@@ -104,6 +104,7 @@ class _Function(Statements):
         for parameter, kind in zip(self.parameters, kinds, strict=True):
             self._learn(parameter, Value("", kind, sizes=(Value("", INT),) * getattr(kind, "ndim", 0)))
         self.result: Type | None = None
+        self.may_return_nothing = not scopes.always_returns(self.tree.body)
         self.can_fail = any(isinstance(node, ast.Raise) for node in ast.walk(self.tree))
 
     @property
@@ -115,6 +116,8 @@ class _Function(Statements):
             passes = [self._pass()]
             while passes[-1] not in passes[:-1] and len(passes) < _MOST_PASSES:
                 passes.append(self._pass())
+            if self.result is not None and self.may_return_nothing:
+                raise Untranslatable(f"{self.function.__name__} must return a number on every path")
             result = "void" if self.result is None else self.unit.type(self.result)
         except Untranslatable as error:
             error.where = "" if self.module is helpers else error.where or self.where
@@ -337,8 +340,7 @@ class _Function(Statements):
 
     def leave(self, value: Value | None, has_failed: bool = False) -> None:
         if value is None or value.type == NOTHING:
-            if self.result is not None:
-                raise Untranslatable("a function that returns a number must always do so")
+            self.may_return_nothing = True
             self.discard(value or Value("", NOTHING))
             self.emit(f"return {'false' if has_failed else 'true'};" if self.can_fail else "return;")
             return

@@ -50,6 +50,16 @@ def is_read_first(block: Block, name: str) -> bool | None:
     return None
 
 
+def always_returns(block: Block) -> bool:
+    """Whether it ends with a value on every path."""
+    match block[-1:]:
+        case [ast.If(_, body, orelse)]:
+            return always_returns(body) and always_returns(orelse)
+        case [ast.Return(ast.expr()) | ast.While(ast.Constant(True))]:
+            return True
+    return False
+
+
 def _inner(step: ast.stmt) -> list[tuple[Block, list[str]]]:
     """A statement's blocks, each with the names that are set on the way in."""
     if isinstance(step, ast.For):

@@ -65,6 +65,11 @@ def scaling(gain):
 twice, thrice = scaling(2), scaling(3.0)
 
 @jit
+def sometimes(x):
+    if x > 0:
+        return x
+
+@jit
 def again(x):
     return again(x - 1) if x > 0 else 0.0
 
@@ -121,7 +126,7 @@ out[10] = int_ + float_ + round(a * 2.5) if math.isfinite(a) else -(-GAIN)
 """
 ORDINARY = """
 out[0] = np.sign(a) + np.minimum(a, 1) + math.radians(a) * math.pi + np.square(m) + pow(a, 3)
-out[1] = np.maximum(0.5, b) + math.asinh(a)
+out[1] = np.maximum(0.5, b) + min(math.asinh(a), float("inf"))
 out[2] = np.interp(a, gamma, p.ring[:p.ring_len])
 s.ring[1:] = s.ring[:-1]
 s.ring[0] = a
@@ -199,6 +204,7 @@ def test_random_expressions_keep_pythons_meaning(seed, check):
         ("assert a > 0", "`assert a > 0` has no translation"),
         ("out[int(bump(s))] += 1", "this index changes the state"),
         ("s.ring[:] = s.grid[0][:1]", "the two arrays differ in size"),
+        ("out[0] = s.grid[:, 0].sum()", "a slice can be only of the first index"),
         ("p.default = a", "it changes settings"),
     ],
 )
@@ -208,6 +214,9 @@ def test_what_c_cannot_do_is_refused_with_its_block_file_and_line(line, words):
         exported(line, 2)
 
 
-def test_recursion_is_refused():
-    with pytest.raises(bb.InputError, match="again calls itself"):
-        exported("out[0] = again(a)", 2)
+@pytest.mark.parametrize(
+    ("line", "words"), [("again(a)", "again calls itself"), ("sometimes(a)", "a number on every path")]
+)
+def test_a_function_that_c_cannot_have_is_refused(line, words):
+    with pytest.raises(bb.InputError, match=words):
+        exported(line, 2)
