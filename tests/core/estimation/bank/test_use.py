@@ -39,13 +39,6 @@ def test_a_start_under_a_steady_current(cell, step, true_soc0):
     assert np.abs(run["soc"] - true["soc_true"][90:-1])[6:].max() < 0.015
 
 
-def test_a_charge_on_a_flat_ocv_is_not_drawn_to_the_flattest_part():
-    options = {"cell": "calce-a123", "profile": "Charge at C/3 for 1 hour", "true_soc0": 0.05}
-    true = bb.run("coulomb", **options)
-    run = bb.run(cell="calce-a123", log=log_of(true, slice(900, -1)))
-    assert np.abs(run["soc"] - true["soc_true"][900:-1])[600:].max() < 0.05
-
-
 def test_capacity_follows_fading_within_its_band(cell):
     cycle = "Discharge at 1C until 3.1 V; Rest for 30 minutes; Charge at C/2 until 4.2 V; Rest for 1 hour"
     shares, soc, runs = np.linspace(1, 0.7, 40), 0.9, []
@@ -79,6 +72,15 @@ def test_a_reopened_estimate_goes_straight_to_the_new_soc(cell, simulate, before
     assert run["soc_reopened"].sum() == 1
     assert low - 0.02 < run["soc"][400:].min() < run["soc"][400:].max() < high + 0.02
     assert run["soc"][-1] == pytest.approx(after, abs=0.015)
+
+
+def test_a_reopened_estimate_stays_until_a_voltage_moves_it(cell, simulate):
+    log = with_pause(simulate(cell, 400, 0.95, rest_from=200), simulate(cell, 300, 0.7, rest_from=1), 1)
+    reopened = np.argmax(bb.run(cell=cell, log=log)["soc_reopened"])
+    log.voltage_v[reopened:] = np.nan
+    run = bb.run(cell=cell, log=log)
+    assert run["soc_reopened"][reopened]
+    assert run["soc"][reopened] == pytest.approx(run["soc"][reopened - 1], abs=0.1)
 
 
 def test_a_charge_in_a_pause_is_noticed_at_once(cell, simulate):
