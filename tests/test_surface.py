@@ -34,6 +34,7 @@ MODULES = "blocks core.model core.native diagrams.recommended hardware hardware.
 STAND_INS = {
     "log": {"time_s": [0, 1], "current_a": [0, 0], "voltage_v": [4, 4]},
     "function": lambda: 0.0,
+    "header": ROOT / "examples" / "fan.h",
     "states": {"off": {}, "on": {"closed": 1}},
     "transitions": ["off -> on when key"],
     "steps": "Rest for 1 second",
