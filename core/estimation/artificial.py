@@ -8,6 +8,7 @@ import math
 
 from bdbattery.core.estimation.filter import STATES, FilterInputs, FilterOutputs, FilterSettings, FilterState
 from bdbattery.core.estimation.matrices import correct
+from bdbattery.core.estimation.measurements import counted
 from bdbattery.core.estimation.safeguards import begin, clamp_soc, finish, measurement_R
 from bdbattery.core.model import Circuit, Model, ocv, ocv_and_slope, soc_at_ocv
 from bdbattery.core.native import Matrix, Vector, jit, scratch
@@ -90,9 +91,13 @@ def acquiring(s: FilterState, p: ArtificialSettings, R: Vector) -> bool:
 
 @jit
 def update(s: FilterState, p: ArtificialSettings, z: Vector, R: Vector) -> float:
-    if p.sliding and not acquiring(s, p, R):
-        return sliding_update(s.x, s.P, z, R, p)
-    return kalman_update(s.x, s.P, z, R)
+    """SOC is corrected from 0, in x and z alike, so that rounding loses none of a small correction."""
+    slides, soc = p.sliding and not acquiring(s, p, R), s.x[0]
+    s.x[0], z[0] = 0.0, z[0] - soc
+    log_likelihood = sliding_update(s.x, s.P, z, R, p) if slides else kalman_update(s.x, s.P, z, R)
+    s.x[0], s.uncounted = counted(soc, s.x[0], s.uncounted)
+    z[0] += soc
+    return log_likelihood
 
 
 @jit

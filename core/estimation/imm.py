@@ -4,6 +4,7 @@ import math
 
 from bdbattery.core.estimation.artificial import ArtificialSettings, acquiring, measure, update
 from bdbattery.core.estimation.filter import STATES, FilterInputs, FilterOutputs, FilterState, polarisation
+from bdbattery.core.estimation.measurements import counted
 from bdbattery.core.estimation.safeguards import advance, circuit_for, expect, reopen, report
 from bdbattery.core.native import Cube, Matrix, Struct, Vector, jit, scratch
 
@@ -93,25 +94,27 @@ def _combine(s: ImmState, y: ImmOutputs, clamping: bool) -> None:
 @jit
 def _mix(s: ImmState, transition: Matrix, mu: Vector) -> None:
     """Restart each filter from the mean of all, weighted by the chance that its mode came from theirs."""
-    x, P = s.mixed_x, s.mixed_P
-    modes, n = x.shape
+    dx, P = s.mixed_x, s.mixed_P  # Only each filter's move is summed, which rounding cannot bias.
+    modes, n = dx.shape
     for j in range(modes):
-        s.probability[j] = 0.0
+        x, s.probability[j] = s.filters[j].x, 0.0
         for i in range(modes):
             s.probability[j] += transition[i, j] * mu[i]
         for a in range(n):
-            x[j, a] = 0.0
+            dx[j, a] = 0.0
             for i in range(modes):
-                x[j, a] += transition[i, j] * mu[i] / s.probability[j] * s.filters[i].x[a]
+                dx[j, a] += transition[i, j] * mu[i] / s.probability[j] * (s.filters[i].x[a] - x[a])
             for b in range(a + 1):
                 total = 0.0
                 for i in range(modes):
                     other = s.filters[i]
-                    apart = (other.x[a] - x[j, a]) * (other.x[b] - x[j, b])
+                    apart = (other.x[a] - x[a] - dx[j, a]) * (other.x[b] - x[b] - dx[j, b])
                     total += transition[i, j] * mu[i] * (other.P[a, b] + apart)
                 P[j, a, b] = P[j, b, a] = total / s.probability[j]
     for j in range(modes):
+        own = s.filters[j]
+        own.x[0], own.uncounted = counted(own.x[0], dx[j, 0], own.uncounted)
         for a in range(n):
-            s.filters[j].x[a] = x[j, a]
+            own.x[a] += dx[j, a] if a else 0.0
             for b in range(n):
-                s.filters[j].P[a, b] = P[j, a, b]
+                own.P[a, b] = P[j, a, b]
