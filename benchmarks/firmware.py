@@ -132,7 +132,7 @@ def main(folder: Path) -> bool:
         accuracy.append(
             [
                 f"`{name}`",
-                f"{double.largest:.0e}",
+                f"{double.largest:.1g}",
                 f"{single.largest:.4f}",
                 errors,
                 f"{month.largest:.4f}" if month else "",

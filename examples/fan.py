@@ -1,4 +1,7 @@
-"""Test a controller that is written in C against the plant: bdbattery run examples/fan.py"""
+"""A fan's thermostat that is written in C, tested against the plant. It needs a C compiler.
+
+bdbattery run examples/fan.py
+"""
 
 from pathlib import Path
 

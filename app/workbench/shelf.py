@@ -20,6 +20,7 @@ _EXAMPLES: dict[str, tuple[str, dict[str, Any]]] = {
     "bms": ("Battery management", {"profile": "us06", "set": _STRING}),
     "balance_pack": ("Balancing", {"profile": "udds", "true_soc0": 0.9, "duration": 7200, "set": _STRING}),
     "own_filter": ("Your own filter", {}),
+    "fan": ("Your own C", {}),
 }
 _MOST_CHARACTERS = 200_000
 
