@@ -49,7 +49,7 @@ class Coverage:
         self._check(_SOC, batch.get("soc"), _SOC_SLACK)
         self._check(_TEMPERATURE, celsius, _SLACK_C)
         if current is not None and current.ndim == 1:
-            rate = np.nan_to_num(current) / self._cell.capacity_ah
+            rate = np.where(np.isfinite(current), current, 0.0) / self._cell.capacity_ah
             self._check(_RATE, rate / _RATE_FACTOR, _RATE_SLACK)
             # A simulated cell is its model, whichever way the current goes.
             if "voltage_true_volt" not in batch:
@@ -78,9 +78,7 @@ class Coverage:
         """With no thermometer, cold shows only in how far the voltage jumps when the current does."""
         if "soc" not in batch or "voltage_volt" not in batch:
             return
-        soc, voltage = (
-            batch[name].reshape(len(current), -1).mean(axis=1) for name in ("soc", "voltage_volt")
-        )
+        soc, voltage = (x if x.ndim == 1 else x.mean(axis=1) for x in (batch["soc"], batch["voltage_volt"]))
         amps, volts = np.diff(current), np.diff(voltage)
         steps = (np.abs(amps) > _STEP_C_RATE * self._cell.capacity_ah) & np.isfinite(volts)
         steps &= np.abs(soc[1:] - 0.6) < 0.3
@@ -90,7 +88,7 @@ class Coverage:
 
     def _count(self, name: str, found: np.ndarray) -> None:
         """A string's sample counts if any of its cells does."""
-        self._seconds[name] += self._dt * int((found if found.ndim == 1 else found.any(axis=1)).sum())
+        self._seconds[name] += self._dt * np.count_nonzero(found if found.ndim == 1 else found.any(axis=1))
 
     def _resistance_ratio(self) -> float:
         if self._steps < _ENOUGH_STEPS or not (self._cell.has_circuit and self._cell.fitted_soc):

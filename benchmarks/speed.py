@@ -90,7 +90,6 @@ def scaling() -> bool:
     for keep in ([], ["soc"], None):
         signals = len(run(100, keep))
         small, large = (peak_mb(samples, keep) for samples in sizes)
-        # One signal is held twice for a moment, as its parts are joined.
         met &= large - small < 8e-6 * sizes[1] * (signals + 1)
         rows.append([str(signals), f"{small:.0f}", f"{large:.0f}"])
     print(table(["Signals kept", *(f"Peak MB, {samples:,} samples" for samples in sizes)], rows))

@@ -50,7 +50,7 @@ def real_log() -> bool:
     ours = min(compiled)
     print(
         f"`ffrls-aekf` on {len(log):,} rows and {len(samples):,} samples: {1000 * ours:.1f} ms, which is "
-        f"{stock / ours:.0f} times faster than on bdsim and {peer / ours:.0f} times faster than filterpy"
+        f"{stock / ours:.0f} times faster than on bdsim and {peer / ours:.1f} times faster than filterpy"
     )
     return stock / ours >= LEAST_ENGINE_RATIO and peer / ours >= LEAST_FILTERPY_RATIO
 
