@@ -78,7 +78,11 @@ def on_a_drive(name: str, precision: str, folder: Path, drive: tuple[str, str]) 
 
 def over_a_month(name: str, folder: Path) -> Apart:
     """26 million samples. The slow currents move SOC by only a few dozen of its last digits."""
-    return beside_its_c(name, "single", folder, profile=MONTH, dt=0.1, true_soc0=0.9, soc0=0.9, **_cell(name))
+    # Noise would average the rounding away. A steady reading makes it pile up where nothing corrects it.
+    steady = {"current_sensor.noise_a": 0} if name == "coulomb" else {}
+    return beside_its_c(
+        name, "single", folder, profile=MONTH, dt=0.1, true_soc0=0.9, soc0=0.9, set=steady, **_cell(name)
+    )
 
 
 def on_cortex_m(name: str, folder: Path) -> Cost:
