@@ -83,8 +83,8 @@ class Coverage:
         steps = (np.abs(amps) > _STEP_C_RATE * self._cell.capacity_ah) & np.isfinite(volts)
         steps &= np.abs(soc[1:] - 0.6) < 0.3
         self._steps += int(steps.sum())
-        self._volt_amps += volts[steps] @ amps[steps]
-        self._square_amps += amps[steps] @ amps[steps]
+        self._volt_amps += float(volts[steps] @ amps[steps])
+        self._square_amps += float(amps[steps] @ amps[steps])
 
     def _count(self, name: str, found: np.ndarray) -> None:
         """A string's sample counts if any of its cells does."""
