@@ -1,6 +1,6 @@
 """Which blocks of a diagram are exported, and the signals that cross their boundary."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 from bdsim.components import Block
@@ -49,7 +49,7 @@ def select(d: Diagram, names: Collection[str] = ()) -> Selection:
     """The blocks and subsystems that are named, or else the model's own that are not of the world."""
     is_plant = _is_plant(d, names)
     chosen = {d.plant} if is_plant else _chosen(d, names)
-    outputs = dict(_ports_of(d.plant) if is_plant else _outputs(d, chosen, all_wires=bool(names)))
+    outputs = _ports_of(d.plant) if is_plant else _outputs(d, chosen, all_wires=bool(names))
     if not (needed := _feeding({probe.block for probe in outputs.values()}, chosen)):
         raise InputError(
             f"{d.name} has nothing to export: none of its blocks is recorded or drives the battery"
@@ -90,7 +90,7 @@ def _chosen(d: Diagram, names: Collection[str]) -> set[Block]:
     return {part for block in own for part in with_parts(block) if names or not isinstance(block, _WORLD)}
 
 
-def _outputs(d: Diagram, chosen: set[Block], all_wires: bool) -> Iterator[tuple[str, Probe]]:
+def _outputs(d: Diagram, chosen: set[Block], all_wires: bool) -> dict[str, Probe]:
     found = {name: d.probes[name] for name in d.own_signals if d.probes[name].block in chosen}
     for port in d.commands:
         probe = d.watched.get(commanded(port))
@@ -100,7 +100,7 @@ def _outputs(d: Diagram, chosen: set[Block], all_wires: bool) -> Iterator[tuple[
         for probe in map(_probe, block.inports if block not in chosen else ()):
             if probe.block in chosen and probe not in found.values():
                 found[identifier(_name_of(d, probe), found)] = probe
-    return iter(found.items())
+    return found
 
 
 def _feeding(ends: set[Block], within: set[Block]) -> set[Block]:
@@ -112,8 +112,8 @@ def _feeding(ends: set[Block], within: set[Block]) -> set[Block]:
     return found
 
 
-def _ports_of(block: Any) -> Iterator[tuple[str, Probe]]:
-    return ((name, Probe(block, port)) for port, name in enumerate(block.output_names))
+def _ports_of(block: Any) -> dict[str, Probe]:
+    return {name: Probe(block, port) for port, name in enumerate(block.output_names)}
 
 
 def _probe(plug: Any) -> Probe:

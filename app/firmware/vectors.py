@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bdbattery.api import samples_of
 from bdbattery.core.errors import InputError
 from bdbattery.core.native import Matrix
 from bdbattery.engine.diagram import Diagram
 from bdbattery.engine.runner import execute
 from bdbattery.engine.sources.base import Source
 from bdbattery.firmware.selection import Port, Selection
+from bdbattery.options import Options
 
 USUAL_SAMPLES, USUAL_NUMBERS, MOST_NUMBERS = 1000, 50_000, 5_000_000
 
@@ -30,7 +32,7 @@ def record(d: Diagram, source: Source, selection: Selection, duration: float | N
     width = sum(port.width for port in ports.values())
     samples = min(source.samples or USUAL_SAMPLES, USUAL_SAMPLES, max(2, USUAL_NUMBERS // width))
     if duration is not None:
-        samples = max(1, math.ceil(duration / d.dt - 1e-9))
+        samples = samples_of(Options(duration=duration), source)
     if samples * width > MOST_NUMBERS:
         raise InputError(
             f"the test vectors would have {samples * width:,} numbers, and the limit is "

@@ -4,6 +4,7 @@ The covariance is symmetric, so only its lower triangle is kept, row after row. 
 rounding cannot make it lopsided.
 """
 
+from bdbattery.core.estimation.measurements import counted
 from bdbattery.core.model import MAX_PAIRS
 from bdbattery.core.native import Struct, Vector, jit
 
@@ -72,10 +73,7 @@ def project(P: Vector, H: Vector, PH: Vector) -> float:
 
 @jit
 def _move_soc(h: Hypothesis, moved: float) -> None:
-    """A compensated sum, since in single precision a sample moves SOC by little more than its last digit."""
-    before, moved = h.x[SOC], moved + h.uncounted
-    h.x[SOC] = before + moved
-    h.uncounted = moved - (h.x[SOC] - before)
+    h.x[SOC], h.uncounted = counted(h.x[SOC], moved, h.uncounted)
 
 
 @jit
